@@ -1,0 +1,1 @@
+"""What every layer needs: input checks, warnings, memory limits, progress and safe files."""

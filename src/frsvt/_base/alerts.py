@@ -1,0 +1,30 @@
+"""The warnings of the package."""
+
+import inspect
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+_PACKAGE_FOLDER = str(Path(__file__).parent.parent)
+
+
+class ConvergenceWarning(UserWarning):
+    """An answer is less accurate than was asked for."""
+
+
+class DegenerateWarning(UserWarning):
+    """An answer is trivial, or the data leave a part of it undetermined."""
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn, and blame the first caller outside the package."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def list_some(items: Sequence[object], limit: int = 10) -> str:
+    """Join the first few items for a message, and count the rest."""
+    shown = ", ".join(str(item) for item in items[:limit])
+    return shown if len(items) <= limit else f"{shown} and {len(items) - limit} more"

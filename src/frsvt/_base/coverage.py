@@ -1,0 +1,66 @@
+"""Warnings for patterns of missing entries that leave a low-rank matrix undetermined."""
+
+import numpy as np
+import scipy
+
+from frsvt._base.alerts import DegenerateWarning, list_some, warn
+from frsvt._base.checks import is_sparse
+from frsvt._base.types import Array, Matrix
+
+
+def check_coverage(observed: Matrix, name: str, consequence: str) -> None:
+    """Warn of rows and columns with no entry, and of blocks that share no row or column.
+
+    `observed` is a boolean array, or a sparse matrix whose stored entries are the observed ones.
+    `consequence` says what the caller returns for an empty row or column.
+    """
+    label = _label_sparse if is_sparse(observed) else _label_dense
+    row_labels, column_labels = label(observed)
+    blocks = np.intersect1d(row_labels, column_labels)
+    if blocks.size == 0:
+        raise ValueError(f"{name} has no observed entry")
+    for axis, labels in (("rows", row_labels), ("columns", column_labels)):
+        empty = np.flatnonzero(~np.isin(labels, blocks))
+        if empty.size:
+            warn(
+                f"nothing is observed in these {axis} of {name}: {list_some(empty.tolist())}; "
+                f"{consequence}",
+                DegenerateWarning,
+            )
+    if blocks.size > 1:
+        described = [
+            f"rows {list_some(np.flatnonzero(row_labels == block).tolist(), 4)} with "
+            f"columns {list_some(np.flatnonzero(column_labels == block).tolist(), 4)}"
+            for block in blocks[:3]
+        ]
+        warn(
+            f"the observed entries of {name} fall into {blocks.size} disconnected blocks "
+            f"({'; '.join(described)}{'; ...' if blocks.size > 3 else ''}), so the data say "
+            "nothing of the entries between them; solve each block on its own",
+            DegenerateWarning,
+        )
+
+
+def _label_sparse(observed: Matrix) -> tuple[Array, Array]:
+    pattern = observed.tocsr()
+    m, n = pattern.shape
+    # Rows are the first m nodes and columns the next n. Edges need be stored one way only.
+    starts = np.concatenate([pattern.indptr, np.full(n, pattern.nnz, pattern.indptr.dtype)])
+    graph = scipy.sparse.csr_array(
+        (np.ones(pattern.nnz), pattern.indices + m, starts), shape=(m + n, m + n)
+    )
+    _, labels = scipy.sparse.csgraph.connected_components(graph, directed=False)
+    return labels[:m], labels[m:]
+
+
+def _label_dense(observed: Array) -> tuple[Array, Array]:
+    """Breadth-first search on the mask itself: as a graph it would outweigh the data."""
+    row_labels, column_labels = np.full(observed.shape[0], -1), np.full(observed.shape[1], -2)
+    for seed in np.flatnonzero(observed.any(axis=1)):
+        rows = np.array([seed] if row_labels[seed] < 0 else [], dtype=int)
+        while rows.size:
+            row_labels[rows] = seed
+            columns = observed[rows].any(axis=0) & (column_labels < 0)
+            column_labels[columns] = seed
+            rows = np.flatnonzero(observed[:, columns].any(axis=1) & (row_labels < 0))
+    return row_labels, column_labels

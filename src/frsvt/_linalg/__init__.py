@@ -1,0 +1,1 @@
+"""Sweeps over row blocks, fused kernels, orthogonalisation and sketches."""

@@ -1,0 +1,130 @@
+"""The sweep: a function mapped over the row blocks of a tall matrix, its small results added.
+
+Everything that touches a large matrix is written as such a function, so the algorithms above do
+not know where the blocks live or who runs them.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+
+from frsvt._base.types import Array, Matrix
+from frsvt._linalg.threads import core_count, map_in_threads
+
+#: Numbers and small NumPy arrays, to be added place by place over all blocks.
+Sums: TypeAlias = tuple[Any, ...]
+
+
+@dataclass
+class Block:
+    """Some rows of a matrix A, and the same rows of the arrays that go with it."""
+
+    matrix: Matrix
+    #: A W, for the W of the latest projection. The left singular vectors are mixed from it.
+    image: Matrix = None
+    #: The observations that a solver splits, with NaN where there is none.
+    data: Matrix = None
+    #: Where a solver leaves its low-rank part.
+    low_rank: Matrix = None
+
+
+Step: TypeAlias = Callable[[Block], Sums]
+
+
+class RowBlocks(Protocol):
+    """A way to run sweeps."""
+
+    @property
+    def shape(self) -> tuple[int, int]: ...
+
+    @property
+    def dtype(self) -> np.dtype[Any]: ...
+
+    def sweep(self, step: Step) -> Sums:
+        """Apply `step` to every block, which it may change, and add up what it returns."""
+
+    def stack(self, rows_of: Callable[[Block], Matrix], width: int, dtype: np.dtype[Any]) -> Matrix:
+        """The tall matrix made of `rows_of(block)` for every block."""
+
+
+def add_up(parts: Iterable[Sums]) -> Sums:
+    """Add in double precision, into the first part, and in order, so that a sum is reproducible."""
+    total: list[Any] = []
+    for part in parts:
+        if not total:
+            total = [np.asarray(term, np.result_type(term, np.float64)) for term in part]
+            continue
+        for running, term in zip(total, part, strict=True):
+            running += term
+    return tuple(term.item() if term.ndim == 0 else term for term in total)
+
+
+def split_rows(m: int, n: int, workers: int) -> list[slice]:
+    """Equal blocks, as many for each worker.
+
+    A block stays in cache from one product to the next, yet has enough rows that BLAS spends its
+    time on multiplying and not on repacking the other factor.
+    """
+    if m * n < 2**17:
+        return [slice(0, m)]
+    rows = max(256, 2**17 // n)
+    count = min(m, workers * math.ceil(m / rows / workers))
+    edges = [m * index // count for index in range(count + 1)]
+    return [slice(start, stop) for start, stop in itertools.pairwise(edges)]
+
+
+class ThreadedBlocks:
+    """Views of NumPy arrays in memory, shared out among threads."""
+
+    def __init__(self, matrix: Array, **companions: Array) -> None:
+        self.matrix = matrix
+        self.shape: tuple[int, int] = (matrix.shape[0], matrix.shape[1])
+        self.dtype = matrix.dtype
+        workers = core_count() if matrix.size >= 2**17 else 1
+        self.rows = split_rows(*self.shape, workers)
+        self.blocks = [Block(matrix[rows]) for rows in self.rows]
+        self._shares = [range(first, len(self.rows), workers) for first in range(workers)]
+        self._shares = self._shares[: len(self.rows)]
+        self.attach(**companions)
+
+    def attach(self, **companions: Array) -> None:
+        """Give each block its rows of these arrays."""
+        for name, array in companions.items():
+            for block, rows in zip(self.blocks, self.rows, strict=True):
+                setattr(block, name, array[rows])
+
+    def sweep(self, step: Step) -> Sums:
+        def run(share: Sequence[int]) -> Sums:
+            return add_up(step(self.blocks[index]) for index in share)
+
+        return add_up(map_in_threads(run, self._shares))
+
+    def stack(self, rows_of: Callable[[Block], Matrix], width: int, dtype: np.dtype[Any]) -> Array:
+        stacked = np.empty((self.shape[0], width), dtype)
+
+        def run(share: Sequence[int]) -> None:
+            for index in share:
+                stacked[self.rows[index]] = rows_of(self.blocks[index])
+
+        map_in_threads(run, self._shares)
+        return stacked
+
+
+class SingleBlock:
+    """A sparse matrix or a linear operator, which is multiplied whole."""
+
+    def __init__(self, matrix: Matrix) -> None:
+        self.matrix = matrix
+        self.shape: tuple[int, int] = matrix.shape
+        self.dtype: np.dtype[Any] = matrix.dtype
+        self.block = Block(matrix)
+
+    def sweep(self, step: Step) -> Sums:
+        return add_up([step(self.block)])
+
+    def stack(self, rows_of: Callable[[Block], Matrix], width: int, dtype: np.dtype[Any]) -> Array:
+        return np.asarray(rows_of(self.block), dtype)

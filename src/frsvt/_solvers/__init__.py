@@ -1,0 +1,1 @@
+"""One module for each problem, over one stopping rule and one kind of result."""

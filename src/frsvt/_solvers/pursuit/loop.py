@@ -1,0 +1,151 @@
+"""Inexact ALM (Lin, Chen and Ma) for  min |L|_* + lam |S|_1  subject to  L + S = M.
+
+It is written in terms of the threshold tau = 1/mu, on one work matrix (see `kernels`). An
+iteration is one sweep, which composes L, updates the work matrix and measures it for the next
+thresholding.
+"""
+
+import itertools
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from frsvt._base.types import Array
+from frsvt._linalg.kernels import COMPILE_FROM, Clip, Totals
+from frsvt._linalg.lanczos import norm_bounds
+from frsvt._linalg.measurements import Measured
+from frsvt._linalg.operand import Operand
+from frsvt._linalg.precision import EPS_SINGLE, double, epsilon, frobenius, single
+from frsvt._linalg.sweeps import RowBlocks
+from frsvt._solvers.iteration import Monitor
+from frsvt._solvers.pursuit import steps
+from frsvt._solvers.pursuit.schedules import Schedule
+from frsvt._thresholding.outcome import Accuracy, Thresholded
+from frsvt._thresholding.router import Router
+from frsvt._thresholding.shrinkage import Shrinkage
+
+import os
+#: The error allowed in a thresholding, as a share of the latest residual.
+_STEP_ERROR = float(os.environ.get("SE", 0.1))
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The objective."""
+
+    lam: float
+    keep: int = 0
+
+    @property
+    def is_convex(self) -> bool:
+        return self.keep == 0
+
+    def shrinkage(self, n: int, tau: float) -> Shrinkage:
+        return Shrinkage(n, tau, keep=self.keep)
+
+    def objective(self, values: Array, totals: Totals) -> float:
+        """At the feasible point (L, M - L)."""
+        return float(values[self.keep :].sum()) + self.lam * totals.misfit
+
+
+class Ending(NamedTuple):
+    """The last thresholding, and the update that turns it into L and S."""
+
+    thresholded: Thresholded
+    update: steps.Update
+    objective: float
+
+
+class Pursuit:
+    """The state of a solve. The blocks hold M as `data`, and the work matrix."""
+
+    def __init__(self, blocks: RowBlocks, problem: Problem, router: Router) -> None:
+        self.blocks = blocks
+        self.problem = problem
+        self.router = router
+        self._compiled = math.prod(blocks.shape) >= COMPILE_FROM
+        self._measured: Measured | None = None
+
+    def start(self) -> None:
+        """Take the first step in S, from L = 0 and Y = 0, on a work matrix of zeros."""
+        nothing = steps.Composition.zero(self.blocks.shape[1], self.blocks.dtype)
+        load = steps.Update(nothing, Clip(0.0, math.inf), self._compiled)
+        self._norm = self._data_norm = math.sqrt(steps.advance(self.blocks, load, None)[0].energy)
+        largest = _largest_singular_value(Operand(self.blocks, self._norm))
+        self._variation = math.sqrt(max(self._norm**2 - largest**2, 0))
+        # On real data the answer depends a little on the first threshold. Rounding the estimate
+        # makes that the same for M and its transpose, in any units.
+        halvings = round(2 * math.log2(self._norm / largest)) / 2 if largest else 0
+        self.tau = (self._norm or 1.0) * 2**-halvings / 1.25
+        self._residual = self.tau
+        first = steps.Update(nothing, Clip(0.0, self.problem.lam * self.tau), self._compiled)
+        self._advance(first, self.tau, self._accuracy(last=False))
+
+    def run(self, schedule: Schedule, monitor: Monitor, unit: float = 1.0) -> Ending:
+        """Iterate until `monitor` says to stop. M is `unit` times the data.
+
+        L and S can be had only from a work matrix that has not been advanced yet. So an iteration
+        that looks like the last is first tried out, by a sweep that changes nothing.
+        """
+        scale, contraction = self._data_norm or 1.0, 1.0
+        while True:
+            must_end = monitor.next_is_last or monitor.was_stopped
+            may_end = must_end or monitor.accepts(self._residual * contraction / scale, schedule.unmet)
+            thresholded = self._threshold(self._accuracy(last=may_end))
+            values, summary = thresholded.values, (thresholded.rank, thresholded.route)
+            scale = self._scale(values, monitor.tol)
+            next_tau = max(schedule.next_threshold(self.tau), epsilon(self.blocks.dtype) * self._norm)
+            update = self._update(thresholded, next_tau, precise=may_end)
+
+            if may_end or schedule.wants_dual:
+                totals, dual = steps.try_out(self.blocks, update, dual=schedule.wants_dual)
+                residual, objective = math.sqrt(totals.residual), self.problem.objective(values, totals)
+                schedule.observe(objective, self.problem.lam, dual)
+                if must_end or (may_end and monitor.accepts(residual / scale, schedule.unmet)):
+                    if not monitor.was_stopped:
+                        monitor.record(residual / scale, objective * unit, *summary, schedule.unmet)
+                    return Ending(thresholded, update, objective)
+
+            totals = self._advance(update, next_tau, self._accuracy(last=False))
+            residual, objective = math.sqrt(totals.residual), self.problem.objective(values, totals)
+            contraction = min(residual / self._residual, 1) if self._residual else 1.0
+            self._residual = residual
+            monitor.record(residual / scale, objective * unit, *summary, unmet="not tried out")
+
+    def _accuracy(self, *, last: bool) -> Accuracy:
+        return Accuracy.of_step(_STEP_ERROR * self._residual, last=last)
+
+    def _threshold(self, accuracy: Accuracy) -> Thresholded:
+        shrinkage = self.problem.shrinkage(self.blocks.shape[1], self.tau)
+        measured, self._measured = self._measured, None
+        return self.router.threshold(Operand(self.blocks, self._norm), shrinkage, accuracy, measured)
+
+    def _update(self, thresholded: Thresholded, next_tau: float, *, precise: bool) -> steps.Update:
+        dtype = self.blocks.dtype
+        # Later iterations correct a rounding of L as they correct any other error.
+        if not precise and 5 * EPS_SINGLE * self._norm < _STEP_ERROR * min(self._residual, 10 * self.tau):
+            dtype = single(dtype)
+        clip = Clip(next_tau / self.tau, self.problem.lam * next_tau)
+        return steps.Update(steps.Composition.of(thresholded, dtype), clip, self._compiled)
+
+    def _advance(self, update: steps.Update, next_tau: float, accuracy: Accuracy) -> Totals:
+        shrinkage = self.problem.shrinkage(self.blocks.shape[1], next_tau)
+        planned = self.router.plan(Operand(self.blocks, self._norm), shrinkage, accuracy)
+        totals, self._measured = steps.advance(self.blocks, update, planned)
+        self.tau, self._norm = next_tau, math.sqrt(totals.energy)
+        return totals
+
+    def _scale(self, values: Array, tol: float) -> float:
+        """What the residual is relative to: |M|, unless huge outliers or an offset inflate that."""
+        signal = 10 * min(max(frobenius(values), self.tau), self._variation)
+        attainable = 32 * epsilon(self.blocks.dtype) * self._norm / max(tol, 1e-300)
+        return min(self._data_norm, max(signal, attainable)) or 1.0
+
+
+def _largest_singular_value(operand: Operand) -> float:
+    """An estimate from below; accurate if the value stands out. It does not depend on the seed."""
+    rng, n = np.random.default_rng(0), operand.shape[1]
+    bounds = norm_bounds(operand.normal_product, n, double(operand.dtype), rng)
+    return max(step.lower for step in itertools.islice(bounds, 4))

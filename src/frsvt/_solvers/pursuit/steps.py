@@ -1,0 +1,166 @@
+"""The sweeps of robust PCA. Each is local to a block of rows, and L exists only block by block."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from frsvt._base.types import Array
+from frsvt._linalg import kernels
+from frsvt._linalg.dense import adjoint
+from frsvt._linalg.kernels import Clip, Totals
+from frsvt._linalg.measurements import Gram, LeftFactor, Measured, Projection, gram_of
+from frsvt._linalg.precision import EPS_SINGLE, double, epsilon, single
+from frsvt._linalg.sweeps import Block, RowBlocks, Sums
+from frsvt._thresholding.outcome import Thresholded
+
+
+@dataclass(frozen=True)
+class Composition:
+    """How a block forms its rows of L: `left` times `right`, or A times `right` if that is less work."""
+
+    left: LeftFactor | None
+    right: Array
+    #: V, if `right` is V' in whatever precision.
+    vectors: Array | None = None
+
+    @classmethod
+    def zero(cls, n: int, dtype: np.dtype[Any]) -> "Composition":
+        nothing = np.zeros((n, 0), double(dtype))
+        return cls(LeftFactor(nothing, from_image=False), nothing.T.astype(single(dtype)), nothing)
+
+    @classmethod
+    def of(cls, thresholded: Thresholded, dtype: np.dtype[Any]) -> "Composition":
+        """The large product runs in the precision `dtype`."""
+        left, vectors = thresholded.left.scaled(thresholded.values), thresholded.right
+        right = np.ascontiguousarray(adjoint(vectors), dtype)
+        if left.from_image:
+            return cls(left, right, vectors)
+        mix = left.mix.astype(dtype)
+        if 2 * thresholded.rank > len(vectors):
+            return cls(None, mix @ right)
+        return cls(LeftFactor(mix, from_image=False), right)
+
+    def __call__(self, block: Block, out: Array | None = None) -> tuple[Array, Array]:
+        """The block's rows of the left factor and of L."""
+        left = block.matrix if self.left is None else self.left(block)
+        return left, np.matmul(left.astype(self.right.dtype, copy=False), self.right, out=out)
+
+
+@dataclass(frozen=True)
+class Update:
+    """Everything that turns one work matrix into the next."""
+
+    compose: Composition
+    clip: Clip
+    compiled: bool
+
+    def apply(self, block: Block, work: Array) -> tuple[Array, Array, Array, Totals]:
+        """Advance `work`; return the block's left factor, L, C and totals."""
+        left, low_rank = self.compose(block)
+        clipped, totals = kernels.advance(block.data, work, low_rank, self.clip, compiled=self.compiled)
+        return left, low_rank, clipped, totals
+
+
+@dataclass(frozen=True)
+class _AdvanceAndMeasure:
+    update: Update
+    measurement: Projection | Gram | None
+
+    def __call__(self, block: Block) -> Sums:
+        totals = self.update.apply(block, block.matrix)[-1]
+        return (*totals, *(self.measurement(block) if self.measurement else ()))
+
+
+@dataclass(frozen=True)
+class _AdvanceAndProject:
+    """A projection of A = P V' + C in two parts.
+
+    C shrinks with the threshold, so single precision is as good for it as double is for A. The
+    part of P V' needs only small products. Both large products thus run at twice the speed.
+    """
+
+    update: Update
+    #: W in single precision, and V'W.
+    basis: Array
+    overlap: Array
+
+    def __call__(self, block: Block) -> Sums:
+        left, _, clipped, totals = self.update.apply(block, block.matrix)
+        block.image = left @ self.overlap + clipped @ self.basis
+        image = adjoint(block.image)
+        return (*totals, gram_of(block.image), image.astype(clipped.dtype) @ clipped, image @ left)
+
+
+def advance(
+    blocks: RowBlocks, update: Update, measurement: Projection | Gram | None
+) -> tuple[Totals, Measured | None]:
+    """Make the next work matrix, and measure each block of it while that is in cache."""
+    vectors, count = update.compose.vectors, len(Totals._fields)
+    if isinstance(measurement, Projection) and vectors is not None:
+        basis = measurement.basis
+        step = _AdvanceAndProject(update, basis.astype(single(blocks.dtype)), adjoint(vectors) @ basis)
+        *sums, gram, coimage, cross = blocks.sweep(step)
+        totals = Totals(*sums)
+        clipped_norm = update.clip.bound * math.sqrt(math.prod(blocks.shape))
+        norm = math.sqrt(totals.energy)
+        rounding = EPS_SINGLE * min(clipped_norm, 2 * norm) + epsilon(double(blocks.dtype)) * norm
+        return totals, Measured(measurement, (gram, coimage + cross @ adjoint(vectors)), rounding)
+    outcome = blocks.sweep(_AdvanceAndMeasure(update, measurement))
+    totals = Totals(*outcome[:count])
+    if measurement is None:
+        return totals, None
+    rounding = measurement.epsilon * math.sqrt(totals.energy)
+    return totals, Measured(measurement, outcome[count:], rounding)
+
+
+class Dual(NamedTuple):
+    """A multiplier Y with entries of modulus at most 1, and zero where M is missing."""
+
+    #: <Y, M>.
+    value: float
+    spectral_norm: float
+
+
+@dataclass(frozen=True)
+class _TryOut:
+    update: Update
+    dual: bool
+
+    def __call__(self, block: Block) -> Sums:
+        _, _, clipped, totals = self.update.apply(block, block.matrix.copy())
+        if not self.dual:
+            return totals
+        value = np.nansum((clipped.conj() * block.data).real, dtype=np.float64)
+        return (*totals, value, gram_of(clipped))
+
+
+def try_out(blocks: RowBlocks, update: Update, *, dual: bool) -> tuple[Totals, Dual | None]:
+    """The totals that `update` would give, and if asked the multiplier. Nothing is changed."""
+    outcome = blocks.sweep(_TryOut(update, dual))
+    if not dual:
+        return Totals(*outcome), None
+    *sums, value, gram = outcome
+    bound = update.clip.bound * (1 + EPS_SINGLE)
+    return Totals(*sums), Dual(value / bound, math.sqrt(max(np.linalg.eigvalsh(gram)[-1], 0)) / bound)
+
+
+@dataclass(frozen=True)
+class Finish:
+    """Write L to its place and S over the work matrix, both times `unit`; count the outliers."""
+
+    update: Update
+    unit: float
+
+    def __call__(self, block: Block) -> Sums:
+        sparse = block.matrix
+        _, low_rank, clipped, _ = self.update.apply(block, sparse)
+        is_outlier = np.abs(clipped) >= self.update.clip.bound * (1 - 4 * EPS_SINGLE)
+        # On its support S takes the whole misfit, so that L + S = M holds there to the last bit.
+        sparse[...] = 0
+        np.subtract(block.data, low_rank, out=sparse, where=is_outlier)
+        if self.unit != 1:
+            sparse *= self.unit
+        np.multiply(low_rank, self.unit, out=block.low_rank)
+        return (np.count_nonzero(sparse),)

@@ -1,0 +1,1 @@
+"""Singular value thresholding: shrinkage rules, the routes to a result, and the choice of route."""

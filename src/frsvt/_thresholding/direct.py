@@ -1,0 +1,75 @@
+"""The two routes that see the whole spectrum: LAPACK's SVD, and the eigenvalues of A'A."""
+
+import math
+from contextlib import nullcontext
+
+import numpy as np
+
+from frsvt._base.memory import require_memory
+from frsvt._linalg.dense import eigh, svd
+from frsvt._linalg.measurements import LeftFactor, Measured
+from frsvt._linalg.operand import Operand
+from frsvt._linalg.precision import EPS_DOUBLE, double
+from frsvt._linalg.threads import serial_blas
+from frsvt._thresholding.outcome import Accuracy, Thresholded
+from frsvt._thresholding.shrinkage import Shrinkage
+
+
+def exact_bytes(operand: Operand) -> float:
+    """LAPACK's copy of the matrix, U twice over, V and the workspace."""
+    m, n = operand.shape
+    return (3 * m * n + 6 * n * n) * double(operand.dtype).itemsize
+
+
+def gram_bytes(operand: Operand) -> float:
+    """A'A, LAPACK's copy, the vectors and the workspace."""
+    return 5 * operand.shape[1] ** 2 * double(operand.dtype).itemsize
+
+
+def by_svd(operand: Operand, shrinkage: Shrinkage) -> Thresholded:
+    """Definition 1, to the letter."""
+    m, n = operand.shape
+    require_memory(
+        exact_bytes(operand),
+        f"the full SVD of a {m} x {n} matrix",
+        'use method="randomized" with a threshold that leaves a low rank',
+    )
+    left, spectrum, vectors = svd(operand.toarray())
+    noise = EPS_DOUBLE * math.sqrt(m) * spectrum[0]
+    cut = shrinkage.apply(spectrum, noise)
+    operand.set_image(left[:, : cut.rank])
+    error = 8 * noise * math.sqrt(n) * cut.sensitivity if cut.rank else 0.0
+    recipe = LeftFactor(np.eye(cut.rank, dtype=left.dtype), from_image=True)
+    return Thresholded(cut.values, recipe, spectrum, vectors, "exact", error)
+
+
+def gram_resolves(blur: float, level: float, accuracy: Accuracy) -> bool:
+    """Whether eigenvalues that are off by `blur` can stand for singular values down to `level`.
+
+    Squaring costs half the digits: U = A V / s is orthonormal only to blur / s^2.
+    """
+    return blur <= (1e-7 if accuracy.orthonormal else 0.5) * level**2
+
+
+def by_gram(
+    operand: Operand, measured: Measured, shrinkage: Shrinkage, accuracy: Accuracy
+) -> Thresholded | None:
+    """Threshold through A'A = V s^2 V', or return None if that is not accurate enough."""
+    (gram,) = measured.sums
+    # Below this size a second thread gains nothing, and then spins through the next sweep.
+    with serial_blas() if 32 < len(gram) < 400 else nullcontext():
+        squares, vectors = eigh(gram)
+    spectrum = np.sqrt(np.maximum(squares, 0))
+    cut = shrinkage.apply(spectrum)
+    blur = measured.rounding * operand.norm
+    if not gram_resolves(blur, cut.ceiling, accuracy):
+        return None
+    if cut.rank:
+        # The result is A f(A'A), and s f(s^2) is steepest in s^2 at the threshold.
+        error = 8 * cut.sensitivity * (blur / cut.ceiling + measured.rounding) if blur else 0.0
+    else:
+        error = max(math.sqrt(squares[0] + 8 * blur) - cut.ceiling, 0) * math.sqrt(len(gram))
+    if error > accuracy.allowed(cut.values):
+        return None
+    recipe = LeftFactor(vectors[:, : cut.rank] / spectrum[: cut.rank], from_image=False)
+    return Thresholded(cut.values, recipe, spectrum, vectors, "gram", error)

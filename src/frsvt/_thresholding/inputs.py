@@ -1,0 +1,82 @@
+"""From what a user passes as `A` to a tall, finite operand of moderate norm."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy
+
+from frsvt._base import checks
+from frsvt._base.types import Array, Matrix
+from frsvt._linalg.operand import Operand, as_operand, norm_probes
+from frsvt._linalg.precision import frobenius, is_safe, largest_magnitude, unit_near
+
+
+class Prepared(NamedTuple):
+    """A is `unit` times the operand, or times its transpose."""
+
+    operand: Operand
+    unit: float
+    transposed: bool
+
+
+def prepare(A: Any, name: str) -> Prepared:
+    """Check `A`. It is copied only if its type, its layout or its units call for it."""
+    if checks.is_operator(A) or checks.is_sparse(A):
+        checks.check_shape(A.shape, name)
+        dtype = checks.working_dtype(A.dtype, name)
+        convert = _operator if checks.is_operator(A) else _sparse
+        matrix, unit, norm = convert(A, name, dtype)
+    else:
+        matrix, unit, norm = _dense(A, name)
+    transposed = matrix.shape[0] < matrix.shape[1]
+    return Prepared(as_operand(matrix.T if transposed else matrix, norm), unit, transposed)
+
+
+def _dense(A: Any, name: str) -> tuple[Matrix, float, float]:
+    array = checks.as_array(A, name, allow_complex=True)
+    if not array.flags.forc or not array.flags.aligned:
+        array = array.copy()
+    norm = frobenius(array)
+    if is_safe(norm):  # Then every entry is finite, too.
+        return array, 1.0, norm
+    checks.check_finite(array, name)
+    unit = unit_near(largest_magnitude(array), array.dtype)
+    array = array * (1 / unit)
+    return array, unit, frobenius(array)
+
+
+def _sparse(A: Any, name: str, dtype: np.dtype[Any]) -> tuple[Matrix, float, float]:
+    matrix = scipy.sparse.csr_array(A.astype(dtype))  # A copy, so that tidying leaves A alone.
+    matrix.sum_duplicates()
+    if not np.isfinite(matrix.data).all():
+        entries = matrix.tocoo()
+        at = np.argmin(np.isfinite(entries.data))
+        raise checks.non_finite_error(name, (entries.row[at], entries.col[at]), entries.data[at])
+    unit = unit_near(largest_magnitude(matrix.data), dtype)
+    matrix.data *= 1 / unit
+    return matrix, unit, frobenius(matrix.data)
+
+
+def _operator(A: Any, name: str, dtype: np.dtype[Any]) -> tuple[Matrix, float, float]:
+    def checked(product: Any) -> Array:
+        if not np.isfinite(product).all():
+            raise ValueError(f"a product with the operator {name} holds inf or NaN")
+        return np.asarray(product, dtype)
+
+    sample = checked(A.matmat(norm_probes(A.shape[1], dtype)))
+    try:
+        A.rmatmat(np.zeros((A.shape[0], 1), dtype))
+    except (NotImplementedError, TypeError):
+        raise TypeError(f"the operator {name} must define rmatvec or rmatmat") from None
+    unit = unit_near(largest_magnitude(sample), dtype)
+
+    def forward(block: Array) -> Array:
+        return checked(A.dot(block)) * (1 / unit) if block.size else np.zeros((A.shape[0], 0), dtype)
+
+    def backward(block: Array) -> Array:
+        return checked(A.H.dot(block)) * (1 / unit) if block.size else np.zeros((A.shape[1], 0), dtype)
+
+    scaled = scipy.sparse.linalg.LinearOperator(
+        A.shape, matvec=forward, matmat=forward, rmatvec=backward, rmatmat=backward, dtype=dtype
+    )
+    return scaled, unit, frobenius(sample * (1 / unit))

@@ -1,0 +1,75 @@
+"""A matrix kept as its singular value decomposition."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from frsvt._base.memory import require_memory
+from frsvt._base.types import Array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LowRank:
+    """The matrix ``U @ diag(s) @ Vt``. Nothing of its full size is formed until it is asked for.
+
+    Attributes:
+        U: Left singular vectors, (m, rank).
+        s: Singular values, positive and in descending order, (rank,).
+        Vt: Right singular vectors, conjugated, (rank, n).
+        route: What computed it: "randomized", "gram", "exact" or "paper".
+        error_bound: A bound on the distance to the exact thresholding, in the Frobenius norm and
+            relative to the result. Infinite where nothing was checked, as on the route "paper".
+    """
+
+    U: Array
+    s: Array
+    Vt: Array
+    route: str = "exact"
+    error_bound: float = 0.0
+
+    @property
+    def rank(self) -> int:
+        """The number of singular values."""
+        return int(self.s.shape[0])
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The shape of the matrix."""
+        return self.U.shape[0], self.Vt.shape[1]
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """The type of its entries."""
+        return self.U.dtype
+
+    @property
+    def T(self) -> "LowRank":
+        """The transpose."""
+        return replace(self, U=self.Vt.T, Vt=self.U.T)
+
+    def toarray(self) -> Array:
+        """The dense matrix."""
+        m, n = self.shape
+        require_memory(
+            m * n * self.dtype.itemsize,
+            f"a dense {m} x {n} matrix",
+            "work with the factors U, s and Vt, or form some rows: (x.U[rows] * x.s) @ x.Vt",
+        )
+        return (self.U * self.s) @ self.Vt if m < n else self.U @ (self.s[:, None] * self.Vt)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        if copy is False:
+            raise ValueError("a LowRank holds only factors, so an array of it is always a copy")
+        return np.asarray(self.toarray(), dtype=dtype)
+
+    def __matmul__(self, other: Any) -> Any:
+        """The product with a matrix or a vector, through the factors."""
+        return self.U @ ((self.s[:, None] * self.Vt) @ other)
+
+    def __repr__(self) -> str:
+        m, n = self.shape
+        return (
+            f"LowRank({m} x {n}, rank={self.rank}, dtype={self.dtype}, route={self.route!r}, "
+            f"error_bound={self.error_bound:.1e})"
+        )

@@ -1,0 +1,190 @@
+"""The tuned route: subspace iteration from the previous range, until the error is proven small.
+
+It departs from Algorithm 1 in four ways. A step is one pass over A, with Cholesky QR. The number
+of steps follows from an error bound (`ritz`). The sketch widens within a call until it has room to
+spare. And what is left over is checked to lie below the threshold (`lanczos`).
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from frsvt._base.memory import require_memory
+from frsvt._base.types import Array
+from frsvt._linalg.dense import adjoint, extend_basis
+from frsvt._linalg.lanczos import NormBounds, norm_bounds, steps_to_separate
+from frsvt._linalg.measurements import LeftFactor, Measured, Projection
+from frsvt._linalg.operand import Operand
+from frsvt._linalg.precision import EPS_SINGLE, double, epsilon, frobenius, single
+from frsvt._linalg.sketches import SKETCHES
+from frsvt._thresholding import costs
+from frsvt._thresholding.methods import Randomized
+from frsvt._thresholding.outcome import Accuracy, Thresholded
+from frsvt._thresholding.ritz import Ritz
+from frsvt._thresholding.shrinkage import Cut, Shrinkage
+
+COLD_WIDTH = 16
+#: Rather than take more steps than this at one width, widen the sketch.
+_PATIENCE = 6
+_MAX_CHECK_STEPS = 200
+_UNCERTAIN_CHECK_STEPS = 4
+
+
+def width_for(rank: float, settings: Randomized, n: int) -> int:
+    """The rank and some room, in multiples of 8, which is what BLAS computes anyway."""
+    return min(n, 8 * math.ceil((rank + max(settings.oversampling, 0.1 * rank)) / 8))
+
+
+def steps_to_converge(reduction: float, last_kept: float, first_missed: float) -> float:
+    """Each step shrinks the error by the squared ratio of these two singular values."""
+    if reduction >= 1 or first_missed <= 0:
+        return 1
+    if first_missed >= last_kept or reduction <= 0:
+        return math.inf
+    return max(1, math.ceil(math.log(reduction) / (2 * math.log(first_missed / last_kept))))
+
+
+def noise_floor(operand: Operand) -> float:
+    """What products in the operand's own precision cannot tell from zero."""
+    return 16 * epsilon(operand.dtype) * operand.norm
+
+
+class _Forecast(NamedTuple):
+    """How to go on from a step that was not the last."""
+
+    width: int
+    steps: float
+
+
+@dataclass
+class RandomizedRoute:
+    """One call. It gives up once it expects to cost more than `budget`."""
+
+    operand: Operand
+    shrinkage: Shrinkage
+    accuracy: Accuracy
+    settings: Randomized
+    rng: np.random.Generator
+    budget: float = math.inf
+    #: The rank of the call before, if the range is propagated from it.
+    previous_rank: int | None = None
+    steps: int = 0
+    _steps_at_width: int = 0
+
+    def projection(self, known: Array | None, width: int, *, rough: bool) -> Projection:
+        """A step from the vectors `known`, in single precision if `rough` and that is of use."""
+        operand = self.operand
+        m, n = operand.shape
+        require_memory(
+            (2 * m + 6 * n) * width * double(operand.dtype).itemsize,
+            f"a sketch of {width} columns for a {m} x {n} matrix",
+            "raise the threshold, so that fewer singular values are above it",
+        )
+        sees_threshold = 100 * EPS_SINGLE * operand.norm < self.shrinkage.cutoffs[-1]
+        is_faster = operand.is_dense and 32 <= width < n  # Thinner ones are bound by memory.
+        dtype = single(operand.dtype) if rough and sees_threshold and is_faster else operand.dtype
+        if known is None and width < n:
+            sketch = SKETCHES[self.settings.sketch](n, width, self.rng)
+            return Projection(sketch.toarray(), dtype, sketch)
+        basis = np.zeros((n, 0)) if known is None else known[:, :width]
+        if basis.shape[1] < width:
+            basis = extend_basis(basis, self.rng.standard_normal((n, width - basis.shape[1])))
+        return Projection(basis, dtype)
+
+    def run(self, measured: Measured) -> Thresholded | None:
+        """Iterate from a first projection."""
+        while True:
+            ritz = Ritz.of(measured)
+            self.steps += 1
+            self._steps_at_width += 1
+            self.budget -= costs.projection(self.operand, ritz.width)
+            cut = self.shrinkage.apply(ritz.spectrum, noise_floor(self.operand))
+            verdict = self._judge(ritz, cut)
+            if isinstance(verdict, Thresholded):
+                return verdict
+            if verdict.steps * costs.projection(self.operand, verdict.width) > self.budget:
+                return None
+            if verdict.width > ritz.width:
+                self._steps_at_width = 0
+            single_will_do = 30 * EPS_SINGLE * self.operand.norm < self.accuracy.allowed(cut.values)
+            rough = (verdict.steps > 1 or single_will_do) and self._steps_at_width < _PATIENCE - 1
+            following = self.projection(ritz.vectors, verdict.width, rough=rough)
+            measured = self.operand.measure(following)
+
+    def _judge(self, ritz: Ritz, cut: Cut) -> Thresholded | _Forecast:
+        n = self.operand.shape[1]
+        if ritz.width < n and cut.rank > ritz.width - 2:
+            return _Forecast(width_for(self._guess_rank(ritz, cut), self.settings, n), 2)
+
+        floor = noise_floor(self.operand)
+        allowed = max(self.accuracy.allowed(cut.values) / cut.sensitivity, 2 * floor)
+        rounding = ritz.rounding if cut.rank else 0.0
+        is_clear = ritz.rounding <= max(floor, 0.1 * cut.ceiling) and rounding <= allowed
+        rest = float(ritz.spectrum[cut.rank :].max(initial=0))
+        if ritz.width == n:  # The basis is complete: nothing is missed, and nothing drifts.
+            is_last = is_clear or self._steps_at_width >= _PATIENCE
+            return self._result(ritz, cut, rounding, rest) if is_last else _Forecast(n, 1)
+
+        leverage = ritz.leverage(cut.rank)
+        wider = width_for(1.5 * ritz.width, self.settings, n)
+        target = min(cut.ceiling, (allowed - rounding) / leverage if leverage else math.inf)
+        if is_clear and rest <= target and leverage < math.inf:
+            rest, upper = self._bound_rest(ritz, cut, rest, target)
+            if upper <= target:
+                return self._result(ritz, cut, leverage * upper + rounding, upper)
+            if rest > cut.ceiling or rest <= target:  # A value was missed, or is too close to call.
+                return _Forecast(wider, 2)
+
+        steps = 1.0
+        if cut.rank and rest:
+            reduction = allowed / (min(leverage, math.sqrt(cut.rank)) * rest + floor)
+            steps = steps_to_converge(reduction, ritz.spectrum[cut.rank - 1], ritz.spectrum[-1])
+        if self._steps_at_width >= _PATIENCE or (self._steps_at_width > 1 and steps > _PATIENCE):
+            return _Forecast(wider, min(steps, _PATIENCE))
+        width = max(ritz.width, width_for(cut.rank, self.settings, n))
+        return _Forecast(width, min(steps, _PATIENCE))
+
+    def _guess_rank(self, ritz: Ritz, cut: Cut) -> float:
+        """The next rank to try when the sketch is full: double, or more if the energy says so."""
+        unseen_count = self.operand.shape[1] - len(ritz.spectrum)
+        unseen_energy = self.operand.norm**2 - frobenius(ritz.spectrum) ** 2
+        cutoff, typical = self.shrinkage.cutoffs[-1], float(np.median(ritz.spectrum))
+        # What does not fit below the cutoff must sit in further values, no larger than those seen.
+        surplus = unseen_energy - unseen_count * cutoff**2
+        more = surplus / (typical**2 - cutoff**2) if typical > cutoff else 0
+        return max(2 * cut.rank, cut.rank + min(more, 15 * cut.rank))
+
+    def _bound_rest(self, ritz: Ritz, cut: Cut, estimate: float, target: float) -> NormBounds:
+        """Bound |A (I - V V')|_2, until it is clear on which side of `target` it lies."""
+        is_settled = cut.rank == self.previous_rank and estimate < 0.8 * cut.ceiling
+        if is_settled and not self.accuracy.certain:
+            return NormBounds(estimate, estimate)  # The spare columns have followed it for a while.
+        kept = np.ascontiguousarray(ritz.vectors[:, : cut.rank])
+
+        def deflate(block: Array) -> Array:
+            return block - kept @ (adjoint(kept) @ block)
+
+        def normal_product(block: Array) -> Array:
+            return deflate(self.operand.normal_product(deflate(block)))
+
+        n, step_cost = len(kept), costs.check_step(self.operand)
+        for step, bounds in enumerate(norm_bounds(normal_product, n, kept.dtype, self.rng), 1):
+            self.budget -= step_cost
+            estimate = max(estimate, bounds.lower)
+            if bounds.upper <= target or estimate > target:
+                break
+            if step >= _UNCERTAIN_CHECK_STEPS and not self.accuracy.certain:
+                return NormBounds(estimate, estimate)
+            steps_left = min(steps_to_separate(estimate / target, n) - step, _PATIENCE)
+            if step >= _MAX_CHECK_STEPS or max(steps_left, 1) * step_cost > self.budget:
+                break
+        return NormBounds(estimate, bounds.upper)
+
+    def _result(self, ritz: Ritz, cut: Cut, residual: float, rest: float) -> Thresholded:
+        # A threshold below the noise floor leaves values that are above it, yet cannot be seen.
+        unseen = frobenius(np.maximum(rest - self.shrinkage.thresholds[cut.rank :], 0))
+        error = (cut.sensitivity * residual if residual else 0.0) + unseen
+        recipe = LeftFactor(ritz.mix[:, : cut.rank], from_image=True)
+        return Thresholded(cut.values, recipe, ritz.spectrum, ritz.vectors, "randomized", error)

@@ -1,0 +1,59 @@
+"""Approximate singular triplets from one projection, and how far they can be trusted.
+
+Let Q be an orthonormal basis of Y = A W, and Q'A = X s V'. Then U = Q X satisfies A'U = V s
+exactly, so with R = A V - U s,
+
+    A - R V' = U s V' + A (I - V V'),
+
+and the two terms on the right have orthogonal ranges. If the second has a spectral norm t that is
+below the threshold, our result is the exact thresholding of the left side, and since thresholding
+is non-expansive, the error is at most |R|_F.
+
+R itself would take another pass over A, but (I - Q Q') A W = 0 gives R = (I - Q Q') A D for
+D = (I - W W') V, and from that |R|_F <= t d / (1 - d^2) with d = |D|_F: how far V has drifted out
+of the subspace it came from.
+"""
+
+import math
+from dataclasses import dataclass
+
+from frsvt._base.types import Array
+from frsvt._linalg.dense import adjoint, thin_svd, whiten
+from frsvt._linalg.measurements import Measured, Projection
+from frsvt._linalg.precision import EPS_DOUBLE, frobenius
+
+
+@dataclass(frozen=True)
+class Ritz:
+    """Triplets (Y mix, spectrum, vectors). There are fewer than W has columns if Y is singular."""
+
+    projection: Projection
+    spectrum: Array
+    vectors: Array
+    mix: Array
+    #: The effect of rounding, and of the part of Y that was too weak to orthonormalise.
+    rounding: float
+
+    @classmethod
+    def of(cls, measured: Measured) -> "Ritz":
+        projection = measured.measurement
+        assert isinstance(projection, Projection)
+        gram, coimage = measured.sums
+        max_gain = projection.epsilon ** -0.25
+        transform, gain, lost = whiten(gram, max_gain)
+        vectors, spectrum, rotation = thin_svd(adjoint(adjoint(transform) @ coimage))
+        skew = EPS_DOUBLE * gain**2 * frobenius(spectrum)  # Q is not quite orthonormal.
+        rounding = 4 * (gain * measured.rounding + skew) + lost
+        return cls(projection, spectrum, vectors, transform @ rotation, rounding)
+
+    @property
+    def width(self) -> int:
+        return int(self.projection.basis.shape[1])
+
+    def leverage(self, rank: int) -> float:
+        """|R|_F / t for the first `rank` triplets."""
+        if self.projection.sketch is not None:
+            return math.inf if rank else 0.0
+        basis, vectors = self.projection.basis, self.vectors[:, :rank]
+        drift = frobenius(vectors - basis @ (adjoint(basis) @ vectors))
+        return drift / (1 - drift**2) if drift < 1 else math.inf

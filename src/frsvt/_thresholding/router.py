@@ -1,0 +1,191 @@
+"""The choice of route, call by call, and what is carried from one call to the next."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from frsvt._base.memory import memory_limit
+from frsvt._base.types import Array, Matrix
+from frsvt._linalg.lanczos import steps_to_separate
+from frsvt._linalg.measurements import Gram, Measured, Projection
+from frsvt._linalg.operand import Operand, as_operand
+from frsvt._linalg.precision import EPS_DOUBLE
+from frsvt._linalg.threads import serial_blas
+from frsvt._thresholding import costs, direct
+from frsvt._thresholding.lowrank import LowRank
+from frsvt._thresholding.methods import Method, Paper, Randomized, as_method
+from frsvt._thresholding.outcome import Accuracy, Thresholded
+from frsvt._thresholding.paper import PaperRoute
+from frsvt._thresholding.randomized import (
+    COLD_WIDTH,
+    RandomizedRoute,
+    noise_floor,
+    steps_to_converge,
+    width_for,
+)
+from frsvt._thresholding.shrinkage import Shrinkage
+
+
+@dataclass(frozen=True)
+class _Previous:
+    """What the call before found."""
+
+    vectors: Array
+    spectrum: Array
+    rank: int
+    #: By how much the rank grew in that call.
+    rise: int
+    #: The steps of subspace iteration that it took, or 0 on a direct route.
+    steps: int
+
+
+class _Start(NamedTuple):
+    """How a call begins: with a sketch of this width, if any, and what it may spend on it."""
+
+    width: int | None
+    budget: float
+
+
+class Router:
+    """Thresholds a sequence of related matrices. Solvers use it directly; it checks no input."""
+
+    def __init__(self, method: Method, rng: np.random.Generator) -> None:
+        self.method = as_method(method)
+        self.rng = rng
+        self._settings = self.method if isinstance(self.method, Randomized) else Randomized()
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget the range and the rank."""
+        self._problem: tuple[int, str] | None = None
+        self._previous: _Previous | None = None
+        self.paper: PaperRoute | None = None
+
+    def low_rank(self, matrix: Matrix, shrinkage: Shrinkage, accuracy: Accuracy) -> LowRank:
+        """Threshold a finite array, sparse matrix or operator of moderate norm, tall or wide."""
+        if matrix.shape[0] < matrix.shape[1]:
+            return self.low_rank(matrix.T, shrinkage, accuracy).T
+        operand = as_operand(matrix)
+        return self.threshold(operand, shrinkage, accuracy).to_low_rank(operand)
+
+    def plan(
+        self, operand: Operand, shrinkage: Shrinkage, accuracy: Accuracy
+    ) -> Projection | Gram | None:
+        """The measurement that `threshold` would take first.
+
+        A solver takes it in the sweep that makes the matrix, and so saves a pass over memory.
+        """
+        self._adopt(operand)
+        if self.method == "exact" or isinstance(self.method, Paper):
+            return None
+        width, budget = self._start(operand, shrinkage, accuracy)
+        if width is None:
+            return Gram() if _gram_may_do(operand, shrinkage, accuracy) else None
+        route, previous = self._randomized(operand, shrinkage, accuracy, budget), self._previous
+        with serial_blas():
+            if previous is None:
+                return route.projection(None, width, rough=True)
+            return route.projection(previous.vectors, width, rough=previous.steps != 1)
+
+    def threshold(
+        self,
+        operand: Operand,
+        shrinkage: Shrinkage,
+        accuracy: Accuracy,
+        first: Measured | None = None,
+    ) -> Thresholded:
+        """Threshold `operand`. `first` is the planned measurement, if it was taken already."""
+        if first is None and (planned := self.plan(operand, shrinkage, accuracy)):
+            first = operand.measure(planned)
+        if isinstance(self.method, Paper):
+            self.paper = self.paper or PaperRoute(self.method, operand.shape[1], self.rng)
+            return self.paper(operand, shrinkage)
+
+        result, steps = None, 0
+        if first is not None and isinstance(first.measurement, Projection):
+            budget = self._start(operand, shrinkage, accuracy).budget
+            route = self._randomized(operand, shrinkage, accuracy, budget)
+            with serial_blas():
+                result = route.run(first)
+            steps = route.steps
+            if result is None or (budget < math.inf and _falls_short(result, accuracy)):
+                result, steps = None, 0
+                first = operand.measure(Gram()) if _gram_may_do(operand, shrinkage, accuracy) else None
+        if result is None and first is not None:
+            result = direct.by_gram(operand, first, shrinkage, accuracy)
+        if result is None:
+            result = direct.by_svd(operand, shrinkage)
+
+        rise = max(result.rank - self._previous.rank, 0) if self._previous else 0
+        self._previous = _Previous(result.vectors, result.spectrum, result.rank, rise, steps)
+        return result
+
+    def _adopt(self, operand: Operand) -> None:
+        problem = (operand.shape[1], operand.dtype.kind)
+        if problem != self._problem:
+            self.reset()
+            self._problem = problem
+
+    def _randomized(
+        self, operand: Operand, shrinkage: Shrinkage, accuracy: Accuracy, budget: float
+    ) -> RandomizedRoute:
+        rank = self._previous.rank if self._previous else None
+        return RandomizedRoute(operand, shrinkage, accuracy, self._settings, self.rng, budget, rank)
+
+    def _start(self, operand: Operand, shrinkage: Shrinkage, accuracy: Accuracy) -> _Start:
+        n, previous = operand.shape[1], self._previous
+        if previous is None:
+            surely_kept = np.count_nonzero(shrinkage.cutoffs == 0) if shrinkage.cutoffs[-1] else 0
+            width = max(min(COLD_WIDTH, n), width_for(surely_kept, self._settings, n))
+        else:
+            width = width_for(previous.rank + min(previous.rise, previous.rank // 4), self._settings, n)
+        budget = _budget(operand, shrinkage, accuracy) if self.method == "auto" else math.inf
+        if budget < math.inf and (
+            shrinkage.cutoffs[-1] <= noise_floor(operand)
+            or self._expected_cost(operand, accuracy, width, budget) > budget
+        ):
+            return _Start(None, budget)
+        return _Start(width, budget)
+
+    def _expected_cost(self, operand: Operand, accuracy: Accuracy, width: int, budget: float) -> float:
+        step, check = costs.projection(operand, width), costs.check_step(operand)
+        previous = self._previous
+        if previous is None or step > budget:
+            return 4 * step + 4 * check
+        if previous.steps:
+            return min(previous.steps, 2) * step + accuracy.certain * 3 * check
+        # A direct route saw the whole spectrum, which tells how a sketch would have fared.
+        if previous.rank == 0:
+            return step + 6 * check
+        spectrum = np.append(previous.spectrum, 0)
+        last_kept = spectrum[previous.rank - 1]
+        steps = 1 + steps_to_converge(accuracy.relative or 0.1, last_kept, spectrum[width])
+        checks = steps_to_separate(spectrum[previous.rank] / last_kept, operand.shape[1])
+        return steps * step + (checks if accuracy.certain else min(checks, 4)) * check
+
+
+def _gram_may_do(operand: Operand, shrinkage: Shrinkage, accuracy: Accuracy) -> bool:
+    if operand.shape[1] ** 2 * operand.shape[0] < 40**3:  # Not worth the risk of doing both.
+        return False
+    blur = EPS_DOUBLE * operand.norm**2
+    fits = direct.gram_bytes(operand) < memory_limit() / 2
+    level = float(shrinkage.cutoffs[-1])
+    allowed = max(accuracy.absolute, accuracy.relative * operand.norm / 4)
+    return fits and direct.gram_resolves(blur, level, accuracy) and 8 * blur <= allowed * level
+
+
+def _budget(operand: Operand, shrinkage: Shrinkage, accuracy: Accuracy) -> float:
+    """What a sketch may cost: if it fails, the call should still be no slower than LAPACK by much."""
+    if _gram_may_do(operand, shrinkage, accuracy):
+        gram = costs.gram(operand)
+        return min(gram, max(costs.exact(operand) - gram, gram / 2))
+    if direct.exact_bytes(operand) < memory_limit() / 2:
+        return 0.15 * costs.exact(operand)
+    return math.inf
+
+
+def _falls_short(result: Thresholded, accuracy: Accuracy) -> bool:
+    """A sketch settles for its rounding error, where a direct route may still meet the request."""
+    return accuracy.relative > 0 and result.error > accuracy.allowed(result.values)
