@@ -88,12 +88,21 @@ def _gram_schmidt(cosines: Array, max_gain: float) -> tuple[Array, Array, Array]
     return inverse[:, :count], kept, sines
 
 
-def thin_svd(matrix: Array) -> tuple[Array, Array, Array]:
-    """The SVD of a tall matrix in double precision, fast if its columns are roughly orthogonal."""
+def thin_svd(matrix: Array, tolerance: float = 1e-14) -> tuple[Array, Array, Array]:
+    """The SVD of a tall matrix in double precision, fast if its columns are roughly orthogonal.
+
+    It is faster still if the left vectors may depart from orthonormal by `tolerance`.
+    """
     m, n = matrix.shape
     if m < 2 * n or m * n * n < 100_000:
         return svd(matrix)
     gram = adjoint(matrix) @ matrix
+    squares = gram.diagonal().real
+    if squares.min() > tolerance**-1 * EPS_DOUBLE * squares.max():
+        squares, right = eigh(gram)
+        if squares[-1] > tolerance**-1 * EPS_DOUBLE * squares[0]:
+            values = np.sqrt(squares)
+            return matrix @ (right / values), values, right
     transform, _, _ = whiten(gram, max_gain=30)
     if transform.shape[1] < n:
         return svd(matrix)

@@ -1,5 +1,6 @@
 """What one sweep can learn about a tall matrix A. Each measurement is a step over its blocks."""
 
+import functools
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -34,7 +35,10 @@ class Projection:
         self.dtype = dtype
         self.epsilon = epsilon(dtype)
         self.sketch = sketch
-        self.factor = np.ascontiguousarray(basis, dtype)
+
+    @functools.cached_property
+    def factor(self) -> Array:
+        return np.ascontiguousarray(self.basis, self.dtype)
 
     def __call__(self, block: Block) -> Sums:
         rows = in_precision(block.matrix, self.dtype)

@@ -6,14 +6,14 @@ not know where the blocks live or who runs them.
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
 from frsvt._base.types import Array, Matrix
-from frsvt._linalg.threads import core_count, map_in_threads
+from frsvt._linalg.threads import core_count, for_each
 
 #: Numbers and small NumPy arrays, to be added place by place over all blocks.
 Sums: TypeAlias = tuple[Any, ...]
@@ -30,6 +30,10 @@ class Block:
     data: Matrix = None
     #: Where a solver leaves its low-rank part.
     low_rank: Matrix = None
+
+    def __getitem__(self, rows: slice) -> "Block":
+        """A view of some of the rows."""
+        return Block(**{name: part[rows] for name, part in vars(self).items() if part is not None})
 
 
 Step: TypeAlias = Callable[[Block], Sums]
@@ -51,16 +55,22 @@ class RowBlocks(Protocol):
         """The tall matrix made of `rows_of(block)` for every block."""
 
 
-def add_up(parts: Iterable[Sums]) -> Sums:
-    """Add in double precision, into the first part, and in order, so that a sum is reproducible."""
-    total: list[Any] = []
-    for part in parts:
-        if not total:
-            total = [np.asarray(term, np.result_type(term, np.float64)) for term in part]
-            continue
-        for running, term in zip(total, part, strict=True):
+class Total:
+    """A running sum in double precision. It takes over the arrays of the first part."""
+
+    def __init__(self) -> None:
+        self._terms: list[Array] = []
+
+    def add(self, part: Sums) -> None:
+        if not self._terms:
+            self._terms = [np.asarray(term, np.result_type(term, np.float64)) for term in part]
+            return
+        for running, term in zip(self._terms, part, strict=True):
             running += term
-    return tuple(term.item() if term.ndim == 0 else term for term in total)
+
+    @property
+    def sums(self) -> Sums:
+        return tuple(term.item() if term.ndim == 0 else term for term in self._terms)
 
 
 def split_rows(m: int, n: int, workers: int) -> list[slice]:
@@ -71,7 +81,7 @@ def split_rows(m: int, n: int, workers: int) -> list[slice]:
     """
     if m * n < 2**17:
         return [slice(0, m)]
-    rows = max(256, 2**17 // n)
+    rows = max(256, 2**18 // n)
     count = min(m, workers * math.ceil(m / rows / workers))
     edges = [m * index // count for index in range(count + 1)]
     return [slice(start, stop) for start, stop in itertools.pairwise(edges)]
@@ -84,11 +94,9 @@ class ThreadedBlocks:
         self.matrix = matrix
         self.shape: tuple[int, int] = (matrix.shape[0], matrix.shape[1])
         self.dtype = matrix.dtype
-        workers = core_count() if matrix.size >= 2**17 else 1
-        self.rows = split_rows(*self.shape, workers)
+        self.workers = core_count() if matrix.size >= 2**17 else 1
+        self.rows = split_rows(*self.shape, self.workers)
         self.blocks = [Block(matrix[rows]) for rows in self.rows]
-        self._shares = [range(first, len(self.rows), workers) for first in range(workers)]
-        self._shares = self._shares[: len(self.rows)]
         self.attach(**companions)
 
     def attach(self, **companions: Array) -> None:
@@ -98,19 +106,17 @@ class ThreadedBlocks:
                 setattr(block, name, array[rows])
 
     def sweep(self, step: Step) -> Sums:
-        def run(share: Sequence[int]) -> Sums:
-            return add_up(step(self.blocks[index]) for index in share)
-
-        return add_up(map_in_threads(run, self._shares))
+        total = Total()
+        for_each(lambda index: step(self.blocks[index]), len(self.blocks), self.workers, total.add)
+        return total.sums
 
     def stack(self, rows_of: Callable[[Block], Matrix], width: int, dtype: np.dtype[Any]) -> Array:
         stacked = np.empty((self.shape[0], width), dtype)
 
-        def run(share: Sequence[int]) -> None:
-            for index in share:
-                stacked[self.rows[index]] = rows_of(self.blocks[index])
+        def fill(index: int) -> None:
+            stacked[self.rows[index]] = rows_of(self.blocks[index])
 
-        map_in_threads(run, self._shares)
+        for_each(fill, len(self.blocks), self.workers, lambda _: None)
         return stacked
 
 
@@ -124,7 +130,9 @@ class SingleBlock:
         self.block = Block(matrix)
 
     def sweep(self, step: Step) -> Sums:
-        return add_up([step(self.block)])
+        total = Total()
+        total.add(step(self.block))
+        return total.sums
 
     def stack(self, rows_of: Callable[[Block], Matrix], width: int, dtype: np.dtype[Any]) -> Array:
         return np.asarray(rows_of(self.block), dtype)

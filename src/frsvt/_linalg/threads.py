@@ -5,15 +5,15 @@ products is parallel too. The limit on BLAS is global to the process; it is coun
 that overlap in several threads leave it as they found it.
 """
 
+import collections
 import functools
 import os
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
 
@@ -55,8 +55,32 @@ class _SerialBlas:
         self.release(None)
 
 
-_SERIAL = _SerialBlas()
+class _Helpers:
+    """Threads that are kept between sweeps: starting one can take as long as a small sweep."""
+
+    def __init__(self) -> None:
+        self.forget()
+
+    def forget(self) -> None:
+        self.lock = threading.Lock()
+        self.pool: ThreadPoolExecutor | None = None
+
+    def start(self, work: Callable[[], None], count: int) -> list[Future[None]]:
+        with self.lock:
+            if self.pool is None:
+                self.pool = ThreadPoolExecutor(max(1, (os.cpu_count() or 1) - 1), "frsvt")
+            return [self.pool.submit(work) for _ in range(count)]
+
+    def dismiss(self) -> None:
+        with self.lock:
+            pool, self.pool = self.pool, None
+        if pool is not None:
+            pool.shutdown()
+
+
+_SERIAL, _HELPERS = _SerialBlas(), _Helpers()
 if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_HELPERS.dismiss, after_in_child=_HELPERS.forget)
     os.register_at_fork(after_in_child=_SERIAL.forget_other_threads)
 
 
@@ -78,10 +102,44 @@ def core_count() -> int:
         return max(1, min([cores or 1, *_SERIAL.limits()]))
 
 
-def map_in_threads(function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
-    """Run `function` on each item, all at once. No thread outlives the call, so a fork is safe."""
-    if len(items) == 1:
-        return [function(items[0])]
-    with serial_blas(), ThreadPoolExecutor(len(items) - 1) as pool:
-        others = [pool.submit(function, item) for item in items[1:]]
-        return [function(items[0]), *(future.result() for future in others)]
+def for_each(
+    task: Callable[[int], Outcome], count: int, workers: int, collect: Callable[[Outcome], object]
+) -> None:
+    """Run `task` on 0 to count - 1 in threads, and pass the outcomes to `collect` in that order.
+
+    Whichever thread is free takes the next task, so a busy core does not hold up the rest, and yet
+    the result does not depend on timing.
+    """
+    if min(count, workers) <= 1:
+        for index in range(count):
+            collect(task(index))
+        return
+    waiting = collections.deque(range(count))
+    finished: dict[int, Outcome] = {}
+    collected, lock = 0, threading.Lock()
+
+    def work() -> None:
+        nonlocal collected
+        try:
+            while True:
+                try:
+                    index = waiting.popleft()
+                except IndexError:
+                    return
+                finished[index] = task(index)
+                with lock:
+                    while collected in finished:
+                        collect(finished.pop(collected))
+                        collected += 1
+        finally:
+            waiting.clear()  # After an error or Ctrl-C, the others stop at their next task.
+
+    with serial_blas():
+        helpers = _HELPERS.start(work, min(count, workers) - 1)
+        try:
+            work()
+        finally:
+            started = [helper for helper in helpers if not helper.cancel()]
+            wait(started)
+    for helper in started:
+        helper.result()

@@ -10,7 +10,7 @@ from frsvt._linalg.operand import Operand
 
 _SWEEP_OVERHEAD = 6e6
 #: A thin product is bound by memory: it takes as long as if it had this many more columns.
-_THIN_PENALTY = 16
+_THIN_PENALTY = 6
 
 
 def product(operand: Operand, width: float) -> float:

@@ -57,7 +57,7 @@ def by_gram(
     """Threshold through A'A = V s^2 V', or return None if that is not accurate enough."""
     (gram,) = measured.sums
     # Below this size a second thread gains nothing, and then spins through the next sweep.
-    with serial_blas() if 32 < len(gram) < 400 else nullcontext():
+    with serial_blas() if 32 < len(gram) < 500 else nullcontext():
         squares, vectors = eigh(gram)
     spectrum = np.sqrt(np.maximum(squares, 0))
     cut = shrinkage.apply(spectrum)

@@ -68,8 +68,6 @@ class RandomizedRoute:
     settings: Randomized
     rng: np.random.Generator
     budget: float = math.inf
-    #: The rank of the call before, if the range is propagated from it.
-    previous_rank: int | None = None
     steps: int = 0
     _steps_at_width: int = 0
 
@@ -96,7 +94,7 @@ class RandomizedRoute:
     def run(self, measured: Measured) -> Thresholded | None:
         """Iterate from a first projection."""
         while True:
-            ritz = Ritz.of(measured)
+            ritz = Ritz.of(measured, precise=self.accuracy.certain)
             self.steps += 1
             self._steps_at_width += 1
             self.budget -= costs.projection(self.operand, ritz.width)
@@ -115,7 +113,9 @@ class RandomizedRoute:
 
     def _judge(self, ritz: Ritz, cut: Cut) -> Thresholded | _Forecast:
         n = self.operand.shape[1]
-        if ritz.width < n and cut.rank > ritz.width - 2:
+        # Ritz values lie below the true ones, so spare values near the threshold are no comfort.
+        is_crowded = cut.rank > ritz.width / 2 and ritz.spectrum[cut.rank // 2] < 1.3 * ritz.spectrum[-1]
+        if ritz.width < n and (cut.rank > ritz.width - 2 or is_crowded):
             return _Forecast(width_for(self._guess_rank(ritz, cut), self.settings, n), 2)
 
         floor = noise_floor(self.operand)
@@ -127,7 +127,8 @@ class RandomizedRoute:
             is_last = is_clear or self._steps_at_width >= _PATIENCE
             return self._result(ritz, cut, rounding, rest) if is_last else _Forecast(n, 1)
 
-        leverage = ritz.leverage(cut.rank)
+        enough = allowed / (2 * cut.ceiling) if cut.ceiling and not self.accuracy.certain else 0.0
+        leverage = ritz.leverage(cut.rank, enough)
         wider = width_for(1.5 * ritz.width, self.settings, n)
         target = min(cut.ceiling, (allowed - rounding) / leverage if leverage else math.inf)
         if is_clear and rest <= target and leverage < math.inf:
@@ -154,13 +155,14 @@ class RandomizedRoute:
         # What does not fit below the cutoff must sit in further values, no larger than those seen.
         surplus = unseen_energy - unseen_count * cutoff**2
         more = surplus / (typical**2 - cutoff**2) if typical > cutoff else 0
-        return max(2 * cut.rank, cut.rank + min(more, 15 * cut.rank))
+        return ritz.width + max(ritz.width, COLD_WIDTH, min(more, 15 * ritz.width))
 
     def _bound_rest(self, ritz: Ritz, cut: Cut, estimate: float, target: float) -> NormBounds:
         """Bound |A (I - V V')|_2, until it is clear on which side of `target` it lies."""
-        is_settled = cut.rank == self.previous_rank and estimate < 0.8 * cut.ceiling
-        if is_settled and not self.accuracy.certain:
-            return NormBounds(estimate, estimate)  # The spare columns have followed it for a while.
+        # The spare columns estimate it from below, and the better the more steps they have had.
+        trusted_below = 0.8 if ritz.projection.sketch is None else 0.5
+        if not self.accuracy.certain and estimate < trusted_below * cut.ceiling:
+            return NormBounds(estimate, estimate)
         kept = np.ascontiguousarray(ritz.vectors[:, : cut.rank])
 
         def deflate(block: Array) -> Array:

@@ -17,6 +17,8 @@ of the subspace it came from.
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from frsvt._base.types import Array
 from frsvt._linalg.dense import adjoint, thin_svd, whiten
 from frsvt._linalg.measurements import Measured, Projection
@@ -28,6 +30,8 @@ class Ritz:
     """Triplets (Y mix, spectrum, vectors). There are fewer than W has columns if Y is singular."""
 
     projection: Projection
+    #: Y'Y.
+    gram: Array
     spectrum: Array
     vectors: Array
     mix: Array
@@ -35,25 +39,33 @@ class Ritz:
     rounding: float
 
     @classmethod
-    def of(cls, measured: Measured) -> "Ritz":
+    def of(cls, measured: Measured, *, precise: bool) -> "Ritz":
         projection = measured.measurement
         assert isinstance(projection, Projection)
         gram, coimage = measured.sums
         max_gain = projection.epsilon ** -0.25
         transform, gain, lost = whiten(gram, max_gain)
-        vectors, spectrum, rotation = thin_svd(adjoint(adjoint(transform) @ coimage))
+        vectors, spectrum, rotation = thin_svd(adjoint(adjoint(transform) @ coimage), 1e-14 if precise else 1e-7)
         skew = EPS_DOUBLE * gain**2 * frobenius(spectrum)  # Q is not quite orthonormal.
         rounding = 4 * (gain * measured.rounding + skew) + lost
-        return cls(projection, spectrum, vectors, transform @ rotation, rounding)
+        return cls(projection, gram, spectrum, vectors, transform @ rotation, rounding)
 
     @property
     def width(self) -> int:
         return int(self.projection.basis.shape[1])
 
-    def leverage(self, rank: int) -> float:
-        """|R|_F / t for the first `rank` triplets."""
+    def leverage(self, rank: int, enough: float = 0.0) -> float:
+        """A bound on |R|_F / t for the first `rank` triplets; a sharp one if it is above `enough`."""
+        if rank == 0:
+            return 0.0
         if self.projection.sketch is not None:
-            return math.inf if rank else 0.0
-        basis, vectors = self.projection.basis, self.vectors[:, :rank]
-        drift = frobenius(vectors - basis @ (adjoint(basis) @ vectors))
+            return math.inf
+        # W'V = Y'Y mix / s needs no large product, but 1 - cos^2 loses half the digits.
+        values = self.spectrum[:rank]
+        cosines = self.gram @ self.mix[:, :rank] / values
+        doubt = 2 * self.rounding * np.sum(1 / values) + 64 * EPS_DOUBLE * np.sum((values[0] / values) ** 2)
+        drift = math.sqrt(abs(rank - frobenius(cosines) ** 2) + doubt)
+        if drift > enough and drift**2 < 4 * doubt:
+            basis, vectors = self.projection.basis, self.vectors[:, :rank]
+            drift = frobenius(vectors - basis @ (adjoint(basis) @ vectors))
         return drift / (1 - drift**2) if drift < 1 else math.inf

@@ -35,8 +35,8 @@ class _Previous:
     vectors: Array
     spectrum: Array
     rank: int
-    #: By how much the rank grew in that call.
-    rise: int
+    #: By how much the rank grew in that call, and in the one before it.
+    rises: tuple[int, int]
     #: The steps of subspace iteration that it took, or 0 on a direct route.
     steps: int
 
@@ -118,8 +118,9 @@ class Router:
         if result is None:
             result = direct.by_svd(operand, shrinkage)
 
-        rise = max(result.rank - self._previous.rank, 0) if self._previous else 0
-        self._previous = _Previous(result.vectors, result.spectrum, result.rank, rise, steps)
+        before = self._previous
+        rises = (max(result.rank - before.rank, 0), before.rises[0]) if before else (0, 0)
+        self._previous = _Previous(result.vectors, result.spectrum, result.rank, rises, steps)
         return result
 
     def _adopt(self, operand: Operand) -> None:
@@ -131,8 +132,7 @@ class Router:
     def _randomized(
         self, operand: Operand, shrinkage: Shrinkage, accuracy: Accuracy, budget: float
     ) -> RandomizedRoute:
-        rank = self._previous.rank if self._previous else None
-        return RandomizedRoute(operand, shrinkage, accuracy, self._settings, self.rng, budget, rank)
+        return RandomizedRoute(operand, shrinkage, accuracy, self._settings, self.rng, budget)
 
     def _start(self, operand: Operand, shrinkage: Shrinkage, accuracy: Accuracy) -> _Start:
         n, previous = operand.shape[1], self._previous
@@ -140,7 +140,7 @@ class Router:
             surely_kept = np.count_nonzero(shrinkage.cutoffs == 0) if shrinkage.cutoffs[-1] else 0
             width = max(min(COLD_WIDTH, n), width_for(surely_kept, self._settings, n))
         else:
-            width = width_for(previous.rank + min(previous.rise, previous.rank // 4), self._settings, n)
+            width = width_for(previous.rank + min(previous.rises), self._settings, n)
         budget = _budget(operand, shrinkage, accuracy) if self.method == "auto" else math.inf
         if budget < math.inf and (
             shrinkage.cutoffs[-1] <= noise_floor(operand)
@@ -153,17 +153,19 @@ class Router:
         step, check = costs.projection(operand, width), costs.check_step(operand)
         previous = self._previous
         if previous is None or step > budget:
-            return 4 * step + 4 * check
+            return 4 * step + 4 * check if accuracy.certain else 1.5 * step
         if previous.steps:
-            return min(previous.steps, 2) * step + accuracy.certain * 3 * check
+            return min(previous.steps, 2) * step + accuracy.certain * 2 * check
         # A direct route saw the whole spectrum, which tells how a sketch would have fared.
         if previous.rank == 0:
-            return step + 6 * check
+            return step + accuracy.certain * 6 * check
         spectrum = np.append(previous.spectrum, 0)
         last_kept = spectrum[previous.rank - 1]
-        steps = 1 + steps_to_converge(accuracy.relative or 0.1, last_kept, spectrum[width])
-        checks = steps_to_separate(spectrum[previous.rank] / last_kept, operand.shape[1])
-        return steps * step + (checks if accuracy.certain else min(checks, 4)) * check
+        steps = steps_to_converge(accuracy.relative or 0.3, last_kept, spectrum[width])
+        separation = spectrum[previous.rank] / last_kept
+        if not accuracy.certain:
+            return steps * step + (separation > 0.5) * 4 * check
+        return (1 + steps) * step + steps_to_separate(separation, operand.shape[1]) * check
 
 
 def _gram_may_do(operand: Operand, shrinkage: Shrinkage, accuracy: Accuracy) -> bool:

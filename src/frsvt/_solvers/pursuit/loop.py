@@ -19,6 +19,7 @@ from frsvt._linalg.measurements import Measured
 from frsvt._linalg.operand import Operand
 from frsvt._linalg.precision import EPS_SINGLE, double, epsilon, frobenius, single
 from frsvt._linalg.sweeps import RowBlocks
+from frsvt._linalg.threads import serial_blas
 from frsvt._solvers.iteration import Monitor
 from frsvt._solvers.pursuit import steps
 from frsvt._solvers.pursuit.schedules import Schedule
@@ -28,7 +29,7 @@ from frsvt._thresholding.shrinkage import Shrinkage
 
 import os
 #: The error allowed in a thresholding, as a share of the latest residual.
-_STEP_ERROR = float(os.environ.get("SE", 0.1))
+_STEP_ERROR = float(os.environ.get("SE", 0.5))
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,7 @@ class Pursuit:
         self._compiled = math.prod(blocks.shape) >= COMPILE_FROM
         self._measured: Measured | None = None
 
+    @serial_blas()
     def start(self) -> None:
         """Take the first step in S, from L = 0 and Y = 0, on a work matrix of zeros."""
         nothing = steps.Composition.zero(self.blocks.shape[1], self.blocks.dtype)
@@ -89,10 +91,10 @@ class Pursuit:
         L and S can be had only from a work matrix that has not been advanced yet. So an iteration
         that looks like the last is first tried out, by a sweep that changes nothing.
         """
-        scale, contraction = self._data_norm or 1.0, 1.0
+        scale, contractions = self._data_norm or 1.0, (1.0, 1.0)
         while True:
             must_end = monitor.next_is_last or monitor.was_stopped
-            may_end = must_end or monitor.accepts(self._residual * contraction / scale, schedule.unmet)
+            may_end = must_end or monitor.accepts(1.15 * self._residual * max(contractions) / scale, schedule.unmet)
             thresholded = self._threshold(self._accuracy(last=may_end))
             values, summary = thresholded.values, (thresholded.rank, thresholded.route)
             scale = self._scale(values, monitor.tol)
@@ -110,7 +112,7 @@ class Pursuit:
 
             totals = self._advance(update, next_tau, self._accuracy(last=False))
             residual, objective = math.sqrt(totals.residual), self.problem.objective(values, totals)
-            contraction = min(residual / self._residual, 1) if self._residual else 1.0
+            contractions = (residual / self._residual if residual < self._residual else 1.0, contractions[0])
             self._residual = residual
             monitor.record(residual / scale, objective * unit, *summary, unmet="not tried out")
 
@@ -122,14 +124,16 @@ class Pursuit:
         measured, self._measured = self._measured, None
         return self.router.threshold(Operand(self.blocks, self._norm), shrinkage, accuracy, measured)
 
+    @serial_blas()
     def _update(self, thresholded: Thresholded, next_tau: float, *, precise: bool) -> steps.Update:
         dtype = self.blocks.dtype
         # Later iterations correct a rounding of L as they correct any other error.
-        if not precise and 5 * EPS_SINGLE * self._norm < _STEP_ERROR * min(self._residual, 10 * self.tau):
+        if not precise and 30 * EPS_SINGLE * self._norm < min(self._residual, 10 * self.tau):
             dtype = single(dtype)
         clip = Clip(next_tau / self.tau, self.problem.lam * next_tau)
-        return steps.Update(steps.Composition.of(thresholded, dtype), clip, self._compiled)
+        return steps.Update(steps.Composition.of(thresholded, self.blocks.shape[0], dtype), clip, self._compiled)
 
+    @serial_blas()
     def _advance(self, update: steps.Update, next_tau: float, accuracy: Accuracy) -> Totals:
         shrinkage = self.problem.shrinkage(self.blocks.shape[1], next_tau)
         planned = self.router.plan(Operand(self.blocks, self._norm), shrinkage, accuracy)
@@ -139,7 +143,7 @@ class Pursuit:
 
     def _scale(self, values: Array, tol: float) -> float:
         """What the residual is relative to: |M|, unless huge outliers or an offset inflate that."""
-        signal = 10 * min(max(frobenius(values), self.tau), self._variation)
+        signal = min(4 * max(frobenius(values), self.tau), 10 * self._variation)
         attainable = 32 * epsilon(self.blocks.dtype) * self._norm / max(tol, 1e-300)
         return min(self._data_norm, max(signal, attainable)) or 1.0
 
@@ -148,4 +152,4 @@ def _largest_singular_value(operand: Operand) -> float:
     """An estimate from below; accurate if the value stands out. It does not depend on the seed."""
     rng, n = np.random.default_rng(0), operand.shape[1]
     bounds = norm_bounds(operand.normal_product, n, double(operand.dtype), rng)
-    return max(step.lower for step in itertools.islice(bounds, 4))
+    return max(step.lower for step in itertools.islice(bounds, 3))

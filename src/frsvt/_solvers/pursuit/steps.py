@@ -31,21 +31,22 @@ class Composition:
         return cls(LeftFactor(nothing, from_image=False), nothing.T.astype(single(dtype)), nothing)
 
     @classmethod
-    def of(cls, thresholded: Thresholded, dtype: np.dtype[Any]) -> "Composition":
+    def of(cls, thresholded: Thresholded, m: int, dtype: np.dtype[Any]) -> "Composition":
         """The large product runs in the precision `dtype`."""
         left, vectors = thresholded.left.scaled(thresholded.values), thresholded.right
         right = np.ascontiguousarray(adjoint(vectors), dtype)
         if left.from_image:
             return cls(left, right, vectors)
         mix = left.mix.astype(dtype)
-        if 2 * thresholded.rank > len(vectors):
+        n, rank = vectors.shape
+        if m * n + 2 * n * rank < 2 * m * rank:
             return cls(None, mix @ right)
         return cls(LeftFactor(mix, from_image=False), right)
 
-    def __call__(self, block: Block, out: Array | None = None) -> tuple[Array, Array]:
+    def __call__(self, block: Block) -> tuple[Array, Array]:
         """The block's rows of the left factor and of L."""
         left = block.matrix if self.left is None else self.left(block)
-        return left, np.matmul(left.astype(self.right.dtype, copy=False), self.right, out=out)
+        return left, left.astype(self.right.dtype, copy=False) @ self.right
 
 
 @dataclass(frozen=True)
@@ -82,13 +83,13 @@ class _AdvanceAndProject:
     """
 
     update: Update
-    #: W in single precision, and V'W.
+    #: W in single precision. It begins with V, so that P V'W is P beside zeros.
     basis: Array
-    overlap: Array
 
     def __call__(self, block: Block) -> Sums:
         left, _, clipped, totals = self.update.apply(block, block.matrix)
-        block.image = left @ self.overlap + clipped @ self.basis
+        block.image = (clipped @ self.basis).astype(left.dtype)
+        block.image[:, : left.shape[1]] += left
         image = adjoint(block.image)
         return (*totals, gram_of(block.image), image.astype(clipped.dtype) @ clipped, image @ left)
 
@@ -99,8 +100,7 @@ def advance(
     """Make the next work matrix, and measure each block of it while that is in cache."""
     vectors, count = update.compose.vectors, len(Totals._fields)
     if isinstance(measurement, Projection) and vectors is not None:
-        basis = measurement.basis
-        step = _AdvanceAndProject(update, basis.astype(single(blocks.dtype)), adjoint(vectors) @ basis)
+        step = _AdvanceAndProject(update, measurement.basis.astype(single(blocks.dtype)))
         *sums, gram, coimage, cross = blocks.sweep(step)
         totals = Totals(*sums)
         clipped_norm = update.clip.bound * math.sqrt(math.prod(blocks.shape))
@@ -154,13 +154,20 @@ class Finish:
     unit: float
 
     def __call__(self, block: Block) -> Sums:
+        # Memory is at its peak now, with both outputs in place, so the temporaries are kept small.
+        m, n = block.matrix.shape
+        rows = max(32, 2**16 // n)
+        return (sum(self._finish(block[start : start + rows]) for start in range(0, m, rows)),)
+
+    def _finish(self, block: Block) -> int:
         sparse = block.matrix
         _, low_rank, clipped, _ = self.update.apply(block, sparse)
         is_outlier = np.abs(clipped) >= self.update.clip.bound * (1 - 4 * EPS_SINGLE)
         # On its support S takes the whole misfit, so that L + S = M holds there to the last bit.
-        sparse[...] = 0
-        np.subtract(block.data, low_rank, out=sparse, where=is_outlier)
-        if self.unit != 1:
-            sparse *= self.unit
+        np.subtract(block.data, low_rank, out=sparse)
+        np.putmask(sparse, np.isnan(sparse), 0)
+        sparse *= is_outlier
+        sparse *= self.unit
+        sparse += 0.0  # No negative zeros.
         np.multiply(low_rank, self.unit, out=block.low_rank)
-        return (np.count_nonzero(sparse),)
+        return int(np.count_nonzero(is_outlier))

@@ -1,0 +1,76 @@
+"""Robust PCA with default arguments, against pyrpca."""
+
+from typing import Any
+
+import numpy as np
+from pyrpca import rpca_pcp_ialm
+
+import frsvt
+from benchmarks import datasets
+from benchmarks.datasets import Array
+from benchmarks.harness import Timed, print_table, race, relative_error
+
+
+def against_pyrpca(M: Array, **others: Any) -> dict[str, Timed]:
+    frsvt.rpca(M)
+    lam = max(M.shape) ** -0.5
+    return race(
+        {
+            "frsvt": lambda: frsvt.rpca(M),
+            **others,
+            "pyrpca": lambda: rpca_pcp_ialm(M, lam, verbose=False),
+        },
+        seconds=10,
+    )
+
+
+def planted_row(m: int, n: int) -> list[Any]:
+    M, L = datasets.corrupted_low_rank(m, n)
+    rank = max(1, round(0.05 * n))
+    right, out = np.ascontiguousarray(L[:rank].T), np.empty_like(M)
+
+    def three_products() -> None:
+        for _ in range(10):
+            left = M @ right
+            np.matmul(left, left.T @ M, out=out)
+
+    times = against_pyrpca(M, products=three_products)
+    ours, peer = times["frsvt"], times["pyrpca"]
+    floor = times["products"].seconds / 10 * ours.value.n_iter
+    return [
+        f"{m} x {n}",
+        ours.seconds,
+        peer.seconds,
+        f"{peer.seconds / ours.seconds:.0f}x",
+        f"{ours.seconds / floor:.2f}",
+        relative_error(ours.value.low_rank, L),
+        relative_error(peer.value[0], L),
+    ]
+
+
+def real_row(name: str, M: Array) -> list[Any]:
+    def objective(L: Array) -> float:
+        return float(np.linalg.norm(L, "nuc") + np.abs(M - L).sum() / np.sqrt(max(M.shape)))
+
+    times = against_pyrpca(M)
+    ours, peer = times["frsvt"], times["pyrpca"]
+    return [
+        f"{name}, {M.shape[0]} x {M.shape[1]}",
+        ours.seconds,
+        peer.seconds,
+        f"{peer.seconds / ours.seconds:.1f}x",
+        f"{objective(ours.value.low_rank) / objective(peer.value[0]) - 1:+.1e}",
+    ]
+
+
+def run(quick: bool) -> None:
+    print_table(
+        ["Table 5's problem", "frsvt, s", "pyrpca, s", "Speed-up", "Time / floor", "NRMSE", "pyrpca's"],
+        (planted_row(*shape) for shape in ([(60, 40)] if quick else [(2000, 2000), (10000, 100)])),
+    )
+    part = np.s_[:300, :20] if quick else np.s_[:]
+    real = {"Escalator": datasets.escalator()[part], "Yale B": datasets.yale_faces()[0][part]}
+    print_table(
+        ["Data", "frsvt, s", "pyrpca, s", "Speed-up", "Objective, relative to pyrpca's"],
+        (real_row(name, M) for name, M in real.items()),
+    )

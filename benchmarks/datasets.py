@@ -1,0 +1,60 @@
+"""Planted problems, and the real data in the folder FRSVT_DATA. The tests use them too."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.io
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+class DataMissingError(Exception):
+    """A real data set is not on this machine."""
+
+
+def data_path(name: str) -> Path:
+    """The file or folder `name` in the data folder."""
+    folder = os.environ.get("FRSVT_DATA")
+    if not folder or not (Path(folder) / name).exists():
+        raise DataMissingError(f"set FRSVT_DATA to a folder that holds {name}; see docs/data.md")
+    return Path(folder) / name
+
+
+def corrupted_low_rank(
+    m: int, n: int, rank: int | None = None, share: float = 0.1, seed: int = 0
+) -> tuple[Array, Array]:
+    """The problem of the paper's Table 5, as (M, L): rank 5%, and outliers on 10% of the entries."""
+    rng = np.random.default_rng(seed)
+    rank = rank or max(1, round(0.05 * min(m, n)))
+    low_rank = rng.standard_normal((m, rank)) @ rng.standard_normal((rank, n))
+    outliers = np.where(rng.random((m, n)) < share, rng.uniform(-500, 500, (m, n)), 0)
+    return low_rank + outliers, low_rank
+
+
+def with_spectrum(m: int, n: int, spectrum: Array, seed: int = 0, dtype: Any = float) -> Array:
+    """A matrix with these singular values and random singular vectors."""
+    rng = np.random.default_rng(seed)
+
+    def basis(size: int) -> Array:
+        draws = rng.standard_normal((2, size, len(spectrum)))
+        return np.linalg.qr(draws[0] + 1j * draws[1] if np.dtype(dtype).kind == "c" else draws[0]).Q
+
+    return ((basis(m) * spectrum) @ basis(n).conj().T).astype(dtype)
+
+
+def yale_faces() -> tuple[Array, Array]:
+    """The faces of ten people as columns, 2016 x 640, and who each is."""
+    faces = scipy.io.loadmat(data_path("yaleb/yaleb10.mat"), simplify_cells=True)["obj"]
+    return faces["X"], faces["cids"]
+
+
+def escalator() -> Array:
+    """The grey frames of the clip as columns, 20800 x 198, in [0, 1]."""
+    import av
+
+    with av.open(data_path("video/escalator.avi")) as clip:
+        frames = [frame.to_ndarray(format="gray").ravel() for frame in clip.decode(video=0)]
+    return np.stack(frames, axis=1) / 255
