@@ -26,7 +26,7 @@ def data_path(name: str) -> Path:
 def corrupted_low_rank(
     m: int, n: int, rank: int | None = None, share: float = 0.1, seed: int = 0
 ) -> tuple[Array, Array]:
-    """The problem of the paper's Table 5, as (M, L): rank 5%, and outliers on 10% of the entries."""
+    """The paper's Table 5, as (M, L): rank 5%, and outliers on 10% of the entries."""
     rng = np.random.default_rng(seed)
     rank = rank or max(1, round(0.05 * min(m, n)))
     low_rank = rng.standard_normal((m, rank)) @ rng.standard_normal((rank, n))

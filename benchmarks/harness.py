@@ -19,7 +19,9 @@ class Timed(NamedTuple):
     value: Any
 
 
-def race(calls: dict[str, Callable[[], Any]], seconds: float = 5.0, most: int = 9) -> dict[str, Timed]:
+def race(
+    calls: dict[str, Callable[[], Any]], seconds: float = 5.0, most: int = 9
+) -> dict[str, Timed]:
     """Time the calls in turns, so that a slow spell of the machine hits them all.
 
     Each is repeated until it has had `seconds` in all or `most` runs. A call of under a second is

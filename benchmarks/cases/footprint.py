@@ -14,7 +14,11 @@ from benchmarks.harness import peak_bytes, print_table, race
 def memory_row(name: str, M: Array) -> list[Any]:
     frsvt.rpca(M)
     peak = peak_bytes(lambda: frsvt.rpca(M))
-    return [f"{name}, {M.shape[0]} x {M.shape[1]}", f"{M.nbytes / 1e6:.0f}", f"{peak / M.nbytes:.2f}x"]
+    return [
+        f"{name}, {M.shape[0]} x {M.shape[1]}",
+        f"{M.nbytes / 1e6:.0f}",
+        f"{peak / M.nbytes:.2f}x",
+    ]
 
 
 def run(quick: bool) -> None:
@@ -23,11 +27,15 @@ def run(quick: bool) -> None:
         for module in ("frsvt", "scipy.linalg")
     }
     ours, scipys = (timed.seconds for timed in race(imports, most=1 if quick else 11).values())
-    print_table(["import frsvt, s", "import scipy.linalg, s", "Ratio"], [[ours, scipys, ours / scipys]])
+    print_table(
+        ["import frsvt, s", "import scipy.linalg, s", "Ratio"], [[ours, scipys, ours / scipys]]
+    )
 
     header = ["Data", "Input, MB", "Peak beyond the input, outputs included"]
     shapes = [(60, 40)] if quick else [(2000, 2000), (4000, 4000), (500, 40000), (10000, 100)]
-    print_table(header, (memory_row("Planted", datasets.corrupted_low_rank(*shape)[0]) for shape in shapes))
+    print_table(
+        header, (memory_row("Planted", datasets.corrupted_low_rank(*shape)[0]) for shape in shapes)
+    )
     if not quick:
         real = {"Escalator": datasets.escalator(), "Yale B": datasets.yale_faces()[0]}
         print_table(header, (memory_row(name, M) for name, M in real.items()))

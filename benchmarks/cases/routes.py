@@ -27,13 +27,17 @@ def row(m: int, n: int) -> list[Any]:
         repeats = max(1, 2_000_000 // (m * n * n))
         times = race(
             {
-                method: lambda method=method: [frsvt.svt(A, 1, method=method) for _ in range(repeats)]
+                method: lambda method=method: [
+                    frsvt.svt(A, 1, method=method) for _ in range(repeats)
+                ]
                 for method in ("auto", "exact")
             },
             seconds=1,
             most=7,
         )
-        return f"{times['auto'].seconds / times['exact'].seconds:.2f} {times['auto'].value[0].route}"
+        return (
+            f"{times['auto'].seconds / times['exact'].seconds:.2f} {times['auto'].value[0].route}"
+        )
 
     return [f"{m} x {n}", *(cell(spectrum(np.arange(n) / n)) for spectrum in SPECTRA.values())]
 

@@ -65,7 +65,15 @@ def real_row(name: str, M: Array) -> list[Any]:
 
 def run(quick: bool) -> None:
     print_table(
-        ["Table 5's problem", "frsvt, s", "pyrpca, s", "Speed-up", "Time / floor", "NRMSE", "pyrpca's"],
+        [
+            "Table 5's problem",
+            "frsvt, s",
+            "pyrpca, s",
+            "Speed-up",
+            "Time / floor",
+            "NRMSE",
+            "pyrpca's",
+        ],
         (planted_row(*shape) for shape in ([(60, 40)] if quick else [(2000, 2000), (10000, 100)])),
     )
     part = np.s_[:300, :20] if quick else np.s_[:]

@@ -35,7 +35,9 @@ def rows(n: int) -> Iterator[list[Any]]:
         "Warm, after a 1% change": lambda: copy.deepcopy(warmed)(A, tau),
     }
     for sketch in ("gaussian", "sparse", "fourier", "hadamard"):
-        calls[f"Cold, {sketch} sketch"] = partial(frsvt.svt, A, tau, method=frsvt.Randomized(sketch=sketch))
+        calls[f"Cold, {sketch} sketch"] = partial(
+            frsvt.svt, A, tau, method=frsvt.Randomized(sketch=sketch)
+        )
     times = race(calls, seconds=8, most=15)
     exact = times["Full SVD"]
     for name, (seconds, result) in times.items():

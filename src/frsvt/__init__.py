@@ -9,3 +9,16 @@ from frsvt._thresholding.methods import Paper, Randomized
 from frsvt._thresholding.thresholder import Thresholder, svt
 
 __version__ = "0.1.0"
+
+__all__ = [
+    "ConvergenceWarning",
+    "DegenerateWarning",
+    "Iteration",
+    "LowRank",
+    "Paper",
+    "RPCAResult",
+    "Randomized",
+    "Thresholder",
+    "rpca",
+    "svt",
+]

@@ -178,9 +178,14 @@ def check_choice(value: Any, name: str, choices: Collection[str]) -> None:
 
 
 def as_generator(random_state: Seed) -> np.random.Generator:
-    """A generator for `random_state`. NumPy's global one is never used."""
+    """A generator for `random_state`. NumPy's global one is never used.
+
+    None is a fixed seed: randomness is a means here, and the same call should give the same answer.
+    """
+    if random_state is None:
+        return np.random.default_rng(0x5EED_F857)
     if isinstance(random_state, np.random.RandomState):
         return np.random.default_rng(random_state.randint(2**31, size=4))
-    if random_state is None or isinstance(random_state, np.random.Generator):
-        return np.random.default_rng(random_state)
+    if isinstance(random_state, np.random.Generator):
+        return random_state
     return np.random.default_rng(as_count(random_state, "random_state"))

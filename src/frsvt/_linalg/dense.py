@@ -19,7 +19,7 @@ def adjoint(matrix: Array) -> Array:
 
 
 def svd(matrix: Array) -> tuple[Array, Array, Array]:
-    """The thin SVD in double precision as (U, s, V), by QR iteration if divide and conquer fails."""
+    """The thin SVD (U, s, V) in double precision; by QR iteration if divide and conquer fails."""
     matrix = matrix.astype(double(matrix.dtype), copy=False)
     try:
         left, values, right = np.linalg.svd(matrix, full_matrices=False)
@@ -66,7 +66,9 @@ def whiten(gram: Array, max_gain: float) -> Whitening:
         pass
     inverse, kept, sines = _gram_schmidt(cosines, max_gain)
     gain = float(np.linalg.norm(inverse, axis=0).max(initial=1))
-    return Whitening(scales[:, None] * inverse, gain, float(np.linalg.norm((lengths * sines)[~kept])))
+    return Whitening(
+        scales[:, None] * inverse, gain, float(np.linalg.norm((lengths * sines)[~kept]))
+    )
 
 
 def _gram_schmidt(cosines: Array, max_gain: float) -> tuple[Array, Array, Array]:

@@ -9,6 +9,7 @@ so neither S nor Y need be stored. `ratio` is mu over the next mu, and `bound` i
 mu. `gain` is 1 unless there is dense noise. C is zero where M is missing.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,8 @@ from frsvt._linalg.precision import frobenius, single
 
 #: Below this many entries a whole solve takes less time than loading the compiler does.
 COMPILE_FROM = 2**18
+#: A row or column is calm while its residual, in the mean square, is below this share of `bound`.
+CALM = 0.04
 
 
 class Clip(NamedTuple):
@@ -29,14 +32,20 @@ class Clip(NamedTuple):
 
 
 class Totals(NamedTuple):
-    """Sums over the entries."""
+    """Sums over the entries, which can be added from block to block."""
 
-    #: |C - ratio (A - L)|^2, which is |M - L - S|^2.
-    residual: float
     #: |M - L|_1 over the observed entries.
     misfit: float
     #: |L + C|^2.
     energy: float
+    #: The squared norms of the columns of C - ratio (A - L), which is the residual M - L - S.
+    column_residuals: Array
+    #: The number of its rows that are not `CALM`.
+    restless_rows: float
+
+    @property
+    def residual(self) -> float:
+        return math.sqrt(self.column_residuals.sum())
 
 
 def advance(
@@ -46,24 +55,32 @@ def advance(
 
     `compiled` asks for the fused loop, which does the same in one pass over C-ordered arrays.
     """
+    m, n = work.shape
     if compiled and work.dtype.kind == "f":
         from frsvt._linalg.fused import advance_fused
 
-        clipped = np.empty(work.shape, np.float32)
-        frozen = data.reshape(-1)
+        clipped, by_row, by_column = np.empty((m, n), np.float32), np.empty(m), np.zeros(n)
+        frozen = data.view()
         frozen.flags.writeable = False  # One signature to compile, whatever the user's flags are.
-        totals = advance_fused(frozen, work.reshape(-1), low_rank.reshape(-1), clipped.reshape(-1), *clip)
-        return clipped, Totals(*totals)
+        sums = advance_fused(frozen, work, low_rank, clipped, by_row, by_column, *clip)
+    else:
+        multiplier = clip.ratio * (work - low_rank)
+        misfit = data - low_rank
+        missing = np.isnan(misfit)
+        misfit[missing] = 0
+        clipped = limit_modulus(clip.gain * (misfit + multiplier), clip.bound)
+        clipped[missing] = 0
+        np.add(low_rank, clipped, out=work)
+        squares = np.abs(clipped - multiplier) ** 2
+        by_row, by_column = squares.sum(axis=1), squares.sum(axis=0)
+        sums = (float(np.abs(misfit).sum()), frobenius(work) ** 2)
+        clipped = clipped.astype(single(work.dtype), copy=False)
+    return clipped, Totals(*sums, by_column, count_restless(by_row, n, clip.bound))
 
-    multiplier = clip.ratio * (work - low_rank)
-    misfit = data - low_rank
-    missing = np.isnan(misfit)
-    misfit[missing] = 0
-    clipped = limit_modulus(clip.gain * (misfit + multiplier), clip.bound)
-    clipped[missing] = 0
-    np.add(low_rank, clipped, out=work)
-    totals = Totals(frobenius(clipped - multiplier) ** 2, float(np.abs(misfit).sum()), frobenius(work) ** 2)
-    return clipped.astype(single(work.dtype), copy=False), totals
+
+def count_restless(squared_norms: Array, length: int, bound: float) -> float:
+    """How many of these rows or columns of the residual, of `length` entries, are not `CALM`."""
+    return float(np.count_nonzero(squared_norms > length * (CALM * bound) ** 2))
 
 
 def limit_modulus(values: Array, bound: float) -> Array:

@@ -32,7 +32,8 @@ class Operand:
 
     def measure(self, measurement: Projection | Gram) -> Measured:
         """Take a measurement, in one sweep."""
-        return Measured(measurement, self.blocks.sweep(measurement), measurement.epsilon * self.norm)
+        blocks = self.blocks.for_gram() if isinstance(measurement, Gram) else self.blocks
+        return Measured(measurement, blocks.sweep(measurement), measurement.epsilon * self.norm)
 
     def normal_product(self, vectors: Array) -> Array:
         """A'A X."""
@@ -71,7 +72,9 @@ class ImplicitOperand(Operand):
             return super().measure(measurement)
         if is_sparse(self.whole()):
             matrix = self.whole().astype(double(self.dtype), copy=False)
-            return Measured(measurement, ((adjoint(matrix) @ matrix).toarray(),), EPS_DOUBLE * self.norm)
+            return Measured(
+                measurement, ((adjoint(matrix) @ matrix).toarray(),), EPS_DOUBLE * self.norm
+            )
         m, n = self.shape
         width = max(1, 2**22 // m)
         panels = [
@@ -82,7 +85,11 @@ class ImplicitOperand(Operand):
 
     def toarray(self) -> Array:
         matrix = self.whole()
-        dense = matrix.toarray() if is_sparse(matrix) else matrix @ np.eye(self.shape[1], dtype=self.dtype)
+        dense = (
+            matrix.toarray()
+            if is_sparse(matrix)
+            else matrix @ np.eye(self.shape[1], dtype=self.dtype)
+        )
         return np.asarray(dense)
 
 

@@ -1,11 +1,13 @@
 """Floating-point types, and a change of units that keeps squares within their range."""
 
 import math
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
 
 from frsvt._base.types import Array
+from frsvt._linalg.threads import serial_blas
 
 EPS_SINGLE = float(np.finfo(np.float32).eps)
 EPS_DOUBLE = float(np.finfo(np.float64).eps)
@@ -32,7 +34,8 @@ def double(dtype: np.dtype[Any]) -> np.dtype[Any]:
 def frobenius(array: Array) -> float:
     """The Frobenius norm in one pass of BLAS: inf or NaN on overflow or on such entries."""
     flat = array.ravel(order="K")
-    with np.errstate(all="ignore"):
+    # A threaded BLAS would gain a millisecond here, and spin through the next hundred.
+    with np.errstate(all="ignore"), serial_blas() if flat.size > 10_000 else nullcontext():
         return math.sqrt(np.vdot(flat, flat).real)
 
 

@@ -8,6 +8,8 @@ import scipy
 
 from frsvt._base.types import Array
 
+_SIGNS = np.array([-1, 1], np.float32)
+
 
 class Sketch(Protocol):
     """A random matrix with n rows and `width` columns."""
@@ -56,7 +58,7 @@ class Fourier:
     """Random signs, a cosine transform (which keeps real data real), and a sample of columns."""
 
     def __init__(self, n: int, width: int, rng: np.random.Generator) -> None:
-        self._signs = rng.choice(np.float32([-1, 1]), n)
+        self._signs = rng.choice(_SIGNS, n)
         self._columns = rng.choice(n, width, replace=False)
 
     def toarray(self) -> Array:
@@ -77,7 +79,7 @@ class Hadamard:
 
     def __init__(self, n: int, width: int, rng: np.random.Generator) -> None:
         bits = math.ceil(math.log2(n))
-        self._signs = rng.choice(np.float32([-1, 1]), n)
+        self._signs = rng.choice(_SIGNS, n)
         self._columns = rng.choice(2**bits, width, replace=False)
         self._outer = scipy.linalg.hadamard(2 ** (bits // 2), dtype=np.float32)
         self._inner = scipy.linalg.hadamard(2 ** (bits - bits // 2), dtype=np.float32)

@@ -13,7 +13,7 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 
 from frsvt._base.types import Array, Matrix
-from frsvt._linalg.threads import core_count, for_each
+from frsvt._linalg.threads import PARALLEL_FROM, core_count, for_each
 
 #: Numbers and small NumPy arrays, to be added place by place over all blocks.
 Sums: TypeAlias = tuple[Any, ...]
@@ -50,6 +50,9 @@ class RowBlocks(Protocol):
 
     def sweep(self, step: Step) -> Sums:
         """Apply `step` to every block, which it may change, and add up what it returns."""
+
+    def for_gram(self) -> "RowBlocks":
+        """The same matrix in the blocks that suit a sweep for A'A. They need not have an image."""
 
     def stack(self, rows_of: Callable[[Block], Matrix], width: int, dtype: np.dtype[Any]) -> Matrix:
         """The tall matrix made of `rows_of(block)` for every block."""
@@ -97,10 +100,12 @@ class ThreadedBlocks:
         self.workers = core_count() if matrix.size >= 2**17 else 1
         self.rows = split_rows(*self.shape, self.workers)
         self.blocks = [Block(matrix[rows]) for rows in self.rows]
+        self._companions: dict[str, Array] = {}
         self.attach(**companions)
 
     def attach(self, **companions: Array) -> None:
         """Give each block its rows of these arrays."""
+        self._companions.update(companions)
         for name, array in companions.items():
             for block, rows in zip(self.blocks, self.rows, strict=True):
                 setattr(block, name, array[rows])
@@ -109,6 +114,13 @@ class ThreadedBlocks:
         total = Total()
         for_each(lambda index: step(self.blocks[index]), len(self.blocks), self.workers, total.add)
         return total.sums
+
+    def for_gram(self) -> RowBlocks:
+        # Each block would yield an n x n matrix larger than itself, and BLAS's threads are still
+        # spinning from the eigenvalues of the last one: let them do the work.
+        m, n = self.shape
+        is_squat = n >= PARALLEL_FROM and m <= 8 * n
+        return SingleBlock(self.matrix, **self._companions) if is_squat else self
 
     def stack(self, rows_of: Callable[[Block], Matrix], width: int, dtype: np.dtype[Any]) -> Array:
         stacked = np.empty((self.shape[0], width), dtype)
@@ -121,18 +133,21 @@ class ThreadedBlocks:
 
 
 class SingleBlock:
-    """A sparse matrix or a linear operator, which is multiplied whole."""
+    """A matrix that is multiplied whole, as a sparse matrix or a linear operator must be."""
 
-    def __init__(self, matrix: Matrix) -> None:
+    def __init__(self, matrix: Matrix, **companions: Array) -> None:
         self.matrix = matrix
         self.shape: tuple[int, int] = matrix.shape
         self.dtype: np.dtype[Any] = matrix.dtype
-        self.block = Block(matrix)
+        self.block = Block(matrix, **companions)
 
     def sweep(self, step: Step) -> Sums:
         total = Total()
         total.add(step(self.block))
         return total.sums
+
+    def for_gram(self) -> RowBlocks:
+        return self
 
     def stack(self, rows_of: Callable[[Block], Matrix], width: int, dtype: np.dtype[Any]) -> Array:
         return np.asarray(rows_of(self.block), dtype)

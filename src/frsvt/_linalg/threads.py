@@ -11,10 +11,12 @@ import os
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any, TypeVar
 
 Outcome = TypeVar("Outcome")
+
+PARALLEL_FROM = 500
 
 
 @functools.cache
@@ -65,11 +67,11 @@ class _Helpers:
         self.lock = threading.Lock()
         self.pool: ThreadPoolExecutor | None = None
 
-    def start(self, work: Callable[[], None], count: int) -> list[Future[None]]:
+    def start(self, work: Callable[[int], None], numbers: range) -> list[Future[None]]:
         with self.lock:
             if self.pool is None:
                 self.pool = ThreadPoolExecutor(max(1, (os.cpu_count() or 1) - 1), "frsvt")
-            return [self.pool.submit(work) for _ in range(count)]
+            return [self.pool.submit(work, number) for number in numbers]
 
     def dismiss(self) -> None:
         with self.lock:
@@ -95,6 +97,14 @@ def serial_blas() -> Iterator[None]:
         _SERIAL.release(token)
 
 
+def blas_for(n: int) -> AbstractContextManager[None]:
+    """The setting for work on an n x n matrix.
+
+    Below `PARALLEL_FROM` a second thread gains little, and then spins through the next sweep.
+    """
+    return serial_blas() if 32 < n < PARALLEL_FROM else nullcontext()
+
+
 def core_count() -> int:
     """As many cores as BLAS may use, so that OMP_NUM_THREADS and threadpoolctl govern sweeps."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
@@ -107,37 +117,41 @@ def for_each(
 ) -> None:
     """Run `task` on 0 to count - 1 in threads, and pass the outcomes to `collect` in that order.
 
-    Whichever thread is free takes the next task, so a busy core does not hold up the rest, and yet
-    the result does not depend on timing.
+    A thread takes the same tasks in every call, whose data is still in its cache, and then those
+    of any thread that lags. The result does not depend on who took which.
     """
     if min(count, workers) <= 1:
         for index in range(count):
             collect(task(index))
         return
-    waiting = collections.deque(range(count))
+    workers = min(count, workers)
+    shares = [collections.deque(range(first, count, workers)) for first in range(workers)]
     finished: dict[int, Outcome] = {}
     collected, lock = 0, threading.Lock()
 
-    def work() -> None:
+    def take(own: int) -> int | None:
+        with lock:
+            share = shares[own] or max(shares, key=len)
+            return share.popleft() if share else None
+
+    def work(own: int) -> None:
         nonlocal collected
         try:
-            while True:
-                try:
-                    index = waiting.popleft()
-                except IndexError:
-                    return
+            while (index := take(own)) is not None:
                 finished[index] = task(index)
                 with lock:
                     while collected in finished:
                         collect(finished.pop(collected))
                         collected += 1
         finally:
-            waiting.clear()  # After an error or Ctrl-C, the others stop at their next task.
+            with lock:  # After an error or Ctrl-C, the others stop at their next task.
+                for share in shares:
+                    share.clear()
 
     with serial_blas():
-        helpers = _HELPERS.start(work, min(count, workers) - 1)
+        helpers = _HELPERS.start(work, range(1, workers))
         try:
-            work()
+            work(0)
         finally:
             started = [helper for helper in helpers if not helper.cancel()]
             wait(started)

@@ -76,7 +76,9 @@ def as_tolerance(tol: float | None, dtype: np.dtype[Any], *, double: float, sing
 class Monitor:
     """Keeps the history of a solve, and says when it is over."""
 
-    def __init__(self, tol: float, max_iter: int, callback: Callback | None, report: Report) -> None:
+    def __init__(
+        self, tol: float, max_iter: int, callback: Callback | None, report: Report
+    ) -> None:
         self.tol = tol
         self.max_iter = max_iter
         self.history: list[Iteration] = []
@@ -102,11 +104,15 @@ class Monitor:
     ) -> bool:
         """Note an iteration, and return whether to stop."""
         seconds = time.perf_counter() - self._start
-        entry = Iteration(len(self.history) + 1, float(residual), float(objective), rank, route, seconds)
+        entry = Iteration(
+            len(self.history) + 1, float(residual), float(objective), rank, route, seconds
+        )
         self.history.append(entry)
         self.unmet = unmet
         self.converged = self.accepts(entry.residual, unmet)
-        self._report(self._fraction_done(), f"iteration {entry.n_iter}, rank {rank}, residual {residual:.1e}")
+        self._report(
+            self._fraction_done(), f"iteration {entry.n_iter}, rank {rank}, residual {residual:.1e}"
+        )
         if self._callback is not None:
             answer = self._callback(entry)
             self.was_stopped = isinstance(answer, bool | np.bool_) and bool(answer)
@@ -119,14 +125,20 @@ class Monitor:
     def _fraction_done(self) -> float:
         # Residuals fall about geometrically.
         first, latest = self.history[0].residual, self.history[-1].residual
-        if not self.tol < latest < first < math.inf:
+        if not 0 < self.tol < latest < first < math.inf:
             return float(latest <= self.tol)
         return math.log(first / latest) / math.log(first / self.tol)
 
 
 @contextmanager
 def monitored(
-    name: str, tol: float, max_iter: int, *, progress: bool = False, callback: Callback | None = None, warns: bool = True
+    name: str,
+    tol: float,
+    max_iter: int,
+    *,
+    progress: bool = False,
+    callback: Callback | None = None,
+    warns: bool = True,
 ) -> Iterator[Monitor]:
     """Run the loop of the solver `name`, and warn afterwards if it ran out of iterations."""
     max_iter = checks.as_count(max_iter, "max_iter", minimum=1)
@@ -136,7 +148,10 @@ def monitored(
         monitor = Monitor(tol, max_iter, callback, report)
         yield monitor
     if warns and monitor.history and not (monitor.converged or monitor.was_stopped):
-        reason = monitor.unmet or f"the residual is {monitor.history[-1].residual:.1e}, above tol={tol:g}"
+        reason = (
+            monitor.unmet
+            or f"the residual is {monitor.history[-1].residual:.1e}, above tol={tol:g}"
+        )
         warn(
             f"{name} did not converge in {len(monitor.history)} iterations: {reason}; "
             "raise max_iter, or the tolerance",

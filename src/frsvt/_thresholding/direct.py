@@ -1,7 +1,6 @@
 """The two routes that see the whole spectrum: LAPACK's SVD, and the eigenvalues of A'A."""
 
 import math
-from contextlib import nullcontext
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from frsvt._linalg.dense import eigh, svd
 from frsvt._linalg.measurements import LeftFactor, Measured
 from frsvt._linalg.operand import Operand
 from frsvt._linalg.precision import EPS_DOUBLE, double
-from frsvt._linalg.threads import serial_blas
+from frsvt._linalg.threads import blas_for
 from frsvt._thresholding.outcome import Accuracy, Thresholded
 from frsvt._thresholding.shrinkage import Shrinkage
 
@@ -56,8 +55,7 @@ def by_gram(
 ) -> Thresholded | None:
     """Threshold through A'A = V s^2 V', or return None if that is not accurate enough."""
     (gram,) = measured.sums
-    # Below this size a second thread gains nothing, and then spins through the next sweep.
-    with serial_blas() if 32 < len(gram) < 500 else nullcontext():
+    with blas_for(len(gram)):
         squares, vectors = eigh(gram)
     spectrum = np.sqrt(np.maximum(squares, 0))
     cut = shrinkage.apply(spectrum)

@@ -71,10 +71,14 @@ def _operator(A: Any, name: str, dtype: np.dtype[Any]) -> tuple[Matrix, float, f
     unit = unit_near(largest_magnitude(sample), dtype)
 
     def forward(block: Array) -> Array:
-        return checked(A.dot(block)) * (1 / unit) if block.size else np.zeros((A.shape[0], 0), dtype)
+        return (
+            checked(A.dot(block)) * (1 / unit) if block.size else np.zeros((A.shape[0], 0), dtype)
+        )
 
     def backward(block: Array) -> Array:
-        return checked(A.H.dot(block)) * (1 / unit) if block.size else np.zeros((A.shape[1], 0), dtype)
+        return (
+            checked(A.H.dot(block)) * (1 / unit) if block.size else np.zeros((A.shape[1], 0), dtype)
+        )
 
     scaled = scipy.sparse.linalg.LinearOperator(
         A.shape, matvec=forward, matmat=forward, rmatvec=backward, rmatmat=backward, dtype=dtype

@@ -73,7 +73,9 @@ def pivoted_basis(samples: Array) -> Array:
     """An orthonormal basis of as many columns as QR with column pivoting finds independent."""
     # After a power step the lengths go with s^2, and would hide all below sqrt(eps) s_1.
     lengths = np.abs(samples).max(axis=0)
-    Q, R, _ = scipy.linalg.qr(samples / np.where(lengths, lengths, 1), mode="economic", pivoting=True)
+    Q, R, _ = scipy.linalg.qr(
+        samples / np.where(lengths, lengths, 1), mode="economic", pivoting=True
+    )
     pivots = np.abs(R.diagonal())
     return np.asarray(Q[:, pivots > 4 * epsilon(samples.dtype) * pivots[0]])
 

@@ -29,12 +29,12 @@ COLD_WIDTH = 16
 #: Rather than take more steps than this at one width, widen the sketch.
 _PATIENCE = 6
 _MAX_CHECK_STEPS = 200
-_UNCERTAIN_CHECK_STEPS = 4
+_UNCERTAIN_CHECK_STEPS = 3
 
 
-def width_for(rank: float, settings: Randomized, n: int) -> int:
+def width_for(rank: float, spare: int, n: int) -> int:
     """The rank and some room, in multiples of 8, which is what BLAS computes anyway."""
-    return min(n, 8 * math.ceil((rank + max(settings.oversampling, 0.1 * rank)) / 8))
+    return min(n, 8 * math.ceil((rank + max(spare, 0.1 * rank)) / 8))
 
 
 def steps_to_converge(reduction: float, last_kept: float, first_missed: float) -> float:
@@ -114,9 +114,15 @@ class RandomizedRoute:
     def _judge(self, ritz: Ritz, cut: Cut) -> Thresholded | _Forecast:
         n = self.operand.shape[1]
         # Ritz values lie below the true ones, so spare values near the threshold are no comfort.
-        is_crowded = cut.rank > ritz.width / 2 and ritz.spectrum[cut.rank // 2] < 1.3 * ritz.spectrum[-1]
+        is_crowded = (
+            len(ritz.spectrum) == ritz.width
+            and cut.rank > ritz.width / 6
+            and ritz.spectrum[cut.rank // 2] < 1.5 * ritz.spectrum[-1]
+        )
         if ritz.width < n and (cut.rank > ritz.width - 2 or is_crowded):
-            return _Forecast(width_for(self._guess_rank(ritz, cut), self.settings, n), 2)
+            return _Forecast(
+                width_for(self._guess_rank(ritz, cut), self.settings.oversampling, n), 2
+            )
 
         floor = noise_floor(self.operand)
         allowed = max(self.accuracy.allowed(cut.values) / cut.sensitivity, 2 * floor)
@@ -129,7 +135,7 @@ class RandomizedRoute:
 
         enough = allowed / (2 * cut.ceiling) if cut.ceiling and not self.accuracy.certain else 0.0
         leverage = ritz.leverage(cut.rank, enough)
-        wider = width_for(1.5 * ritz.width, self.settings, n)
+        wider = width_for(1.5 * ritz.width, self.settings.oversampling, n)
         target = min(cut.ceiling, (allowed - rounding) / leverage if leverage else math.inf)
         if is_clear and rest <= target and leverage < math.inf:
             rest, upper = self._bound_rest(ritz, cut, rest, target)
@@ -144,7 +150,7 @@ class RandomizedRoute:
             steps = steps_to_converge(reduction, ritz.spectrum[cut.rank - 1], ritz.spectrum[-1])
         if self._steps_at_width >= _PATIENCE or (self._steps_at_width > 1 and steps > _PATIENCE):
             return _Forecast(wider, min(steps, _PATIENCE))
-        width = max(ritz.width, width_for(cut.rank, self.settings, n))
+        width = max(ritz.width, width_for(cut.rank, self.settings.oversampling, n))
         return _Forecast(width, min(steps, _PATIENCE))
 
     def _guess_rank(self, ritz: Ritz, cut: Cut) -> float:
@@ -155,7 +161,7 @@ class RandomizedRoute:
         # What does not fit below the cutoff must sit in further values, no larger than those seen.
         surplus = unseen_energy - unseen_count * cutoff**2
         more = surplus / (typical**2 - cutoff**2) if typical > cutoff else 0
-        return ritz.width + max(ritz.width, COLD_WIDTH, min(more, 15 * ritz.width))
+        return ritz.width + max(0.75 * ritz.width, COLD_WIDTH, min(1.05 * more, 15 * ritz.width))
 
     def _bound_rest(self, ritz: Ritz, cut: Cut, estimate: float, target: float) -> NormBounds:
         """Bound |A (I - V V')|_2, until it is clear on which side of `target` it lies."""
@@ -171,14 +177,16 @@ class RandomizedRoute:
         def normal_product(block: Array) -> Array:
             return deflate(self.operand.normal_product(deflate(block)))
 
+        # A solver's step may lose a value that has only just crossed: the next one picks it up.
+        slack = 0.0 if self.accuracy.certain else 0.05
         n, step_cost = len(kept), costs.check_step(self.operand)
         for step, bounds in enumerate(norm_bounds(normal_product, n, kept.dtype, self.rng), 1):
             self.budget -= step_cost
             estimate = max(estimate, bounds.lower)
-            if bounds.upper <= target or estimate > target:
+            if bounds.upper <= target or estimate > target * (1 + slack):
                 break
             if step >= _UNCERTAIN_CHECK_STEPS and not self.accuracy.certain:
-                return NormBounds(estimate, estimate)
+                return NormBounds(estimate, min(estimate, target))
             steps_left = min(steps_to_separate(estimate / target, n) - step, _PATIENCE)
             if step >= _MAX_CHECK_STEPS or max(steps_left, 1) * step_cost > self.budget:
                 break

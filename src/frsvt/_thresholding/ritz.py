@@ -9,9 +9,9 @@ and the two terms on the right have orthogonal ranges. If the second has a spect
 below the threshold, our result is the exact thresholding of the left side, and since thresholding
 is non-expansive, the error is at most |R|_F.
 
-R itself would take another pass over A, but (I - Q Q') A W = 0 gives R = (I - Q Q') A D for
-D = (I - W W') V, and from that |R|_F <= t d / (1 - d^2) with d = |D|_F: how far V has drifted out
-of the subspace it came from.
+R itself would take another pass over A, but (I - Q Q') A W = 0 gives R = (I - Q Q') A (I - W W') V.
+Splitting the last factor along V and across it, and solving for R, yields |R|_F <= t |tan Theta|_F,
+where Theta holds the angles by which V has drifted out of the span of W.
 """
 
 import math
@@ -43,9 +43,11 @@ class Ritz:
         projection = measured.measurement
         assert isinstance(projection, Projection)
         gram, coimage = measured.sums
-        max_gain = projection.epsilon ** -0.25
+        max_gain = projection.epsilon**-0.25
         transform, gain, lost = whiten(gram, max_gain)
-        vectors, spectrum, rotation = thin_svd(adjoint(adjoint(transform) @ coimage), 1e-14 if precise else 1e-7)
+        vectors, spectrum, rotation = thin_svd(
+            adjoint(adjoint(transform) @ coimage), 1e-14 if precise else 1e-7
+        )
         skew = EPS_DOUBLE * gain**2 * frobenius(spectrum)  # Q is not quite orthonormal.
         rounding = 4 * (gain * measured.rounding + skew) + lost
         return cls(projection, gram, spectrum, vectors, transform @ rotation, rounding)
@@ -55,7 +57,7 @@ class Ritz:
         return int(self.projection.basis.shape[1])
 
     def leverage(self, rank: int, enough: float = 0.0) -> float:
-        """A bound on |R|_F / t for the first `rank` triplets; a sharp one if it is above `enough`."""
+        """A bound on |tan Theta|_F for the first `rank` triplets; sharp if it is above `enough`."""
         if rank == 0:
             return 0.0
         if self.projection.sketch is not None:
@@ -63,9 +65,15 @@ class Ritz:
         # W'V = Y'Y mix / s needs no large product, but 1 - cos^2 loses half the digits.
         values = self.spectrum[:rank]
         cosines = self.gram @ self.mix[:, :rank] / values
-        doubt = 2 * self.rounding * np.sum(1 / values) + 64 * EPS_DOUBLE * np.sum((values[0] / values) ** 2)
-        drift = math.sqrt(abs(rank - frobenius(cosines) ** 2) + doubt)
-        if drift > enough and drift**2 < 4 * doubt:
+        doubt = 2 * self.rounding * np.sum(1 / values) + 64 * EPS_DOUBLE * np.sum(
+            (values[0] / values) ** 2
+        )
+        sines = math.sqrt(abs(rank - frobenius(cosines) ** 2) + doubt)
+        if sines > min(enough, 0.5) and sines**2 < 4 * doubt:
             basis, vectors = self.projection.basis, self.vectors[:, :rank]
-            drift = frobenius(vectors - basis @ (adjoint(basis) @ vectors))
-        return drift / (1 - drift**2) if drift < 1 else math.inf
+            cosines = adjoint(basis) @ vectors
+            sines, doubt = frobenius(vectors - basis @ cosines), 0.0
+        if sines < 0.5:
+            return sines / math.sqrt(1 - sines**2)
+        squares = np.linalg.eigvalsh(adjoint(cosines) @ cosines) - doubt
+        return math.sqrt(abs(np.sum(1 / squares - 1))) if squares[0] > 0 else math.inf

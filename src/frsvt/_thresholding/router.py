@@ -112,7 +112,9 @@ class Router:
             steps = route.steps
             if result is None or (budget < math.inf and _falls_short(result, accuracy)):
                 result, steps = None, 0
-                first = operand.measure(Gram()) if _gram_may_do(operand, shrinkage, accuracy) else None
+                first = (
+                    operand.measure(Gram()) if _gram_may_do(operand, shrinkage, accuracy) else None
+                )
         if result is None and first is not None:
             result = direct.by_gram(operand, first, shrinkage, accuracy)
         if result is None:
@@ -136,11 +138,14 @@ class Router:
 
     def _start(self, operand: Operand, shrinkage: Shrinkage, accuracy: Accuracy) -> _Start:
         n, previous = operand.shape[1], self._previous
+        spare = self._settings.oversampling
         if previous is None:
-            surely_kept = np.count_nonzero(shrinkage.cutoffs == 0) if shrinkage.cutoffs[-1] else 0
-            width = max(min(COLD_WIDTH, n), width_for(surely_kept, self._settings, n))
+            surely_kept = int(np.sum(shrinkage.cutoffs == 0)) if shrinkage.cutoffs[-1] else 0
+            width = max(min(COLD_WIDTH, n), width_for(surely_kept, spare, n))
         else:
-            width = width_for(previous.rank + min(previous.rises), self._settings, n)
+            if self.method == "auto" and previous.steps == 1 and not any(previous.rises):
+                spare = 3  # The rank has settled.
+            width = width_for(previous.rank + min(previous.rises), spare, n)
         budget = _budget(operand, shrinkage, accuracy) if self.method == "auto" else math.inf
         if budget < math.inf and (
             shrinkage.cutoffs[-1] <= noise_floor(operand)
@@ -149,7 +154,9 @@ class Router:
             return _Start(None, budget)
         return _Start(width, budget)
 
-    def _expected_cost(self, operand: Operand, accuracy: Accuracy, width: int, budget: float) -> float:
+    def _expected_cost(
+        self, operand: Operand, accuracy: Accuracy, width: int, budget: float
+    ) -> float:
         step, check = costs.projection(operand, width), costs.check_step(operand)
         previous = self._previous
         if previous is None or step > budget:
@@ -164,7 +171,7 @@ class Router:
         steps = steps_to_converge(accuracy.relative or 0.3, last_kept, spectrum[width])
         separation = spectrum[previous.rank] / last_kept
         if not accuracy.certain:
-            return steps * step + (separation > 0.5) * 4 * check
+            return (steps + (min(previous.rises) > 2)) * step + (separation > 0.5) * 3 * check
         return (1 + steps) * step + steps_to_separate(separation, operand.shape[1]) * check
 
 
@@ -179,7 +186,7 @@ def _gram_may_do(operand: Operand, shrinkage: Shrinkage, accuracy: Accuracy) -> 
 
 
 def _budget(operand: Operand, shrinkage: Shrinkage, accuracy: Accuracy) -> float:
-    """What a sketch may cost: if it fails, the call should still be no slower than LAPACK by much."""
+    """What a sketch may cost: if it fails, the call must not be much slower than LAPACK."""
     if _gram_may_do(operand, shrinkage, accuracy):
         gram = costs.gram(operand)
         return min(gram, max(costs.exact(operand) - gram, gram / 2))

@@ -47,7 +47,7 @@ class Shrinkage:
         self.cutoffs = np.minimum.accumulate(self.thresholds[::-1])[::-1]
 
     def apply(self, spectrum: Array, floor: float = 0.0) -> Cut:
-        """Shrink the largest singular values, `spectrum`. Those up to `floor` are rounding noise."""
+        """Shrink the largest singular values, `spectrum`. Those up to `floor` are rounding."""
         cutoffs = np.maximum(self.cutoffs[: len(spectrum) + 1], floor)
         rank = int(np.count_nonzero(spectrum > cutoffs[: len(spectrum)]))
         values = spectrum[:rank] - self.thresholds[:rank]
@@ -79,7 +79,9 @@ def as_weights(weights: Any, n: int) -> Array | None:
     array = as_array(weights, "weights", ndim=1).astype(np.float64)
     check_finite(array, "weights")
     if len(array) != n:
-        raise ValueError(f"weights must have {n} entries, one for each singular value, not {len(array)}")
+        raise ValueError(
+            f"weights must have {n} entries, one for each singular value, not {len(array)}"
+        )
     if (array < 0).any():
         index = int(np.argmax(array < 0))
         raise ValueError(f"weights[{index}] is {array[index]}; weights must not be negative")

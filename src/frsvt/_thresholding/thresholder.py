@@ -54,9 +54,9 @@ class Thresholder:
         result = thresholded.to_low_rank(operand, unit)
         if result.route == "randomized" and result.error_bound > tol:
             warn(
-                f"the error bound is {result.error_bound:.1e}, above tol={tol:g}, because of rounding "
-                "or because equal singular values get different thresholds; raise tol, or use "
-                'float64 or method="auto"',
+                f"the error bound is {result.error_bound:.1e}, above tol={tol:g}, because of "
+                "rounding or because equal singular values get different thresholds; raise tol, "
+                'or use float64 or method="auto"',
                 ConvergenceWarning,
             )
         return result.T if transposed else result
@@ -103,7 +103,7 @@ def svt(
             checks nothing. `Randomized` and `Paper` stand for those names with other settings.
         tol: The error allowed in the Frobenius norm, relative to the result. By default 1e-6, and
             1e-4 in single precision.
-        random_state: A seed or a generator. The same seed gives the same result.
+        random_state: A seed or a generator; by default a fixed seed.
 
     Returns:
         The factors, with the route that ran and a bound on the error.

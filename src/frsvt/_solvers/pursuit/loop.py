@@ -13,23 +13,22 @@ from typing import NamedTuple
 import numpy as np
 
 from frsvt._base.types import Array
-from frsvt._linalg.kernels import COMPILE_FROM, Clip, Totals
+from frsvt._linalg.kernels import COMPILE_FROM, Clip, Totals, count_restless
 from frsvt._linalg.lanczos import norm_bounds
 from frsvt._linalg.measurements import Measured
 from frsvt._linalg.operand import Operand
 from frsvt._linalg.precision import EPS_SINGLE, double, epsilon, frobenius, single
 from frsvt._linalg.sweeps import RowBlocks
-from frsvt._linalg.threads import serial_blas
+from frsvt._linalg.threads import blas_for, serial_blas
 from frsvt._solvers.iteration import Monitor
 from frsvt._solvers.pursuit import steps
-from frsvt._solvers.pursuit.schedules import Schedule
+from frsvt._solvers.pursuit.schedules import Schedule, Trend
 from frsvt._thresholding.outcome import Accuracy, Thresholded
 from frsvt._thresholding.router import Router
 from frsvt._thresholding.shrinkage import Shrinkage
 
-import os
 #: The error allowed in a thresholding, as a share of the latest residual.
-_STEP_ERROR = float(os.environ.get("SE", 0.5))
+_STEP_ERROR = 0.5
 
 
 @dataclass(frozen=True)
@@ -81,7 +80,7 @@ class Pursuit:
         # makes that the same for M and its transpose, in any units.
         halvings = round(2 * math.log2(self._norm / largest)) / 2 if largest else 0
         self.tau = (self._norm or 1.0) * 2**-halvings / 1.25
-        self._residual = self.tau
+        self._residual, self._rank = self.tau, 0
         first = steps.Update(nothing, Clip(0.0, self.problem.lam * self.tau), self._compiled)
         self._advance(first, self.tau, self._accuracy(last=False))
 
@@ -91,30 +90,44 @@ class Pursuit:
         L and S can be had only from a work matrix that has not been advanced yet. So an iteration
         that looks like the last is first tried out, by a sweep that changes nothing.
         """
-        scale, contractions = self._data_norm or 1.0, (1.0, 1.0)
+        trend = Trend()
         while True:
             must_end = monitor.next_is_last or monitor.was_stopped
-            may_end = must_end or monitor.accepts(1.15 * self._residual * max(contractions) / scale, schedule.unmet)
+            may_end = must_end or monitor.accepts(trend.next_residual, schedule.unmet)
             thresholded = self._threshold(self._accuracy(last=may_end))
             values, summary = thresholded.values, (thresholded.rank, thresholded.route)
             scale = self._scale(values, monitor.tol)
-            next_tau = max(schedule.next_threshold(self.tau), epsilon(self.blocks.dtype) * self._norm)
+            next_tau = max(
+                schedule.next_threshold(self.tau, trend), epsilon(self.blocks.dtype) * self._norm
+            )
             update = self._update(thresholded, next_tau, precise=may_end)
 
             if may_end or schedule.wants_dual:
                 totals, dual = steps.try_out(self.blocks, update, dual=schedule.wants_dual)
-                residual, objective = math.sqrt(totals.residual), self.problem.objective(values, totals)
+                residual, objective = (
+                    totals.residual / scale,
+                    self.problem.objective(values, totals),
+                )
                 schedule.observe(objective, self.problem.lam, dual)
-                if must_end or (may_end and monitor.accepts(residual / scale, schedule.unmet)):
+                if must_end or (may_end and monitor.accepts(residual, schedule.unmet)):
                     if not monitor.was_stopped:
-                        monitor.record(residual / scale, objective * unit, *summary, schedule.unmet)
+                        monitor.record(residual, objective * unit, *summary, schedule.unmet)
                     return Ending(thresholded, update, objective)
 
             totals = self._advance(update, next_tau, self._accuracy(last=False))
-            residual, objective = math.sqrt(totals.residual), self.problem.objective(values, totals)
-            contractions = (residual / self._residual if residual < self._residual else 1.0, contractions[0])
-            self._residual = residual
-            monitor.record(residual / scale, objective * unit, *summary, unmet="not tried out")
+            trend = self._follow(trend, totals, thresholded.rank, scale)
+            objective = self.problem.objective(values, totals)
+            monitor.record(trend.residual, objective * unit, *summary, unmet="not tried out")
+
+    def _follow(self, trend: Trend, totals: Totals, rank: int, scale: float) -> Trend:
+        m, residual = self.blocks.shape[0], totals.residual
+        contraction = residual / self._residual if residual < self._residual else 1.0
+        restless = totals.restless_rows + count_restless(
+            totals.column_residuals, m, self.problem.lam * self.tau
+        )
+        is_calm = 0 < rank == self._rank and not restless
+        self._residual, self._rank = residual, rank
+        return Trend(residual / scale, (contraction, trend.contractions[0]), is_calm)
 
     def _accuracy(self, *, last: bool) -> Accuracy:
         return Accuracy.of_step(_STEP_ERROR * self._residual, last=last)
@@ -122,18 +135,20 @@ class Pursuit:
     def _threshold(self, accuracy: Accuracy) -> Thresholded:
         shrinkage = self.problem.shrinkage(self.blocks.shape[1], self.tau)
         measured, self._measured = self._measured, None
-        return self.router.threshold(Operand(self.blocks, self._norm), shrinkage, accuracy, measured)
+        return self.router.threshold(
+            Operand(self.blocks, self._norm), shrinkage, accuracy, measured
+        )
 
-    @serial_blas()
     def _update(self, thresholded: Thresholded, next_tau: float, *, precise: bool) -> steps.Update:
         dtype = self.blocks.dtype
         # Later iterations correct a rounding of L as they correct any other error.
         if not precise and 30 * EPS_SINGLE * self._norm < min(self._residual, 10 * self.tau):
             dtype = single(dtype)
         clip = Clip(next_tau / self.tau, self.problem.lam * next_tau)
-        return steps.Update(steps.Composition.of(thresholded, self.blocks.shape[0], dtype), clip, self._compiled)
+        with blas_for(0 if thresholded.left.from_image else self.blocks.shape[1]):
+            compose = steps.Composition.of(thresholded, self.blocks.shape[0], dtype)
+        return steps.Update(compose, clip, self._compiled)
 
-    @serial_blas()
     def _advance(self, update: steps.Update, next_tau: float, accuracy: Accuracy) -> Totals:
         shrinkage = self.problem.shrinkage(self.blocks.shape[1], next_tau)
         planned = self.router.plan(Operand(self.blocks, self._norm), shrinkage, accuracy)
@@ -143,7 +158,7 @@ class Pursuit:
 
     def _scale(self, values: Array, tol: float) -> float:
         """What the residual is relative to: |M|, unless huge outliers or an offset inflate that."""
-        signal = min(4 * max(frobenius(values), self.tau), 10 * self._variation)
+        signal = min(2.5 * max(frobenius(values), self.tau), 10 * self._variation)
         attainable = 32 * epsilon(self.blocks.dtype) * self._norm / max(tol, 1e-300)
         return min(self._data_norm, max(signal, attainable)) or 1.0
 

@@ -13,9 +13,12 @@ from frsvt._solvers.pursuit import steps
 from frsvt._solvers.pursuit.inputs import Observations
 from frsvt._solvers.pursuit.loop import Problem, Pursuit
 from frsvt._solvers.pursuit.result import RPCAResult
-from frsvt._solvers.pursuit.schedules import GapSchedule, Schedule
+from frsvt._solvers.pursuit.schedules import AdaptiveSchedule, GapSchedule, Schedule
 from frsvt._thresholding.methods import Method
 from frsvt._thresholding.router import Router
+
+#: Up to this many entries, a fast fall of the threshold does most harm, and a slow one costs little.
+_SMALL = 5000
 
 
 def rpca(
@@ -48,9 +51,10 @@ def rpca(
         gap_tol: Also iterate until the objective is proven to be this close to the optimum,
             relative to itself. This can take hundreds of iterations.
         growth: The factor on the penalty mu in each iteration. A smaller one takes longer and ends
-            nearer the optimum. By default 1.5, and less with `keep` or with missing entries.
+            nearer the optimum. By default 1.5, more while that is safe, and less with `keep`, with
+            missing entries, or for a tiny matrix.
         max_iter: The most iterations.
-        random_state: A seed or a generator. The same seed gives the same result.
+        random_state: A seed or a generator; by default a fixed seed.
         progress: Show a progress bar.
         callback: Called with each `Iteration`; return True to stop.
 
@@ -67,9 +71,11 @@ def rpca(
     given = Observations.of(M, observed)
     m, n = given.data.shape
     default_lam = 1 / math.sqrt(m * given.fraction)
-    problem = Problem(default_lam if lam is None else checks.as_number(lam, "lam", strict=True), keep)
+    problem = Problem(
+        default_lam if lam is None else checks.as_number(lam, "lam", strict=True), keep
+    )
     tol = as_tolerance(tol, given.data.dtype, double=1e-7, single=1e-5)
-    schedule = _schedule(problem, given.fraction, growth, gap_tol)
+    schedule = _schedule(problem, given, growth, gap_tol)
 
     blocks = given.blocks()
     with monitored("rpca", tol, max_iter, progress=progress, callback=callback) as monitor:
@@ -94,15 +100,18 @@ def rpca(
     )
 
 
-def _schedule(problem: Problem, fraction: float, growth: float | None, gap_tol: float | None) -> Schedule:
+def _schedule(
+    problem: Problem, given: Observations, growth: float | None, gap_tol: float | None
+) -> Schedule:
+    adapts = growth is None and problem.is_convex and given.mask is None
     if growth is not None:
         growth = checks.as_number(growth, "growth", minimum=1, strict=True)
-    elif problem.keep:
+    elif problem.keep or given.data.size <= _SMALL:
         growth = 1.1
     else:
-        growth = 1 + 0.5 * fraction**2
+        growth = 1 + 0.5 * given.fraction**2
     if gap_tol is None:
-        return Schedule(growth)
+        return AdaptiveSchedule(growth) if adapts else Schedule(growth)
     if not problem.is_convex:
         raise ValueError("gap_tol needs the convex problem; leave it out, or set keep=0")
     return GapSchedule(growth, checks.as_number(gap_tol, "gap_tol", strict=True))
@@ -111,9 +120,17 @@ def _schedule(problem: Problem, fraction: float, growth: float | None, gap_tol: 
 def _warn_if_trivial(problem: Problem, rank: int, full_rank: int, outliers: float) -> None:
     if rank == 0 and outliers:
         warn(
-            f"the low-rank part is zero, and all of M went to the sparse part; raise lam (now {problem.lam:.3g})",
+            f"the low-rank part is zero, and all of M went to the sparse part; "
+            f"raise lam (now {problem.lam:.3g})",
             DegenerateWarning,
         )
     elif rank == full_rank and not outliers:
-        advice = f"lower keep below {full_rank}" if problem.keep >= full_rank else f"lower lam (now {problem.lam:.3g})"
-        warn(f"the sparse part is zero, and the low-rank part has full rank; {advice}", DegenerateWarning)
+        advice = (
+            f"lower keep below {full_rank}"
+            if problem.keep >= full_rank
+            else f"lower lam (now {problem.lam:.3g})"
+        )
+        warn(
+            f"the sparse part is zero, and the low-rank part has full rank; {advice}",
+            DegenerateWarning,
+        )

@@ -1,8 +1,25 @@
 """How the threshold tau = 1/mu falls from one iteration to the next."""
 
 import math
+from typing import NamedTuple
 
 from frsvt._solvers.pursuit.steps import Dual
+
+
+class Trend(NamedTuple):
+    """Where the latest iteration left a solve."""
+
+    #: The relative residual, and its ratios to the one before in the last two iterations.
+    residual: float = 1.0
+    contractions: tuple[float, float] = (1.0, 1.0)
+    #: Whether the rank stood still, and no row or column was close to gaining false outliers.
+    is_calm: bool = False
+
+    @property
+    def next_residual(self) -> float:
+        """A forecast, the more cautious the less the two contractions agree."""
+        best, worst = sorted(self.contractions)
+        return self.residual * worst * math.sqrt(worst / best) if best else 0.0
 
 
 class Schedule:
@@ -21,12 +38,26 @@ class Schedule:
         #: The best proven lower bound on the optimum.
         self.lower_bound: float | None = None
 
-    def next_threshold(self, tau: float) -> float:
+    def next_threshold(self, tau: float, trend: Trend) -> float:
         """Called once in each iteration."""
         return tau / self.growth
 
     def observe(self, objective: float, lam: float, dual: Dual | None) -> None:
         """Take note of an iteration that was tried out."""
+
+
+class AdaptiveSchedule(Schedule):
+    """A steady fall that speeds up while the iterates are well ahead of it.
+
+    While the residual falls faster than tau, the multiplier is converging, and the iteration only
+    waits for lam * tau to uncover the smaller outliers. Then tau may fall nearly as fast as the
+    residual did. One slow row would be overtaken and frozen, so every row and column must be calm.
+    """
+
+    def next_threshold(self, tau: float, trend: Trend) -> float:
+        if trend.is_calm:
+            return tau * min(max(trend.contractions[0] / 0.9, 0.4), 1 / self.growth)
+        return tau / self.growth
 
 
 class GapSchedule(Schedule):
@@ -52,7 +83,7 @@ class GapSchedule(Schedule):
         self._held_tau: float | None = None
         self._is_falling = False
 
-    def next_threshold(self, tau: float) -> float:
+    def next_threshold(self, tau: float, trend: Trend) -> float:
         self._count += 1
         self.wants_dual = not self._is_falling and self._count % self._PERIOD == 0
         if self._is_falling:
@@ -76,7 +107,9 @@ class GapSchedule(Schedule):
         elif gap <= self._target:
             self._is_falling = True
         self.unmet = (
-            None if self._is_falling else f"the duality gap is {gap:.1e}, for gap_tol={self.gap_tol:g}"
+            None
+            if self._is_falling
+            else f"the duality gap is {gap:.1e}, for gap_tol={self.gap_tol:g}"
         )
 
     def _balance(self, primal_part: float, dual_part: float) -> None:

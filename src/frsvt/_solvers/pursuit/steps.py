@@ -11,14 +11,15 @@ from frsvt._linalg import kernels
 from frsvt._linalg.dense import adjoint
 from frsvt._linalg.kernels import Clip, Totals
 from frsvt._linalg.measurements import Gram, LeftFactor, Measured, Projection, gram_of
-from frsvt._linalg.precision import EPS_SINGLE, double, epsilon, single
+from frsvt._linalg.precision import EPS_DOUBLE, EPS_SINGLE, double, single
 from frsvt._linalg.sweeps import Block, RowBlocks, Sums
+from frsvt._linalg.threads import serial_blas
 from frsvt._thresholding.outcome import Thresholded
 
 
 @dataclass(frozen=True)
 class Composition:
-    """How a block forms its rows of L: `left` times `right`, or A times `right` if that is less work."""
+    """How a block forms its rows of L: `left` times `right`, or if it is less work, A times it."""
 
     left: LeftFactor | None
     right: Array
@@ -60,7 +61,9 @@ class Update:
     def apply(self, block: Block, work: Array) -> tuple[Array, Array, Array, Totals]:
         """Advance `work`; return the block's left factor, L, C and totals."""
         left, low_rank = self.compose(block)
-        clipped, totals = kernels.advance(block.data, work, low_rank, self.clip, compiled=self.compiled)
+        clipped, totals = kernels.advance(
+            block.data, work, low_rank, self.clip, compiled=self.compiled
+        )
         return left, low_rank, clipped, totals
 
 
@@ -98,21 +101,31 @@ def advance(
     blocks: RowBlocks, update: Update, measurement: Projection | Gram | None
 ) -> tuple[Totals, Measured | None]:
     """Make the next work matrix, and measure each block of it while that is in cache."""
-    vectors, count = update.compose.vectors, len(Totals._fields)
+    left, vectors = update.compose.left, update.compose.vectors
     if isinstance(measurement, Projection) and vectors is not None:
-        step = _AdvanceAndProject(update, measurement.basis.astype(single(blocks.dtype)))
-        *sums, gram, coimage, cross = blocks.sweep(step)
-        totals = Totals(*sums)
-        clipped_norm = update.clip.bound * math.sqrt(math.prod(blocks.shape))
-        norm = math.sqrt(totals.energy)
-        rounding = EPS_SINGLE * min(clipped_norm, 2 * norm) + epsilon(double(blocks.dtype)) * norm
-        return totals, Measured(measurement, (gram, coimage + cross @ adjoint(vectors)), rounding)
-    outcome = blocks.sweep(_AdvanceAndMeasure(update, measurement))
+        return _advance_and_project(blocks, update, measurement, vectors)
+    if isinstance(measurement, Gram) and not (left and left.from_image):
+        blocks = blocks.for_gram()
+    outcome, count = blocks.sweep(_AdvanceAndMeasure(update, measurement)), len(Totals._fields)
     totals = Totals(*outcome[:count])
     if measurement is None:
         return totals, None
-    rounding = measurement.epsilon * math.sqrt(totals.energy)
-    return totals, Measured(measurement, outcome[count:], rounding)
+    return totals, Measured(
+        measurement, outcome[count:], measurement.epsilon * math.sqrt(totals.energy)
+    )
+
+
+@serial_blas()
+def _advance_and_project(
+    blocks: RowBlocks, update: Update, projection: Projection, vectors: Array
+) -> tuple[Totals, Measured]:
+    step = _AdvanceAndProject(update, projection.basis.astype(single(blocks.dtype)))
+    *sums, gram, coimage, cross = blocks.sweep(step)
+    totals = Totals(*sums)
+    norm = math.sqrt(totals.energy)
+    clipped_norm = min(update.clip.bound * math.sqrt(math.prod(blocks.shape)), 2 * norm)
+    rounding = EPS_SINGLE * clipped_norm + EPS_DOUBLE * norm
+    return totals, Measured(projection, (gram, coimage + cross @ adjoint(vectors)), rounding)
 
 
 class Dual(NamedTuple):
@@ -143,7 +156,9 @@ def try_out(blocks: RowBlocks, update: Update, *, dual: bool) -> tuple[Totals, D
         return Totals(*outcome), None
     *sums, value, gram = outcome
     bound = update.clip.bound * (1 + EPS_SINGLE)
-    return Totals(*sums), Dual(value / bound, math.sqrt(max(np.linalg.eigvalsh(gram)[-1], 0)) / bound)
+    return Totals(*sums), Dual(
+        value / bound, math.sqrt(max(np.linalg.eigvalsh(gram)[-1], 0)) / bound
+    )
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,6 @@
+"""``python -m frsvt``."""
+
+from frsvt._cli.main import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,82 @@
+"""The program: its commands, and one line and an exit status for whatever goes wrong."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import typer
+
+import frsvt
+from frsvt._cli import demo, rpca, svt
+from frsvt._cli.options import Status
+
+app = typer.Typer(
+    help="Fast low-rank tools: robust PCA and singular value thresholding.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(demo.demo)
+app.command()(svt.svt)
+app.command()(rpca.rpca)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"frsvt {frsvt.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+) -> None:
+    pass
+
+
+def _say(kind: str, message: object) -> None:
+    print(f"frsvt: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    _say("warning", message)
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run a command, and return its exit status."""
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        warnings.simplefilter("always", frsvt.ConvergenceWarning)
+        warnings.simplefilter("always", frsvt.DegenerateWarning)
+        try:
+            status = app(list(arguments) or ["--help"], prog_name="frsvt", standalone_mode=False)
+        except (KeyboardInterrupt, typer.Abort):
+            status = Status.INTERRUPTED
+        except OSError as error:
+            _say("error", f"{error.filename}: {error.strerror}" if error.filename else error)
+            return Status.ERROR
+        except (ValueError, TypeError, MemoryError, OverflowError, ImportError) as error:
+            _say("error", str(error) or "out of memory")
+            return Status.ERROR
+        except Exception as error:
+            # Typer does not export the base class of its usage errors in every version.
+            if not hasattr(error, "format_message"):
+                raise
+            _say("error", error.format_message())
+            return Status.USAGE
+    if status == Status.INTERRUPTED:
+        _say("error", "interrupted")
+    return int(status or Status.OK)
+
+
+def main() -> None:
+    """The entry point."""
+    sys.exit(run(sys.argv[1:]))
