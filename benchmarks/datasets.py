@@ -1,6 +1,7 @@
 """Planted problems, and the real data in the folder FRSVT_DATA. The tests use them too."""
 
 import os
+import zipfile
 from pathlib import Path
 from typing import Any
 
@@ -58,3 +59,23 @@ def escalator() -> Array:
     with av.open(data_path("video/escalator.avi")) as clip:
         frames = [frame.to_ndarray(format="gray").ravel() for frame in clip.decode(video=0)]
     return np.stack(frames, axis=1) / 255
+
+
+def jester() -> Array:
+    """Ratings of 100 jokes by 24983 people, from -10 to 10, with NaN for none."""
+    with zipfile.ZipFile(data_path("jester/jester-data-1.zip")) as archive:
+        ratings = np.loadtxt(archive.open(archive.namelist()[0]), delimiter=",")[:, 1:]
+    return np.where(ratings == 99, np.nan, ratings)
+
+
+def birmingham() -> Array:
+    """Cars in 30 car parks at 1386 times, with NaN for no reading."""
+    counts = scipy.io.loadmat(data_path("sensors/birmingham_tensor.mat"))["tensor"]
+    return np.where(counts == 0, np.nan, counts).reshape(30, -1).T
+
+
+def multioutput(name: str, targets: int) -> tuple[Array, Array]:
+    """The features and targets of one of Mulan's regression problems."""
+    records, _ = scipy.io.arff.loadarff(data_path(f"multioutput/{name}.arff"))
+    table = np.array(records.tolist(), dtype=float)
+    return table[:, :-targets], table[:, -targets:]

@@ -1,9 +1,13 @@
 """Fast singular value thresholding, and the low-rank solvers that are built on it."""
 
 from frsvt._base.alerts import ConvergenceWarning, DegenerateWarning
+from frsvt._solvers.completion.complete import complete
+from frsvt._solvers.completion.result import CompletionResult
 from frsvt._solvers.iteration import Iteration
+from frsvt._solvers.minimize import MinimizeResult, minimize
 from frsvt._solvers.pursuit.result import RPCAResult
 from frsvt._solvers.pursuit.rpca import rpca
+from frsvt._solvers.regression.regress import RegressionResult, regress
 from frsvt._thresholding.lowrank import LowRank
 from frsvt._thresholding.methods import Paper, Randomized
 from frsvt._thresholding.thresholder import Thresholder, svt
@@ -11,14 +15,20 @@ from frsvt._thresholding.thresholder import Thresholder, svt
 __version__ = "0.1.0"
 
 __all__ = [
+    "CompletionResult",
     "ConvergenceWarning",
     "DegenerateWarning",
     "Iteration",
     "LowRank",
+    "MinimizeResult",
     "Paper",
     "RPCAResult",
     "Randomized",
+    "RegressionResult",
     "Thresholder",
+    "complete",
+    "minimize",
+    "regress",
     "rpca",
     "svt",
 ]

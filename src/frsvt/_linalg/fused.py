@@ -1,4 +1,4 @@
-"""The compiled form of `kernels.advance`."""
+"""The compiled forms of `kernels.advance` and `sampling.sample_product`."""
 
 import numpy as np
 
@@ -17,8 +17,10 @@ def advance_fused(
     ratio: float,
     bound: float,
     gain: float,
+    knee: float,
 ) -> tuple[float, float]:
     misfit_sum = energy = 0.0
+    curvature = 0.5 / knee if knee else 0.0
     for row in range(work.shape[0]):
         row_sum = 0.0
         for column in range(work.shape[1]):
@@ -35,7 +37,19 @@ def advance_fused(
             square = (value - multiplier) ** 2
             row_sum += square
             by_column[column] += square
-            misfit_sum += abs(misfit) if is_observed else 0.0
+            inside = abs(misfit) if abs(misfit) < knee else knee
+            misfit_sum += abs(misfit) - inside + curvature * inside**2 if is_observed else 0.0
             energy += (low + value) ** 2
         by_row[row] = row_sum
     return misfit_sum, energy
+
+
+@jit
+def sample_product_fused(
+    left: Array, right: Array, rows: Array, columns: Array, values: Array
+) -> None:
+    for index in range(values.size):
+        row, column, total = rows[index], columns[index], 0.0
+        for inner in range(left.shape[1]):
+            total += left[row, inner] * right[column, inner]
+        values[index] = total

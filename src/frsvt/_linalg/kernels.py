@@ -29,12 +29,14 @@ class Clip(NamedTuple):
     ratio: float
     bound: float
     gain: float = 1.0
+    #: Where the loss turns from a square into an absolute value. It affects only the totals.
+    knee: float = 0.0
 
 
 class Totals(NamedTuple):
     """Sums over the entries, which can be added from block to block."""
 
-    #: |M - L|_1 over the observed entries.
+    #: Huber's loss of M - L over the observed entries; with no noise, its l1 norm.
     misfit: float
     #: |L + C|^2.
     energy: float
@@ -73,9 +75,16 @@ def advance(
         np.add(low_rank, clipped, out=work)
         squares = np.abs(clipped - multiplier) ** 2
         by_row, by_column = squares.sum(axis=1), squares.sum(axis=0)
-        sums = (float(np.abs(misfit).sum()), frobenius(work) ** 2)
+        sums = (_huber_loss(np.abs(misfit), clip.knee), frobenius(work) ** 2)
         clipped = clipped.astype(single(work.dtype), copy=False)
     return clipped, Totals(*sums, by_column, count_restless(by_row, n, clip.bound))
+
+
+def _huber_loss(moduli: Array, knee: float) -> float:
+    if not knee:
+        return float(moduli.sum())
+    inside = np.minimum(moduli, knee)
+    return float((moduli - inside).sum()) + frobenius(inside) ** 2 / (2 * knee)
 
 
 def count_restless(squared_norms: Array, length: int, bound: float) -> float:

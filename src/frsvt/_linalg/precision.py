@@ -58,3 +58,12 @@ def unit_near(magnitude: float, dtype: np.dtype[Any]) -> float:
     """A power of two near `magnitude`. Dividing by it rounds nothing."""
     limit = np.finfo(dtype).maxexp - 2
     return math.ldexp(1.0, min(max(math.frexp(magnitude)[1], -limit), limit))
+
+
+def norm_at_any_scale(array: Array) -> float:
+    """The Frobenius norm of a finite array, even if its square is out of range."""
+    norm = frobenius(array)
+    if is_safe(norm):
+        return norm
+    unit = unit_near(largest_magnitude(array), array.dtype)
+    return unit * frobenius(array * (1 / unit))

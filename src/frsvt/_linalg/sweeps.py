@@ -30,10 +30,13 @@ class Block:
     data: Matrix = None
     #: Where a solver leaves its low-rank part.
     low_rank: Matrix = None
+    #: Which rows these are.
+    rows: slice | None = None
 
     def __getitem__(self, rows: slice) -> "Block":
         """A view of some of the rows."""
-        return Block(**{name: part[rows] for name, part in vars(self).items() if part is not None})
+        parts = vars(self) | {"rows": None}
+        return Block(**{name: part[rows] for name, part in parts.items() if part is not None})
 
 
 Step: TypeAlias = Callable[[Block], Sums]
@@ -99,7 +102,7 @@ class ThreadedBlocks:
         self.dtype = matrix.dtype
         self.workers = core_count() if matrix.size >= 2**17 else 1
         self.rows = split_rows(*self.shape, self.workers)
-        self.blocks = [Block(matrix[rows]) for rows in self.rows]
+        self.blocks = [Block(matrix[rows], rows=rows) for rows in self.rows]
         self._companions: dict[str, Array] = {}
         self.attach(**companions)
 
@@ -139,7 +142,7 @@ class SingleBlock:
         self.matrix = matrix
         self.shape: tuple[int, int] = matrix.shape
         self.dtype: np.dtype[Any] = matrix.dtype
-        self.block = Block(matrix, **companions)
+        self.block = Block(matrix, rows=slice(0, self.shape[0]), **companions)
 
     def sweep(self, step: Step) -> Sums:
         total = Total()

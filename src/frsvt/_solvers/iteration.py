@@ -118,6 +118,12 @@ class Monitor:
             self.was_stopped = isinstance(answer, bool | np.bool_) and bool(answer)
         return self.converged or self.was_stopped or entry.n_iter >= self.max_iter
 
+    def goes_on_after_stage(self) -> bool:
+        """Whether a further stage of a solve may run. If not, the solve has not converged."""
+        if self.converged and (self.was_stopped or len(self.history) >= self.max_iter):
+            self.converged, self.unmet = False, "a stage of reweighting is left"
+        return self.converged
+
     def outcome(self) -> dict[str, Any]:
         """The fields of `Result`."""
         return {"converged": self.converged, "history": tuple(self.history)}

@@ -1,5 +1,6 @@
 """A matrix kept as its singular value decomposition."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,6 +8,8 @@ import numpy as np
 
 from frsvt._base.memory import require_memory
 from frsvt._base.types import Array
+from frsvt._linalg.dense import adjoint, leading_phases, thin_svd
+from frsvt._linalg.precision import double, largest_magnitude, unit_near
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -19,7 +22,8 @@ class LowRank:
         Vt: Right singular vectors, conjugated, (rank, n).
         route: What computed it: "randomized", "gram", "exact" or "paper".
         error_bound: A bound on the distance to the exact thresholding, in the Frobenius norm and
-            relative to the result. Infinite where nothing was checked, as on the route "paper".
+            relative to the result. Infinite where there is none: on the route "paper", and in
+            the factors that a solver returns.
     """
 
     U: Array
@@ -73,3 +77,29 @@ class LowRank:
             f"LowRank({m} x {n}, rank={self.rank}, dtype={self.dtype}, route={self.route!r}, "
             f"error_bound={self.error_bound:.1e})"
         )
+
+
+def zero(m: int, n: int) -> LowRank:
+    """The zero matrix."""
+    return LowRank(np.zeros((m, 0)), np.zeros(0), np.zeros((0, n)))
+
+
+def from_image(
+    image: Array, basis: Array, dtype: np.dtype[Any], route: str, cutoff: float = 0.0
+) -> LowRank:
+    """The SVD of `image` times the adjoint of the orthonormal `basis`, as a solver reports it.
+
+    Singular values up to `cutoff` times the largest are dropped.
+    """
+    unit = unit_near(largest_magnitude(image), image.dtype)
+    left, values, rotation = thin_svd(image.astype(double(image.dtype), copy=False) * (1 / unit))
+    rank = np.count_nonzero(values > cutoff * values.max(initial=0))
+    right = basis @ rotation[:, :rank]
+    phases = leading_phases(right)
+    return LowRank(
+        (left[:, :rank] * phases).astype(dtype),
+        (values[:rank] * unit).astype(np.finfo(dtype).dtype),
+        adjoint(right * phases).astype(dtype),
+        route,
+        error_bound=math.inf,
+    )

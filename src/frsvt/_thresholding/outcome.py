@@ -23,6 +23,8 @@ class Accuracy:
     certain: bool = True
     #: If False, only the product of the factors has to be accurate, and U may be a little skew.
     orthonormal: bool = True
+    #: After this many steps, a sketch returns what it has, with the error that it has.
+    max_steps: float = math.inf
 
     @classmethod
     def of_step(cls, error: float, *, last: bool = False) -> "Accuracy":

@@ -99,6 +99,8 @@ class RandomizedRoute:
             self._steps_at_width += 1
             self.budget -= costs.projection(self.operand, ritz.width)
             cut = self.shrinkage.apply(ritz.spectrum, noise_floor(self.operand))
+            if self.steps >= self.accuracy.max_steps:
+                return self._as_it_stands(ritz, cut)
             verdict = self._judge(ritz, cut)
             if isinstance(verdict, Thresholded):
                 return verdict
@@ -152,6 +154,13 @@ class RandomizedRoute:
             return _Forecast(wider, min(steps, _PATIENCE))
         width = max(ritz.width, width_for(cut.rank, self.settings.oversampling, n))
         return _Forecast(width, min(steps, _PATIENCE))
+
+    def _as_it_stands(self, ritz: Ritz, cut: Cut) -> Thresholded:
+        if ritz.width == self.operand.shape[1]:
+            return self._result(ritz, cut, ritz.rounding, 0.0)
+        rest = float(ritz.spectrum[cut.rank :].max(initial=0))
+        leverage = ritz.leverage(cut.rank) if cut.rank < ritz.width else math.inf
+        return self._result(ritz, cut, leverage * rest if leverage < math.inf else math.inf, rest)
 
     def _guess_rank(self, ritz: Ritz, cut: Cut) -> float:
         """The next rank to try when the sketch is full: double, or more if the energy says so."""

@@ -72,6 +72,23 @@ def _steepest_slope(spectrum: Array, values: Array) -> float:
         return float((rises[steep] / np.abs(runs[steep])).max(initial=1.0))
 
 
+def reweighted(weights: Array | None, values: Array, n: int, softness: float) -> Array:
+    """Weights that spare the large ones among these singular values, and are unchanged at zero.
+
+    This is the tangent of the penalty sum softness * log(1 + s_i / softness), which is close to
+    the nuclear norm for small values and to the rank for large ones.
+    """
+    padded = np.pad(values, (0, n - len(values)))
+    factors = softness / (padded + softness) if softness else np.ones(n)
+    return factors if weights is None else weights * factors
+
+
+def weighted_norm(values: Array, weights: Array | None, keep: int = 0) -> float:
+    """The penalty on these singular values."""
+    terms = values if weights is None else values * weights[: len(values)]
+    return float(terms[keep:].sum())
+
+
 def as_weights(weights: Any, n: int) -> Array | None:
     """The `weights` argument, checked, for a matrix whose smaller side is `n`."""
     if weights is None:

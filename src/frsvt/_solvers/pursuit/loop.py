@@ -7,7 +7,6 @@ thresholding.
 
 import itertools
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -19,35 +18,17 @@ from frsvt._linalg.measurements import Measured
 from frsvt._linalg.operand import Operand
 from frsvt._linalg.precision import EPS_SINGLE, double, epsilon, frobenius, single
 from frsvt._linalg.sweeps import RowBlocks
-from frsvt._linalg.threads import blas_for, serial_blas
+from frsvt._linalg.threads import serial_blas
 from frsvt._solvers.iteration import Monitor
 from frsvt._solvers.pursuit import steps
+from frsvt._solvers.pursuit.problem import Problem
 from frsvt._solvers.pursuit.schedules import Schedule, Trend
+from frsvt._thresholding.composition import Composition
 from frsvt._thresholding.outcome import Accuracy, Thresholded
 from frsvt._thresholding.router import Router
-from frsvt._thresholding.shrinkage import Shrinkage
 
 #: The error allowed in a thresholding, as a share of the latest residual.
 _STEP_ERROR = 0.5
-
-
-@dataclass(frozen=True)
-class Problem:
-    """The objective."""
-
-    lam: float
-    keep: int = 0
-
-    @property
-    def is_convex(self) -> bool:
-        return self.keep == 0
-
-    def shrinkage(self, n: int, tau: float) -> Shrinkage:
-        return Shrinkage(n, tau, keep=self.keep)
-
-    def objective(self, values: Array, totals: Totals) -> float:
-        """At the feasible point (L, M - L)."""
-        return float(values[self.keep :].sum()) + self.lam * totals.misfit
 
 
 class Ending(NamedTuple):
@@ -56,6 +37,8 @@ class Ending(NamedTuple):
     thresholded: Thresholded
     update: steps.Update
     objective: float
+    #: The residual that the tolerance allows.
+    slack: float
 
 
 class Pursuit:
@@ -71,7 +54,7 @@ class Pursuit:
     @serial_blas()
     def start(self) -> None:
         """Take the first step in S, from L = 0 and Y = 0, on a work matrix of zeros."""
-        nothing = steps.Composition.zero(self.blocks.shape[1], self.blocks.dtype)
+        nothing = Composition.zero(self.blocks.shape[1], self.blocks.dtype)
         load = steps.Update(nothing, Clip(0.0, math.inf), self._compiled)
         self._norm = self._data_norm = math.sqrt(steps.advance(self.blocks, load, None)[0].energy)
         largest = _largest_singular_value(Operand(self.blocks, self._norm))
@@ -97,6 +80,7 @@ class Pursuit:
             thresholded = self._threshold(self._accuracy(last=may_end))
             values, summary = thresholded.values, (thresholded.rank, thresholded.route)
             scale = self._scale(values, monitor.tol)
+            self.problem = schedule.revise(self.problem, self.blocks, thresholded)
             next_tau = max(
                 schedule.next_threshold(self.tau, trend), epsilon(self.blocks.dtype) * self._norm
             )
@@ -112,7 +96,7 @@ class Pursuit:
                 if must_end or (may_end and monitor.accepts(residual, schedule.unmet)):
                     if not monitor.was_stopped:
                         monitor.record(residual, objective * unit, *summary, schedule.unmet)
-                    return Ending(thresholded, update, objective)
+                    return Ending(thresholded, update, objective, monitor.tol * scale)
 
             totals = self._advance(update, next_tau, self._accuracy(last=False))
             trend = self._follow(trend, totals, thresholded.rank, scale)
@@ -133,7 +117,7 @@ class Pursuit:
         return Accuracy.of_step(_STEP_ERROR * self._residual, last=last)
 
     def _threshold(self, accuracy: Accuracy) -> Thresholded:
-        shrinkage = self.problem.shrinkage(self.blocks.shape[1], self.tau)
+        shrinkage = self.problem.shrinkage(self.tau)
         measured, self._measured = self._measured, None
         return self.router.threshold(
             Operand(self.blocks, self._norm), shrinkage, accuracy, measured
@@ -144,13 +128,12 @@ class Pursuit:
         # Later iterations correct a rounding of L as they correct any other error.
         if not precise and 30 * EPS_SINGLE * self._norm < min(self._residual, 10 * self.tau):
             dtype = single(dtype)
-        clip = Clip(next_tau / self.tau, self.problem.lam * next_tau)
-        with blas_for(0 if thresholded.left.from_image else self.blocks.shape[1]):
-            compose = steps.Composition.of(thresholded, self.blocks.shape[0], dtype)
+        clip = self.problem.clip(self.tau, next_tau)
+        compose = Composition.of(thresholded, self.blocks.shape[0], dtype)
         return steps.Update(compose, clip, self._compiled)
 
     def _advance(self, update: steps.Update, next_tau: float, accuracy: Accuracy) -> Totals:
-        shrinkage = self.problem.shrinkage(self.blocks.shape[1], next_tau)
+        shrinkage = self.problem.shrinkage(next_tau)
         planned = self.router.plan(Operand(self.blocks, self._norm), shrinkage, accuracy)
         totals, self._measured = steps.advance(self.blocks, update, planned)
         self.tau, self._norm = next_tau, math.sqrt(totals.energy)

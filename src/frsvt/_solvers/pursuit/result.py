@@ -8,13 +8,13 @@ import numpy as np
 
 from frsvt._base import checks
 from frsvt._base.types import Array
-from frsvt._linalg.dense import adjoint, leading_phases, thin_svd
-from frsvt._linalg.precision import double, frobenius, largest_magnitude, unit_near
+from frsvt._linalg.precision import frobenius
 from frsvt._solvers.iteration import Result, monitored
 from frsvt._solvers.pursuit.inputs import Observations
-from frsvt._solvers.pursuit.loop import Problem, Pursuit
+from frsvt._solvers.pursuit.loop import Pursuit
+from frsvt._solvers.pursuit.problem import Problem
 from frsvt._solvers.pursuit.schedules import GapSchedule, relative_gap
-from frsvt._thresholding.lowrank import LowRank
+from frsvt._thresholding.lowrank import LowRank, from_image
 from frsvt._thresholding.router import Router
 
 
@@ -29,12 +29,14 @@ class RPCAResult(Result):
         low_rank: L, with the missing entries filled in.
         sparse: S, which is 0 where M is missing.
         lam: The weight on S that was used.
-        objective: The objective at (L, M - L).
+        objective: The objective at L, with the best S for it.
+        noise: The standard deviation of the dense noise, as given or estimated; None without.
     """
 
     low_rank: Array
     sparse: Array
     objective: float
+    noise: float | None
     _problem: Problem
     #: The singular vectors of L on its shorter side.
     _vectors: Array
@@ -54,18 +56,9 @@ class RPCAResult(Result):
     def factors(self) -> LowRank:
         """L as its singular value decomposition."""
         m, n = self.low_rank.shape
-        tall, dtype = self.low_rank.T if m < n else self.low_rank, self.low_rank.dtype
-        image = (tall @ self._vectors).astype(double(dtype), copy=False)
-        unit = unit_near(largest_magnitude(image), image.dtype)
-        left, values, rotation = thin_svd(image * (1 / unit))
-        right = self._vectors @ rotation
-        phases = leading_phases(right)
-        factors = LowRank(
-            (left * phases).astype(dtype),
-            (values * unit).astype(np.finfo(dtype).dtype),
-            adjoint(right * phases).astype(dtype),
-            self.history[-1].route,
-            error_bound=np.inf,
+        tall = self.low_rank.T if m < n else self.low_rank
+        factors = from_image(
+            tall @ self._vectors, self._vectors, tall.dtype, self.history[-1].route
         )
         return factors.T if m < n else factors
 
@@ -75,8 +68,10 @@ class RPCAResult(Result):
         After a solve with `gap_tol` it is known. Otherwise the proof takes a second solve of up to
         `max_iter` iterations, and more of them give a tighter bound.
         """
-        if not self._problem.is_convex:
-            raise ValueError("only the convex problem has a duality gap; solve it with keep=0")
+        if not self._problem.is_plain:
+            raise ValueError(
+                "there is a duality gap only without keep, weights, reweight and noise"
+            )
         max_iter = checks.as_count(max_iter, "max_iter", minimum=10)
         bound = self._prove_bound(max_iter) if self._lower_bound is None else self._lower_bound
         return relative_gap(self.objective, bound)
@@ -98,4 +93,5 @@ class RPCAResult(Result):
     def _facts(self) -> str:
         m, n = self.low_rank.shape
         share = np.count_nonzero(self.sparse) / (m * n)
-        return f"{m} x {n}, rank={self.rank}, nonzero in sparse: {share:.1%}, lam={self.lam:.3g}"
+        noise = "" if self.noise is None else f", noise={self.noise:.3g}"
+        return f"{m} x {n}, rank={self.rank}, outliers={share:.1%}, lam={self.lam:.3g}{noise}"

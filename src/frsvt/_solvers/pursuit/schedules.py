@@ -3,7 +3,10 @@
 import math
 from typing import NamedTuple
 
+from frsvt._linalg.sweeps import RowBlocks
+from frsvt._solvers.pursuit.problem import Problem
 from frsvt._solvers.pursuit.steps import Dual
+from frsvt._thresholding.outcome import Thresholded
 
 
 class Trend(NamedTuple):
@@ -37,6 +40,10 @@ class Schedule:
         self.wants_dual = False
         #: The best proven lower bound on the optimum.
         self.lower_bound: float | None = None
+
+    def revise(self, problem: Problem, blocks: RowBlocks, thresholded: Thresholded) -> Problem:
+        """The problem to go on with, given the latest L."""
+        return problem
 
     def next_threshold(self, tau: float, trend: Trend) -> float:
         """Called once in each iteration."""

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,44 +10,11 @@ from frsvt._base.types import Array
 from frsvt._linalg import kernels
 from frsvt._linalg.dense import adjoint
 from frsvt._linalg.kernels import Clip, Totals
-from frsvt._linalg.measurements import Gram, LeftFactor, Measured, Projection, gram_of
-from frsvt._linalg.precision import EPS_DOUBLE, EPS_SINGLE, double, single
+from frsvt._linalg.measurements import Gram, Measured, Projection, gram_of
+from frsvt._linalg.precision import EPS_DOUBLE, EPS_SINGLE, single
 from frsvt._linalg.sweeps import Block, RowBlocks, Sums
 from frsvt._linalg.threads import serial_blas
-from frsvt._thresholding.outcome import Thresholded
-
-
-@dataclass(frozen=True)
-class Composition:
-    """How a block forms its rows of L: `left` times `right`, or if it is less work, A times it."""
-
-    left: LeftFactor | None
-    right: Array
-    #: V, if `right` is V' in whatever precision.
-    vectors: Array | None = None
-
-    @classmethod
-    def zero(cls, n: int, dtype: np.dtype[Any]) -> "Composition":
-        nothing = np.zeros((n, 0), double(dtype))
-        return cls(LeftFactor(nothing, from_image=False), nothing.T.astype(single(dtype)), nothing)
-
-    @classmethod
-    def of(cls, thresholded: Thresholded, m: int, dtype: np.dtype[Any]) -> "Composition":
-        """The large product runs in the precision `dtype`."""
-        left, vectors = thresholded.left.scaled(thresholded.values), thresholded.right
-        right = np.ascontiguousarray(adjoint(vectors), dtype)
-        if left.from_image:
-            return cls(left, right, vectors)
-        mix = left.mix.astype(dtype)
-        n, rank = vectors.shape
-        if m * n + 2 * n * rank < 2 * m * rank:
-            return cls(None, mix @ right)
-        return cls(LeftFactor(mix, from_image=False), right)
-
-    def __call__(self, block: Block) -> tuple[Array, Array]:
-        """The block's rows of the left factor and of L."""
-        left = block.matrix if self.left is None else self.left(block)
-        return left, left.astype(self.right.dtype, copy=False) @ self.right
+from frsvt._thresholding.composition import Composition
 
 
 @dataclass(frozen=True)
@@ -167,6 +134,8 @@ class Finish:
 
     update: Update
     unit: float
+    #: With dense noise: the misfit beyond which an entry is an outlier.
+    cutoff: float | None = None
 
     def __call__(self, block: Block) -> Sums:
         # Memory is at its peak now, with both outputs in place, so the temporaries are kept small.
@@ -177,10 +146,13 @@ class Finish:
     def _finish(self, block: Block) -> int:
         sparse = block.matrix
         _, low_rank, clipped, _ = self.update.apply(block, sparse)
-        is_outlier = np.abs(clipped) >= self.update.clip.bound * (1 - 4 * EPS_SINGLE)
         # On its support S takes the whole misfit, so that L + S = M holds there to the last bit.
         np.subtract(block.data, low_rank, out=sparse)
         np.putmask(sparse, np.isnan(sparse), 0)
+        if self.cutoff is None:
+            is_outlier = np.abs(clipped) >= self.update.clip.bound * (1 - 4 * EPS_SINGLE)
+        else:
+            is_outlier = np.abs(sparse) > self.cutoff
         sparse *= is_outlier
         sparse *= self.unit
         sparse += 0.0  # No negative zeros.

@@ -1,0 +1,147 @@
+"""The observed entries of a matrix, and a change of units that makes its columns comparable."""
+
+import functools
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import scipy
+
+from frsvt._base import checks
+from frsvt._base.types import Array, Matrix
+from frsvt._linalg.precision import largest_magnitude, unit_near
+
+#: Columns are taken to be in different units if their spreads differ by more than this factor.
+UNITS_DIFFER_FROM = 4.0
+
+
+@dataclass(frozen=True, eq=False)
+class Entries:
+    """Values at some positions, in compressed-row order. A stored zero is a value too."""
+
+    shape: tuple[int, int]
+    starts: Array
+    columns: Array
+    values: Array
+
+    @classmethod
+    def of_csr(cls, matrix: Matrix) -> "Entries":
+        return cls(matrix.shape, matrix.indptr, matrix.indices, matrix.data)
+
+    @property
+    def count(self) -> int:
+        return len(self.values)
+
+    @property
+    def density(self) -> float:
+        return self.count / (self.shape[0] * self.shape[1])
+
+    @property
+    def row_counts(self) -> Array:
+        return np.diff(self.starts)
+
+    @functools.cached_property
+    def column_counts(self) -> Array:
+        return self.column_sums(np.ones(self.count))
+
+    def rows(self) -> Array:
+        """The row of each entry."""
+        return np.repeat(np.arange(self.shape[0], dtype=self.columns.dtype), self.row_counts)
+
+    def matrix(self, values: Array | None = None) -> Matrix:
+        """A sparse matrix with these positions. It shares their memory."""
+        stored = self.values if values is None else values
+        return scipy.sparse.csr_array((stored, self.columns, self.starts), shape=self.shape)
+
+    def row_sums(self, values: Array) -> Array:
+        return self.matrix(values) @ np.ones(self.shape[1])
+
+    def column_sums(self, values: Array) -> Array:
+        return np.ones(self.shape[0]) @ self.matrix(values)
+
+    def spread(self, by_row: Array, by_column: Array) -> Array:
+        """At each entry, the sum of its row's number and its column's."""
+        total = np.repeat(by_row, self.row_counts)
+        total += by_column[self.columns]
+        return total
+
+    def holding(self, values: Array) -> "Entries":
+        return replace(self, values=values)
+
+    def where(self, chosen: Array) -> "Entries":
+        """The entries for which `chosen` is True."""
+        before = np.concatenate(
+            [[0], np.cumsum(chosen, dtype=self.starts.dtype)], dtype=self.starts.dtype
+        )
+        return Entries(self.shape, before[self.starts], self.columns[chosen], self.values[chosen])
+
+    def transposed(self) -> "Entries":
+        return Entries.of_csr(self.matrix().T.tocsr())
+
+
+def observed_entries(M: Any, observed: Any) -> Entries:
+    """Check the arguments of `complete`, and copy the known entries in their working precision."""
+    if not checks.is_sparse(M):
+        array = checks.with_gaps(checks.as_array(M, "M"), observed, "M")
+        known = ~np.isnan(array)
+        return Entries.of_csr(scipy.sparse.csr_array(known)).holding(array[known])
+
+    checks.check_shape(M.shape, "M")
+    matrix = scipy.sparse.csr_array(
+        M, dtype=checks.working_dtype(M.dtype, "M", allow_complex=False), copy=True
+    )
+    matrix.sum_duplicates()
+    entries = Entries.of_csr(matrix)
+    if observed is not None:
+        if not checks.is_sparse(observed) or observed.shape != M.shape:
+            observed = checks.as_mask(observed, M.shape, "M")
+        entries = Entries.of_csr(scipy.sparse.csr_array(observed != 0))
+        picked = matrix[entries.rows(), entries.columns] if entries.count else matrix.data[:0]
+        entries = entries.holding(np.asarray(picked))
+    if np.isinf(entries.values).any():
+        at = np.argmax(np.isinf(entries.values))
+        raise checks.non_finite_error(
+            "M", (entries.rows()[at], entries.columns[at]), entries.values[at]
+        )
+    is_gap = np.isnan(entries.values)
+    return entries.where(~is_gap) if is_gap.any() else entries
+
+
+@dataclass(frozen=True)
+class Units:
+    """Column j of M is centres[j] + scales[j] * unit * (column j of the standardised matrix).
+
+    The scales have a geometric mean of 1, so that `unit` alone converts tau.
+    """
+
+    centres: Array
+    scales: Array
+    unit: float
+
+    @classmethod
+    def of(cls, entries: Entries, *, centre: bool, scale: bool | None) -> "Units":
+        """`scale=None` scales the columns if they seem to be in different units."""
+        unit = unit_near(largest_magnitude(entries.values), np.dtype(float))
+        values = entries.values.astype(float) / unit
+        counts, n = np.maximum(entries.column_counts, 1), entries.shape[1]
+        means = np.where(entries.column_counts, entries.column_sums(values) / counts, values.mean())
+        deviations = np.sqrt(entries.column_sums((values - means[entries.columns]) ** 2) / counts)
+        varies = deviations > 1e-12 * np.abs(means)
+        if scale is None:  # A handful of values can agree by chance.
+            sure = deviations[varies & (counts >= min(20, 0.5 * entries.shape[0]))]
+            scale = sure.size > 1 and sure.max() > UNITS_DIFFER_FROM * sure.min()
+        scales = np.ones(n)
+        if scale and varies.any():
+            scales[varies] = deviations[varies] / np.exp(np.log(deviations[varies]).mean())
+        centres = np.zeros(n) if not centre else means if scale else np.full(n, values.mean())
+        rough = cls(centres * unit, scales, unit)
+        size = largest_magnitude(rough.standardise(entries.values, entries.columns))
+        return replace(rough, unit=unit * unit_near(size, np.dtype(float)))
+
+    def standardise(self, values: Array, columns: Any) -> Array:
+        """These values of M, from these columns, in the units that the solver works in."""
+        return (values - self.centres[columns]) / self.scales[columns] / self.unit
+
+    def restore(self, values: Array, columns: Any) -> Array:
+        """The inverse of `standardise`."""
+        return values * self.unit * self.scales[columns] + self.centres[columns]

@@ -1,0 +1,104 @@
+"""The result of matrix completion."""
+
+import functools
+import importlib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from frsvt._base.memory import require_memory
+from frsvt._base.types import Array
+from frsvt._linalg.precision import epsilon
+from frsvt._solvers.completion.entries import Entries, Units
+from frsvt._solvers.completion.model import Model, Penalty
+from frsvt._solvers.iteration import Result
+from frsvt._thresholding.lowrank import LowRank, from_image
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class CompletionResult(Result):
+    """A model of the whole matrix: row offsets + column offsets + X, in the units of M.
+
+    Attributes:
+        tau: The weight on the nuclear norm, as given or chosen.
+        held_out_error: The root mean square error on the entries that were held out to choose
+            tau, in the units of M. None if tau was given.
+    """
+
+    tau: float
+    held_out_error: float | None
+    _model: Model
+    _penalty: Penalty
+    _units: Units
+    _entries: Entries
+    #: The index and columns of a DataFrame.
+    _labels: tuple[Any, Any] | None
+
+    @property
+    def rank(self) -> int:
+        """The rank of X."""
+        return self._model.factors.rank
+
+    @property
+    def column_scales(self) -> Array:
+        """What each column was divided by. Their geometric mean is 1; unscaled, all are 1."""
+        return self._units.scales.copy()
+
+    @functools.cached_property
+    def filled(self) -> Any:
+        """M with its gaps filled and its observed entries unchanged; a DataFrame if M was one."""
+        entries, model = self._entries, self._model
+        m, n = entries.shape
+        require_memory(
+            24 * m * n, f"the filled {m} x {n} matrix", "use predict(rows, cols) or factors instead"
+        )
+        values = model.factors.toarray()
+        values += model.offsets.rows[:, None]
+        values += model.offsets.columns
+        filled = self._units.restore(values, slice(None)).astype(entries.values.dtype, copy=False)
+        filled[entries.rows(), entries.columns] = entries.values
+        return (
+            filled
+            if self._labels is None
+            else importlib.import_module("pandas").DataFrame(filled, *self._labels)
+        )
+
+    @functools.cached_property
+    def factors(self) -> LowRank:
+        """The whole model as a singular value decomposition. The offsets add up to 2 to `rank`."""
+        m, units, X, offsets = (
+            self._entries.shape[0],
+            self._units,
+            self._model.factors,
+            self._model.offsets,
+        )
+        scales, dtype = units.unit * units.scales, self._entries.values.dtype
+        left = np.column_stack([X.U * X.s, offsets.rows, np.ones(m)])
+        right = np.vstack([X.Vt * scales, scales, units.restore(offsets.columns, slice(None))])
+        basis, triangle = np.linalg.qr(right.T)
+        return from_image(left @ triangle.T, basis, dtype, X.route, cutoff=8 * epsilon(dtype))
+
+    def predict(self, rows: Any, cols: Any) -> Array:
+        """The model at the positions (rows[k], cols[k]), observed or not. The two broadcast."""
+        m, n = self._entries.shape
+        rows, cols = np.broadcast_arrays(
+            _as_positions(rows, "rows", m), _as_positions(cols, "cols", n)
+        )
+        values = self._model.at(rows.flatten(), cols.flatten()).reshape(rows.shape)
+        return self._units.restore(values, cols).astype(self._entries.values.dtype)
+
+    def _facts(self) -> str:
+        m, n = self._entries.shape
+        error = "" if self.held_out_error is None else f", held_out_error={self.held_out_error:.3g}"
+        return f"{m} x {n}, rank={self.rank}, tau={self.tau:.3g}{error}"
+
+
+def _as_positions(positions: Any, name: str, size: int) -> Array:
+    array = np.asarray(positions)
+    if array.size and array.dtype.kind not in "iu":
+        raise TypeError(f"{name} must hold integer positions, not {array.dtype}")
+    outside = (array < -size) | (array >= size)
+    if outside.any():
+        raise IndexError(f"{name} holds {array[outside].flat[0]}, but there are only {size}")
+    return array.astype(np.intp) % size

@@ -1,0 +1,1 @@
+"""Multivariate regression with a nuclear-norm penalty."""
