@@ -1,11 +1,12 @@
 """The warnings of the package."""
 
+import contextlib
 import inspect
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
-_PACKAGE_FOLDER = str(Path(__file__).parent.parent)
+_NOT_TO_BLAME = (str(Path(__file__).parent.parent), contextlib.__file__)
 
 
 class ConvergenceWarning(UserWarning):
@@ -19,7 +20,7 @@ class DegenerateWarning(UserWarning):
 def warn(message: str, category: type[Warning]) -> None:
     """Warn, and blame the first caller outside the package."""
     frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
+    while frame is not None and frame.f_code.co_filename.startswith(_NOT_TO_BLAME):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

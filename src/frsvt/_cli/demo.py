@@ -16,6 +16,7 @@ from frsvt._thresholding.methods import Method
 
 _DEFAULT_OUTPUT = Path("frsvt-demo.png")
 _COPIES = 240
+_SYNTHETIC_SIDE = 1000
 
 
 def demo(
@@ -35,8 +36,9 @@ def demo(
         from frsvt._cli import pictures
     except ModuleNotFoundError as error:
         print(f"No picture this time: {error}")
-        print("A 1000 x 1000 matrix of rank 50, with 10% of its entries ruined.")
-        clean = rng.standard_normal((1000, 50)) @ rng.standard_normal((50, 1000))
+        n, rank = _SYNTHETIC_SIDE, _SYNTHETIC_SIDE // 20
+        print(f"A {n} x {n} matrix of rank {rank}, with 10% of its entries ruined.")
+        clean = rng.standard_normal((n, rank)) @ rng.standard_normal((rank, n))
         outliers = rng.uniform(-500, 500, clean.shape) * (rng.random(clean.shape) < 0.1)
         _recover(clean + outliers, clean, seed)
         return options.Status.OK

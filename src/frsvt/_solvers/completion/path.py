@@ -108,7 +108,7 @@ def choose_tau(
     first_tau = tau
     first = error = best_error = frobenius(model.misfit(test))
     best, stalls, factor = (tau, model), 0, 0.7
-    while stalls < 2 and best_error > 1e-4 * first and tau > 1e-7 * first_tau:
+    while stalls < 2 and best_error > 1e-3 * first and tau > 1e-7 * first_tau:
         start, max_rank = model, _affordable_rank(model, settings)
         for _ in range(min(settings.reweight, 1) + 1):
             penalty = settings.penalty(factor * tau, model, training.density)

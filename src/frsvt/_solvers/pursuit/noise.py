@@ -64,16 +64,19 @@ def outlier_cutoff(blocks: RowBlocks, problem: Problem, ending: Ending) -> float
 class NoiseSchedule(Schedule):
     """tau falls to nu and stays. The iteration then converges, and its residual shows optimality.
 
-    If it `estimates` the noise, it does so from each L until the estimate stands still.
+    If it `estimates` the noise, it does so from each L until the estimate stands still. A
+    problem that is not convex can cycle at a fixed tau, so there tau sinks on after a while.
     """
 
     _MAX_ESTIMATES = 150
+    _PATIENCE, _SINKING = 30, 0.9
 
     def __init__(self, growth: float, *, estimates: bool) -> None:
         super().__init__(growth)
         self._estimates_left = self._MAX_ESTIMATES if estimates else 0
         self._agreements = 0
-        self._nu = 0.0
+        self._floor = 0.0
+        self._waited = 0
         self._has_landed = False
 
     def revise(self, problem: Problem, blocks: RowBlocks, thresholded: Thresholded) -> Problem:
@@ -85,12 +88,14 @@ class NoiseSchedule(Schedule):
             if self._has_landed:  # Half a step, or a singular value may go in and out for ever.
                 estimate = math.sqrt(estimate * problem.noise)
             problem = replace(problem, noise=estimate)
-        self._nu = problem.nu
+        elif self._has_landed and not problem.is_convex:
+            self._waited += 1
+        self._floor = problem.nu * self._SINKING ** max(self._waited - self._PATIENCE, 0)
         return problem
 
     def next_threshold(self, tau: float, trend: Trend) -> float:
-        self._has_landed = tau / self.growth <= self._nu
-        return min(max(tau / self.growth, self._nu), tau * self.growth)
+        self._has_landed = tau / self.growth <= self._floor
+        return min(max(tau / self.growth, self._floor), tau * self.growth)
 
 
 def _estimate_noise(problem: Problem, blocks: RowBlocks, thresholded: Thresholded) -> float:

@@ -6,6 +6,8 @@ Without noise nu is 0, and the last term is the constraint L + S = M.
 import math
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from frsvt._base.types import Array
 from frsvt._linalg.kernels import Clip, Totals
 from frsvt._thresholding.shrinkage import Shrinkage, reweighted, weighted_norm
@@ -32,6 +34,10 @@ class Problem:
     def is_plain(self) -> bool:
         """Whether this is principal component pursuit itself."""
         return self.keep == 0 and self.weights is None and self.noise == 0
+
+    @property
+    def is_convex(self) -> bool:
+        return self.keep == 0 and (self.weights is None or bool((np.diff(self.weights) <= 0).all()))
 
     @property
     def nu(self) -> float:

@@ -148,7 +148,7 @@ def _schedule(
         growth = checks.as_number(growth, "growth", minimum=1, strict=True)
     else:
         growth = 1 + 0.5 * problem.fraction**2
-        if not has_noise and (not problem.is_plain or math.prod(problem.shape) <= _SMALL):
+        if not has_noise and (not problem.is_convex or math.prod(problem.shape) <= _SMALL):
             growth = min(growth, 1.1)
     if has_noise:
         return NoiseSchedule(growth, estimates=estimates_noise)

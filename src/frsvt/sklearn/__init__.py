@@ -1,0 +1,10 @@
+"""Estimators for scikit-learn. Samples are rows."""
+
+from frsvt._base.extras import needs_extra as _needs_extra
+
+with _needs_extra("sklearn"):
+    from frsvt.sklearn._imputer import LowRankImputer
+    from frsvt.sklearn._regressor import LowRankRegressor
+    from frsvt.sklearn._robust_pca import RobustPCA
+
+__all__ = ["LowRankImputer", "LowRankRegressor", "RobustPCA"]

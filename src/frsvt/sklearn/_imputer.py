@@ -1,0 +1,78 @@
+"""Matrix completion as an imputer."""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils.validation import check_is_fitted
+
+from frsvt._base.alerts import DegenerateWarning, list_some, warn
+from frsvt._base.types import Array, Seed
+from frsvt._solvers.completion.complete import complete
+from frsvt._solvers.completion.rows import RowModel
+from frsvt._thresholding.methods import Method
+from frsvt.sklearn._validation import rows_with_gaps
+
+
+class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+    """Replace NaN by what a low-rank model of the training rows predicts.
+
+    `fit` is `frsvt.complete`. `transform` completes each row on its own, and leaves the observed
+    values as they are.
+
+    Args:
+        tau, offsets, scale, reweight, method, tol, max_iter, random_state: As for `frsvt.complete`.
+
+    Attributes:
+        tau_: The weight on the nuclear norm, as given or chosen.
+        rank_: The rank of the model, offsets aside.
+        held_out_error_: The root mean square error on held-out entries; None if tau was given.
+    """
+
+    def __init__(
+        self,
+        tau: float | None = None,
+        *,
+        offsets: bool = True,
+        scale: bool | None = None,
+        reweight: int = 0,
+        method: Method = "auto",
+        tol: float | None = None,
+        max_iter: int = 1000,
+        random_state: Seed = None,
+    ) -> None:
+        self.tau = tau
+        self.offsets = offsets
+        self.scale = scale
+        self.reweight = reweight
+        self.method = method
+        self.tol = tol
+        self.max_iter = max_iter
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Learn how the columns of X go together."""
+        result = complete(rows_with_gaps(self, X, reset=True), **self.get_params())
+        self._rows = RowModel.of(result)
+        self.tau_, self.rank_, self.held_out_error_ = result.tau, result.rank, result.held_out_error
+        self.n_iter_, self.converged_ = result.n_iter, result.converged
+        return self
+
+    def transform(self, X: Any) -> Array:
+        """X with its gaps filled."""
+        check_is_fitted(self)
+        rows = rows_with_gaps(self, X, reset=False)
+        empty = np.flatnonzero(np.isnan(rows).all(axis=1))
+        if empty.size:
+            warn(
+                f"nothing is observed in these rows of X: {list_some(empty.tolist())}; "
+                "they get each column's offset",
+                DegenerateWarning,
+            )
+        return self._rows.fill(rows)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags

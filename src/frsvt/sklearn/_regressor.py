@@ -1,0 +1,63 @@
+"""Nuclear-norm regression as a regressor."""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from frsvt._base.types import Array, Seed
+from frsvt._solvers.regression.regress import regress
+from frsvt._thresholding.methods import Method
+
+
+class LowRankRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
+    """Linear regression for several targets that share a few directions: `frsvt.regress`.
+
+    Args:
+        fit_intercept: Fit an intercept, which is not penalised.
+        tau, folds, method, tol, max_iter, random_state: As for `frsvt.regress`.
+
+    Attributes:
+        coef_: (targets, features), as in scikit-learn's linear models; (features,) for one target.
+        intercept_: One for each target.
+        tau_: The weight on the nuclear norm, as given or chosen.
+        rank_: The rank of `coef_`.
+    """
+
+    def __init__(
+        self,
+        tau: float | None = None,
+        *,
+        fit_intercept: bool = True,
+        folds: int = 5,
+        method: Method = "auto",
+        tol: float | None = None,
+        max_iter: int = 5000,
+        random_state: Seed = None,
+    ) -> None:
+        self.tau = tau
+        self.fit_intercept = fit_intercept
+        self.folds = folds
+        self.method = method
+        self.tol = tol
+        self.max_iter = max_iter
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Fit the coefficients."""
+        X, y = validate_data(
+            self, X, y, dtype=[np.float64, np.float32], multi_output=True, y_numeric=True
+        )
+        options = self.get_params()
+        result = regress(X, y, intercept=options.pop("fit_intercept"), **options)
+        self.coef_, self.intercept_ = result.coef.T, result.intercept
+        self.tau_, self.rank_ = result.tau, result.factors.rank
+        self.n_iter_, self.converged_ = result.n_iter, result.converged
+        return self
+
+    def predict(self, X: Any) -> Array:
+        """The targets for the rows of X."""
+        check_is_fitted(self)
+        X = validate_data(self, X, dtype=[np.float64, np.float32], reset=False)
+        return X @ self.coef_.T + self.intercept_

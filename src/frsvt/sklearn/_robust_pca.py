@@ -1,0 +1,138 @@
+"""Robust PCA as a transformer."""
+
+from typing import Any, Literal, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.utils.validation import check_array, check_is_fitted
+
+from frsvt._base import checks
+from frsvt._base.alerts import DegenerateWarning, list_some, warn
+from frsvt._base.types import Array, Seed
+from frsvt._linalg.dense import leading_phases, svd
+from frsvt._solvers.pursuit.rows import fit_rows
+from frsvt._solvers.pursuit.rpca import rpca
+from frsvt._thresholding.methods import Method
+from frsvt.sklearn._validation import rows_with_gaps
+
+#: Huber's choice of the knee, in standard deviations: 95% efficient on Gaussian noise.
+_HUBER_KNEE = 1.345
+
+
+class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
+    """Principal components that gross errors in single entries do not disturb.
+
+    `fit` is `frsvt.rpca`. `transform` fits each row to the components under Huber's loss, so that
+    its outliers are ignored, and its NaN too. The data is not centred: a mean is one more
+    component. Put a scaler first if the columns have different units.
+
+    Args:
+        n_components: Keep at most this many components; by default the rank that was found.
+        lam, keep, noise, reweight, method, tol, max_iter, random_state: As for `frsvt.rpca`, but
+            the noise is estimated by default.
+
+    Attributes:
+        components_: Orthonormal rows, (n_components_, n_features_in_). There is at least one.
+        singular_values_: Those of `low_rank_`.
+        low_rank_, sparse_: The two parts of the training data.
+        noise_: The standard deviation of the dense noise.
+        outlier_scores_: `outlier_score` of the training rows, measured from `low_rank_`.
+    """
+
+    def __init__(
+        self,
+        n_components: int | None = None,
+        *,
+        lam: float | None = None,
+        keep: int = 0,
+        noise: float | Literal["auto"] | None = "auto",
+        reweight: int | None = None,
+        method: Method = "auto",
+        tol: float | None = None,
+        max_iter: int = 1000,
+        random_state: Seed = None,
+    ) -> None:
+        self.n_components = n_components
+        self.lam = lam
+        self.keep = keep
+        self.noise = noise
+        self.reweight = reweight
+        self.method = method
+        self.tol = tol
+        self.max_iter = max_iter
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Split X, and learn the components of its low-rank part."""
+        rows, options = rows_with_gaps(self, X, reset=True), self.get_params()
+        limit = options.pop("n_components")
+        limit = None if limit is None else checks.as_count(limit, "n_components", minimum=1)
+        result = rpca(rows, **options)
+        self.low_rank_, self.sparse_ = result
+        if result.rank:
+            self.components_, self.singular_values_ = (
+                result.factors.Vt[:limit],
+                result.factors.s[:limit],
+            )
+        else:  # `rpca` has warned. A pipeline still needs a column to pass on.
+            leading = svd(np.nan_to_num(rows))[2][:, :1]
+            self.components_ = (leading * leading_phases(leading)).T.astype(rows.dtype)
+            self.singular_values_ = np.zeros(1, rows.dtype)
+        self.n_components_ = self._n_features_out = len(self.components_)
+        self.noise_ = result.noise or 0.0
+        self.n_iter_, self.converged_ = result.n_iter, result.converged
+        self.outlier_scores_ = _mean_misfit(rows, self.low_rank_)
+        return self
+
+    def transform(self, X: Any) -> Array:
+        """The robust coordinates of each row. They do not depend on the other rows."""
+        check_is_fitted(self)
+        return self._coordinates(rows_with_gaps(self, X, reset=False))
+
+    def inverse_transform(self, X: Any) -> Array:
+        """The clean rows that have these coordinates."""
+        check_is_fitted(self)
+        coordinates = check_array(X, dtype=[np.float64, np.float32])
+        if coordinates.shape[1] != self.n_components_:
+            raise ValueError(
+                f"X has {coordinates.shape[1]} columns, but there are {self.n_components_} components"
+            )
+        return coordinates @ self.components_
+
+    def outlier_score(self, X: Any) -> Array:
+        """For each row, the mean distance of its entries from their clean values."""
+        check_is_fitted(self)
+        rows = rows_with_gaps(self, X, reset=False)
+        return _mean_misfit(rows, self._coordinates(rows) @ self.components_)
+
+    def score_samples(self, X: Any) -> Array:
+        """Minus `outlier_score`: lower is more abnormal, as elsewhere in scikit-learn."""
+        return -self.outlier_score(X)
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """The mean of `score_samples`. It favours more components, as any error of fit does."""
+        return float(self.score_samples(X).mean())
+
+    def _coordinates(self, rows: Array) -> Array:
+        scarce = np.flatnonzero((~np.isnan(rows)).sum(axis=1) < self.n_components_)
+        if scarce.size:
+            warn(
+                f"these rows have fewer values than there are components, so their coordinates "
+                f"are not determined: {list_some(scarce.tolist())}",
+                DegenerateWarning,
+            )
+        components = self.components_.astype(float)
+        return fit_rows(rows.astype(float), components, _HUBER_KNEE * self.noise_).astype(
+            rows.dtype
+        )
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+
+def _mean_misfit(rows: Array, clean: Array) -> Array:
+    counts = np.maximum((~np.isnan(rows)).sum(axis=1), 1)
+    return np.nansum(np.abs(rows - clean), axis=1) / counts
