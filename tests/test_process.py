@@ -94,5 +94,8 @@ def test_an_install_with_nowhere_to_cache(tmp_path):
 
 
 def test_a_missing_extra_gives_its_install_command():
-    code = "import sys; sys.modules['sklearn'] = None\ntry: import frsvt.sklearn\nexcept ImportError as e: print(e)"
+    code = (
+        "import sys; sys.modules['sklearn'] = None\n"
+        "try: import frsvt.sklearn\nexcept ImportError as error: print(error)"
+    )
     assert python(code).endswith('pip install ".[sklearn]"')

@@ -87,7 +87,7 @@ def test_a_huge_sparse_matrix_stays_sparse():
     diagonal = np.where(np.arange(n) < 3, 10.0 + np.arange(n), 0.001)
     x = frsvt.svt(scipy.sparse.diags_array(diagonal), 1)
     np.testing.assert_allclose(x.s, [11, 10, 9])
-    with pytest.raises(MemoryError, match="320 GB.*factors"):
+    with pytest.raises(MemoryError, match=r"320 GB.*factors"):
         x.toarray()
 
 

@@ -134,11 +134,20 @@ def check_finite(array: Array, name: str, *, allow_nan: bool = False) -> None:
 def as_mask(observed: Any, shape: tuple[int, ...], name: str) -> Array:
     """The `observed` argument as a boolean array of the shape of the data `name`."""
     mask = observed.toarray() if is_sparse(observed) else np.asarray(observed)
-    if mask.shape != shape:
-        raise ValueError(f"observed has shape {mask.shape}, but {name} has shape {shape}")
-    if mask.dtype != bool and not (mask.dtype.kind in "iuf" and np.isin(mask, (0, 1)).all()):
-        raise TypeError(f"observed must be boolean, True where {name} is known, not {mask.dtype}")
-    return mask.astype(bool, copy=False)
+    if mask.dtype.kind in "iuf" and np.isin(mask, (0, 1)).all():
+        mask = mask.astype(bool)
+    check_mask(mask.shape, mask.dtype, shape, name)
+    return mask
+
+
+def check_mask(
+    mask_shape: tuple[int, ...], dtype: np.dtype[Any], shape: tuple[int, ...], name: str
+) -> None:
+    """Refuse an `observed` that is not boolean, or not of the shape of the data `name`."""
+    if mask_shape != shape:
+        raise ValueError(f"observed has shape {mask_shape}, but {name} has shape {shape}")
+    if dtype.kind != "b":
+        raise TypeError(f"observed must be boolean, True where {name} is known, not {dtype}")
 
 
 def with_gaps(array: Array, observed: Any, name: str) -> Array:

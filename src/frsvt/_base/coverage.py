@@ -1,11 +1,17 @@
 """Warnings for patterns of missing entries that leave a low-rank matrix undetermined."""
 
+from typing import TypeAlias
+
 import numpy as np
 import scipy
 
 from frsvt._base.alerts import DegenerateWarning, list_some, warn
 from frsvt._base.checks import is_sparse
 from frsvt._base.types import Array, Matrix
+
+#: Indices of "rows" and of "columns".
+Lines: TypeAlias = dict[str, list[int]]
+_DESCRIBED = 3
 
 
 def check_coverage(observed: Matrix, name: str, consequence: str) -> None:
@@ -17,26 +23,38 @@ def check_coverage(observed: Matrix, name: str, consequence: str) -> None:
     label = _label_sparse if is_sparse(observed) else _label_dense
     row_labels, column_labels = label(observed)
     blocks = np.intersect1d(row_labels, column_labels)
-    if blocks.size == 0:
+    axes = {"rows": row_labels, "columns": column_labels}
+    empty = {
+        axis: np.flatnonzero(~np.isin(labels, blocks)).tolist() for axis, labels in axes.items()
+    }
+    groups = [
+        {axis: np.flatnonzero(labels == block).tolist() for axis, labels in axes.items()}
+        if index < _DESCRIBED
+        else {}
+        for index, block in enumerate(blocks)
+    ]
+    report_coverage(empty, groups, name, consequence)
+
+
+def report_coverage(empty: Lines, groups: list[Lines], name: str, consequence: str) -> None:
+    """Word the warnings, for the lines that are `empty` and those of each connected group."""
+    if not groups:
         raise ValueError(f"{name} has no observed entry")
-    for axis, labels in (("rows", row_labels), ("columns", column_labels)):
-        empty = np.flatnonzero(~np.isin(labels, blocks))
-        if empty.size:
+    for axis, lines in empty.items():
+        if lines:
             warn(
-                f"nothing is observed in these {axis} of {name}: {list_some(empty.tolist())}; "
-                f"{consequence}",
+                f"nothing is observed in these {axis} of {name}: {list_some(lines)}; {consequence}",
                 DegenerateWarning,
             )
-    if blocks.size > 1:
+    if len(groups) > 1:
         described = [
-            f"rows {list_some(np.flatnonzero(row_labels == block).tolist(), 4)} with "
-            f"columns {list_some(np.flatnonzero(column_labels == block).tolist(), 4)}"
-            for block in blocks[:3]
+            " with ".join(f"{axis} {list_some(lines, 4)}" for axis, lines in group.items())
+            for group in groups[:_DESCRIBED]
         ]
         warn(
-            f"the observed entries of {name} fall into {blocks.size} disconnected blocks "
-            f"({'; '.join(described)}{'; ...' if blocks.size > 3 else ''}), so the data say "
-            "nothing of the entries between them; solve each block on its own",
+            f"the observed entries of {name} fall into {len(groups)} disconnected blocks "
+            f"({'; '.join(described)}{'; ...' if len(groups) > _DESCRIBED else ''}), so the data "
+            "say nothing of the entries between them; solve each block on its own",
             DegenerateWarning,
         )
 

@@ -2,7 +2,9 @@
 
 import functools
 import math
+import numbers
 import os
+import re
 from contextlib import suppress
 from pathlib import Path
 
@@ -33,8 +35,27 @@ def format_bytes(count: float) -> str:
     return f"{count:.3g} PB"
 
 
-def require_memory(count: float, purpose: str, advice: str) -> None:
-    """Raise MemoryError if `count` bytes cannot fit."""
+def as_bytes(size: int | float | str, name: str) -> int:
+    """A number of bytes, or a size such as "512MB" or "1.5 GiB"."""
+    count = math.nan
+    if isinstance(size, str):
+        if match := re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)\s*(?:([kmgt])(i)?)?b?\s*", size.lower()):
+            number, prefix, binary = match.groups()
+            count = float(number) * (1024 if binary else 1000) ** " kmgt".index(prefix or " ")
+    elif isinstance(size, numbers.Real) and not isinstance(size, bool):
+        count = float(size)
+    if not 1 <= count < math.inf:
+        raise ValueError(f'{name} must be a number of bytes or a size like "512MB", not {size!r}')
+    return int(count)
+
+
+def require_memory(count: float, purpose: str, advice: str, budget: float | None = None) -> None:
+    """Raise MemoryError if `count` bytes cannot fit in the user's `budget`, or in the machine."""
+    if budget is not None and count > budget:
+        raise MemoryError(
+            f"{purpose} needs {format_bytes(count)}, and the memory budget is "
+            f"{format_bytes(budget)}; raise memory, or {advice}"
+        )
     if count > memory_limit():
         raise MemoryError(
             f"{purpose} needs {format_bytes(count)}, and this machine has "

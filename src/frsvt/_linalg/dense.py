@@ -9,13 +9,16 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from frsvt._base.types import Array
+from frsvt._base.types import Array, Matrix
+from frsvt._linalg.libraries import dtype_of, is_foreign, namespace
 from frsvt._linalg.precision import EPS_DOUBLE, double
 
 
-def adjoint(matrix: Array) -> Array:
+def adjoint(matrix: Matrix) -> Matrix:
     """The conjugate transpose; a view if the matrix is real."""
-    return matrix.conj().T if matrix.dtype.kind == "c" else matrix.T
+    if dtype_of(matrix).kind != "c":
+        return matrix.T
+    return (namespace(matrix).conj(matrix) if is_foreign(matrix) else matrix.conj()).T
 
 
 def svd(matrix: Array) -> tuple[Array, Array, Array]:

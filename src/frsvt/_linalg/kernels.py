@@ -14,8 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frsvt._base.types import Array
-from frsvt._linalg.precision import frobenius, single
+from frsvt._base.types import Array, Matrix
+from frsvt._linalg.libraries import dtype_of, in_precision, namespace, to_numpy
+from frsvt._linalg.precision import single
 
 #: Below this many entries a whole solve takes less time than loading the compiler does.
 COMPILE_FROM = 2**18
@@ -51,40 +52,54 @@ class Totals(NamedTuple):
 
 
 def advance(
-    data: Array, work: Array, low_rank: Array, clip: Clip, *, compiled: bool
-) -> tuple[Array, Totals]:
-    """Overwrite `work` with L + C, and return C in single precision.
+    data: Matrix, work: Matrix, low_rank: Matrix, clip: Clip, *, compiled: bool, overwrite: bool
+) -> tuple[Matrix, Matrix, Totals]:
+    """L + C, and C in single precision. With `overwrite`, the first may take the place of `work`.
 
     `compiled` asks for the fused loop, which does the same in one pass over C-ordered arrays.
     """
     m, n = work.shape
-    if compiled and work.dtype.kind == "f":
+    if compiled and isinstance(work, np.ndarray) and work.dtype.kind == "f":
         from frsvt._linalg.fused import advance_fused
 
+        work = work if overwrite else work.copy()
         clipped, by_row, by_column = np.empty((m, n), np.float32), np.empty(m), np.zeros(n)
         frozen = data.view()
         frozen.flags.writeable = False  # One signature to compile, whatever the user's flags are.
         sums = advance_fused(frozen, work, low_rank, clipped, by_row, by_column, *clip)
-    else:
-        multiplier = clip.ratio * (work - low_rank)
-        misfit = data - low_rank
-        missing = np.isnan(misfit)
-        misfit[missing] = 0
-        clipped = limit_modulus(clip.gain * (misfit + multiplier), clip.bound)
-        clipped[missing] = 0
-        np.add(low_rank, clipped, out=work)
-        squares = np.abs(clipped - multiplier) ** 2
-        by_row, by_column = squares.sum(axis=1), squares.sum(axis=0)
-        sums = (_huber_loss(np.abs(misfit), clip.knee), frobenius(work) ** 2)
-        clipped = clipped.astype(single(work.dtype), copy=False)
-    return clipped, Totals(*sums, by_column, count_restless(by_row, n, clip.bound))
+        return work, clipped, Totals(*sums, by_column, count_restless(by_row, n, clip.bound))
+
+    xp, dtype = namespace(work), dtype_of(work)
+    low_rank = in_precision(low_rank, dtype)
+    multiplier = clip.ratio * (work - low_rank)
+    misfit = data - low_rank
+    pull = misfit + multiplier
+    missing = xp.isnan(misfit)
+    if bool(xp.any(missing)):
+        misfit, pull = (xp.where(missing, xp.zeros_like(part), part) for part in (misfit, pull))
+    clipped = limit_modulus(pull if clip.gain == 1 else clip.gain * pull, clip.bound)
+    work = np.add(low_rank, clipped, out=work) if overwrite and xp is np else low_rank + clipped
+    squares = _squared_moduli(clipped - multiplier)
+    totals = Totals(
+        _huber_loss(xp.abs(misfit), clip.knee),
+        float(xp.sum(_squared_moduli(work))),
+        to_numpy(xp.sum(squares, axis=0)),
+        count_restless(to_numpy(xp.sum(squares, axis=1)), n, clip.bound),
+    )
+    return work, in_precision(clipped, single(dtype)), totals
 
 
-def _huber_loss(moduli: Array, knee: float) -> float:
+def _squared_moduli(values: Matrix) -> Matrix:
+    moduli = namespace(values).abs(values) if dtype_of(values).kind == "c" else values
+    return moduli * moduli
+
+
+def _huber_loss(moduli: Matrix, knee: float) -> float:
+    xp = namespace(moduli)
     if not knee:
-        return float(moduli.sum())
-    inside = np.minimum(moduli, knee)
-    return float((moduli - inside).sum()) + frobenius(inside) ** 2 / (2 * knee)
+        return float(xp.sum(moduli))
+    inside = limit_modulus(moduli, knee)
+    return float(xp.sum(moduli - inside)) + float(xp.sum(inside * inside)) / (2 * knee)
 
 
 def count_restless(squared_norms: Array, length: int, bound: float) -> float:
@@ -92,9 +107,12 @@ def count_restless(squared_norms: Array, length: int, bound: float) -> float:
     return float(np.count_nonzero(squared_norms > length * (CALM * bound) ** 2))
 
 
-def limit_modulus(values: Array, bound: float) -> Array:
+def limit_modulus(values: Matrix, bound: float) -> Matrix:
     """The nearest values of modulus at most `bound`: what soft thresholding takes away."""
-    if values.dtype.kind != "c":
-        return np.clip(values, -bound, bound)
-    moduli = np.abs(values)
-    return values * np.divide(bound, moduli, out=np.ones_like(moduli), where=moduli > bound)
+    xp, dtype = namespace(values), dtype_of(values)
+    if bound >= float(np.finfo(dtype).max):
+        return values
+    if dtype.kind != "c":
+        return xp.clip(values, -bound, bound)
+    bound = max(bound, float(np.finfo(dtype).tiny))
+    return values * (bound / xp.clip(xp.abs(values), bound, None))

@@ -8,19 +8,16 @@ import numpy as np
 
 from frsvt._base.types import Array, Matrix
 from frsvt._linalg.dense import adjoint
+from frsvt._linalg.libraries import dtype_of, has_double, in_precision, times, to_numpy
 from frsvt._linalg.precision import EPS_DOUBLE, double, epsilon
 from frsvt._linalg.sketches import Sketch
-from frsvt._linalg.sweeps import Block, Sums
+from frsvt._linalg.sweeps import Block, Mergeable, ReadOnly, Sums
 
 
-def in_precision(rows: Matrix, dtype: np.dtype[Any]) -> Matrix:
-    """Dense `rows` as `dtype`. Any other matrix is left to its own products."""
-    return rows.astype(dtype, copy=False) if isinstance(rows, np.ndarray) else rows
-
-
-def gram_of(rows: Array) -> Array:
+def gram_of(rows: Matrix) -> Matrix:
     """X'X in double precision: squaring would leave single precision three digits."""
-    rows = in_precision(rows, double(rows.dtype))
+    rows = rows if has_double(rows) else to_numpy(rows)
+    rows = in_precision(rows, double(dtype_of(rows)))
     return adjoint(rows) @ rows
 
 
@@ -45,17 +42,43 @@ class Projection:
         if self.sketch is not None and isinstance(rows, np.ndarray):
             block.image = self.sketch.multiply(rows)
         else:
-            block.image = rows @ self.factor
+            block.image = times(rows, self.factor)
         return gram_of(block.image), adjoint(block.image) @ rows
 
 
-class Gram:
+class Gram(ReadOnly):
     """A'A."""
 
     epsilon = EPS_DOUBLE
 
     def __call__(self, block: Block) -> Sums:
         return (gram_of(block.matrix),)
+
+
+@dataclass(frozen=True)
+class Condensed(Mergeable):
+    """A few rows with the singular values and right vectors of many: the R of their QR."""
+
+    rows: Array
+
+    @classmethod
+    def of(cls, rows: Array) -> "Condensed":
+        is_long = len(rows) > 2 * rows.shape[1]
+        return cls(np.asarray(np.linalg.qr(rows, mode="r")) if is_long else rows)
+
+    def merge(self, other: "Condensed") -> "Condensed":
+        return Condensed.of(np.vstack([self.rows, other.rows]))
+
+    @property
+    def nbytes(self) -> int:
+        return self.rows.nbytes
+
+
+class Condensation(ReadOnly):
+    """Tall-skinny QR. It tells what A'A does, at more cost and with none of the digits lost."""
+
+    def __call__(self, block: Block) -> Sums:
+        return (Condensed.of(block.matrix.astype(double(block.matrix.dtype))),)
 
 
 class Measured(NamedTuple):
@@ -68,13 +91,13 @@ class Measured(NamedTuple):
 
 
 @dataclass(frozen=True)
-class NormalProduct:
+class NormalProduct(ReadOnly):
     """X'A'A, leaving the image of the latest projection in place."""
 
     factor: Array
 
     def __call__(self, block: Block) -> Sums:
-        return (adjoint(block.matrix @ self.factor) @ block.matrix,)
+        return (adjoint(times(block.matrix, self.factor)) @ block.matrix,)
 
 
 @dataclass(frozen=True)
@@ -86,8 +109,18 @@ class LeftFactor:
 
     def __call__(self, block: Block) -> Matrix:
         rows = block.image if self.from_image else block.matrix
-        return in_precision(rows, self.mix.dtype) @ self.mix
+        return times(in_precision(rows, self.mix.dtype), self.mix)
 
     def scaled(self, weights: Array) -> "LeftFactor":
         """The recipe for the same columns, each times its weight."""
         return LeftFactor(self.mix * weights, self.from_image)
+
+
+@dataclass(frozen=True)
+class FactorGram(ReadOnly):
+    """P'P for a tall factor P."""
+
+    left: LeftFactor
+
+    def __call__(self, block: Block) -> Sums:
+        return (gram_of(self.left(block)),)

@@ -1,14 +1,22 @@
 """The tall matrix that is to be thresholded, as the algorithms see it."""
 
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from frsvt._base.checks import is_sparse
 from frsvt._base.types import Array, Matrix
-from frsvt._linalg.dense import adjoint
-from frsvt._linalg.measurements import Gram, Measured, NormalProduct, Projection
+from frsvt._linalg.dense import adjoint, svd
+from frsvt._linalg.measurements import (
+    Condensation,
+    Gram,
+    LeftFactor,
+    Measured,
+    NormalProduct,
+    Projection,
+)
 from frsvt._linalg.precision import EPS_DOUBLE, double, epsilon, frobenius
 from frsvt._linalg.sweeps import RowBlocks, SingleBlock, ThreadedBlocks
 
@@ -16,10 +24,23 @@ from frsvt._linalg.sweeps import RowBlocks, SingleBlock, ThreadedBlocks
 SPARSE_SLOWDOWN = 25
 
 
+class Decomposition(NamedTuple):
+    """A full SVD, whose vectors are fetched once it is known how many are wanted."""
+
+    spectrum: Array
+    #: Takes numbers of left and of right vectors; gives a recipe for the left, and the right.
+    leading: Callable[[int, int], tuple[LeftFactor, Array]]
+    epsilon: float = EPS_DOUBLE
+
+
 class Operand:
     """A matrix with at least as many rows as columns, reached through sweeps."""
 
     is_dense = True
+    #: Whether `whole` and `set_image` work.
+    is_in_numpy = True
+    #: The memory that the user allows, if less than the machine's.
+    budget: int | None = None
 
     def __init__(self, blocks: RowBlocks, norm: float) -> None:
         self.blocks = blocks
@@ -40,6 +61,26 @@ class Operand:
         (product,) = self.blocks.sweep(NormalProduct(np.ascontiguousarray(vectors, self.dtype)))
         return adjoint(product)
 
+    @property
+    def has_gram(self) -> bool:
+        """Whether A'A may be formed."""
+        return True
+
+    @property
+    def rows_in_memory(self) -> int:
+        """How many rows of a tall factor this process has to hold."""
+        return self.shape[0]
+
+    def decompose(self) -> Decomposition:
+        """LAPACK's SVD."""
+        left, spectrum, vectors = svd(self.toarray())
+
+        def leading(rank: int, count: int) -> tuple[LeftFactor, Array]:
+            self.set_image(left[:, :rank])
+            return LeftFactor(np.eye(rank, dtype=left.dtype), from_image=True), vectors[:, :count]
+
+        return Decomposition(spectrum, leading)
+
     def whole(self) -> Matrix:
         """The matrix in one piece, for the algorithms that do not work by sweeps."""
         assert isinstance(self.blocks, ThreadedBlocks | SingleBlock)
@@ -55,6 +96,30 @@ class Operand:
             self.blocks.attach(image=image)
         elif isinstance(self.blocks, SingleBlock):
             self.blocks.block.image = image
+
+
+class SweptOperand(Operand):
+    """A matrix in files or on a cluster, which is never in one place."""
+
+    is_in_numpy = False
+
+    def __init__(self, blocks: RowBlocks, norm: float, budget: int | None = None) -> None:
+        super().__init__(blocks, norm)
+        self.budget = budget
+
+    @property
+    def rows_in_memory(self) -> int:
+        return 2 * self.shape[1]  # None, but the sums of a sweep take about as much as these would.
+
+    def decompose(self) -> Decomposition:
+        (condensed,) = self.blocks.for_gram().sweep(Condensation())
+        _, spectrum, vectors = svd(condensed.rows)
+
+        def leading(rank: int, count: int) -> tuple[LeftFactor, Array]:
+            mix = vectors[:, :rank] / spectrum[:rank]
+            return LeftFactor(mix, from_image=False), vectors[:, :count]
+
+        return Decomposition(spectrum, leading)
 
 
 class ImplicitOperand(Operand):

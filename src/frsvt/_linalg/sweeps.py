@@ -8,15 +8,18 @@ import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Protocol, TypeAlias
+from typing import Any, Literal, Protocol, Self, TypeAlias
 
 import numpy as np
 
 from frsvt._base.types import Array, Matrix
+from frsvt._linalg.libraries import to_numpy
 from frsvt._linalg.threads import PARALLEL_FROM, core_count, for_each
 
-#: Numbers and small NumPy arrays, to be added place by place over all blocks.
+#: Numbers, small arrays and `Mergeable` objects, to be added place by place over all blocks.
 Sums: TypeAlias = tuple[Any, ...]
+#: The arrays in which a solver leaves its answer.
+Part: TypeAlias = Literal["low_rank", "sparse"]
 
 
 @dataclass
@@ -28,18 +31,29 @@ class Block:
     image: Matrix = None
     #: The observations that a solver splits, with NaN where there is none.
     data: Matrix = None
-    #: Where a solver leaves its low-rank part.
     low_rank: Matrix = None
+    sparse: Matrix = None
     #: Which rows these are.
     rows: slice | None = None
 
     def __getitem__(self, rows: slice) -> "Block":
         """A view of some of the rows."""
         parts = vars(self) | {"rows": None}
-        return Block(**{name: part[rows] for name, part in parts.items() if part is not None})
+        return Block(**{name: part[rows, ...] for name, part in parts.items() if part is not None})
 
 
 Step: TypeAlias = Callable[[Block], Sums]
+
+
+class ReadOnly:
+    """Marks a step that leaves its block as it was, and so need not be repeated to rebuild one."""
+
+
+class Mergeable:
+    """A result of a step that is not added to the others, but merged in a way of its own."""
+
+    def merge(self, other: Self) -> Self:
+        raise NotImplementedError
 
 
 class RowBlocks(Protocol):
@@ -61,25 +75,39 @@ class RowBlocks(Protocol):
         """The tall matrix made of `rows_of(block)` for every block."""
 
 
+class WorkBlocks(RowBlocks, Protocol):
+    """The blocks of a solver: its work matrix, beside the data."""
+
+    def finish(self, step: Step, parts: tuple[Part, ...]) -> tuple[Sums, dict[Part, Matrix]]:
+        """A last sweep, which fills in these parts. `sparse` may share the work matrix's memory."""
+
+
 class Total:
     """A running sum in double precision. It takes over the arrays of the first part."""
 
     def __init__(self) -> None:
-        self._terms: list[Array] = []
+        self._terms: list[Any] = []
 
     def add(self, part: Sums) -> None:
         if not self._terms:
-            self._terms = [np.asarray(term, np.result_type(term, np.float64)) for term in part]
+            self._terms = [_in_double(to_numpy(term)) for term in part]
             return
-        for running, term in zip(self._terms, part, strict=True):
-            running += term
+        for index, term in enumerate(part):
+            if isinstance(term, Mergeable):
+                self._terms[index] = self._terms[index].merge(term)
+            else:
+                self._terms[index] += to_numpy(term)
 
     @property
     def sums(self) -> Sums:
-        return tuple(term.item() if term.ndim == 0 else term for term in self._terms)
+        return tuple(term.item() if getattr(term, "ndim", 1) == 0 else term for term in self._terms)
 
 
-def split_rows(m: int, n: int, workers: int) -> list[slice]:
+def _in_double(term: Any) -> Any:
+    return term if isinstance(term, Mergeable) else np.asarray(term, np.result_type(term, float))
+
+
+def split_rows(m: int, n: int, workers: int, least: int = 256) -> list[slice]:
     """Equal blocks, as many for each worker.
 
     A block stays in cache from one product to the next, yet has enough rows that BLAS spends its
@@ -87,7 +115,7 @@ def split_rows(m: int, n: int, workers: int) -> list[slice]:
     """
     if m * n < 2**17:
         return [slice(0, m)]
-    rows = max(256, 2**18 // n)
+    rows = max(least, 2**18 // n)
     count = min(m, workers * math.ceil(m / rows / workers))
     edges = [m * index // count for index in range(count + 1)]
     return [slice(start, stop) for start, stop in itertools.pairwise(edges)]
@@ -133,6 +161,12 @@ class ThreadedBlocks:
 
         for_each(fill, len(self.blocks), self.workers, lambda _: None)
         return stacked
+
+    def finish(self, step: Step, parts: tuple[Part, ...]) -> tuple[Sums, dict[Part, Matrix]]:
+        self.attach(sparse=self.matrix)
+        if "low_rank" in parts and "low_rank" not in self._companions:
+            self.attach(low_rank=np.empty_like(self.matrix))
+        return self.sweep(step), {part: self._companions[part] for part in parts}
 
 
 class SingleBlock:

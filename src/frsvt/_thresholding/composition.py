@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from frsvt._base.types import Array
+from frsvt._base.types import Array, Matrix
 from frsvt._linalg.dense import adjoint
+from frsvt._linalg.libraries import in_precision, times
 from frsvt._linalg.measurements import LeftFactor
 from frsvt._linalg.precision import double, single
 from frsvt._linalg.sweeps import Block
@@ -42,7 +43,7 @@ class Composition:
                 return cls(None, mix @ right)
         return cls(LeftFactor(mix, from_image=False), right)
 
-    def __call__(self, block: Block) -> tuple[Array, Array]:
+    def __call__(self, block: Block) -> tuple[Matrix, Matrix]:
         """The block's rows of the left factor and of L."""
         left = block.matrix if self.left is None else self.left(block)
-        return left, left.astype(self.right.dtype, copy=False) @ self.right
+        return left, times(in_precision(left, self.right.dtype), self.right)

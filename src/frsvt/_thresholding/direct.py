@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from frsvt._base.memory import require_memory
-from frsvt._linalg.dense import eigh, svd
+from frsvt._linalg.dense import eigh
 from frsvt._linalg.measurements import LeftFactor, Measured
 from frsvt._linalg.operand import Operand
 from frsvt._linalg.precision import EPS_DOUBLE, double
@@ -16,7 +16,7 @@ from frsvt._thresholding.shrinkage import Shrinkage
 
 def exact_bytes(operand: Operand) -> float:
     """LAPACK's copy of the matrix, U twice over, V and the workspace."""
-    m, n = operand.shape
+    m, n = operand.rows_in_memory, operand.shape[1]
     return (3 * m * n + 6 * n * n) * double(operand.dtype).itemsize
 
 
@@ -32,13 +32,14 @@ def by_svd(operand: Operand, shrinkage: Shrinkage) -> Thresholded:
         exact_bytes(operand),
         f"the full SVD of a {m} x {n} matrix",
         'use method="randomized" with a threshold that leaves a low rank',
+        operand.budget,
     )
-    left, spectrum, vectors = svd(operand.toarray())
-    noise = EPS_DOUBLE * math.sqrt(m) * spectrum[0]
+    spectrum, leading, epsilon = operand.decompose()
+    noise = epsilon * math.sqrt(m if epsilon == EPS_DOUBLE else 1) * spectrum[0]
     cut = shrinkage.apply(spectrum, noise)
-    operand.set_image(left[:, : cut.rank])
+    # A sketch may start from these vectors next time, and wants some to spare.
+    recipe, vectors = leading(cut.rank, min(2 * cut.rank + 32, n))
     error = 8 * noise * math.sqrt(n) * cut.sensitivity if cut.rank else 0.0
-    recipe = LeftFactor(np.eye(cut.rank, dtype=left.dtype), from_image=True)
     return Thresholded(cut.values, recipe, spectrum, vectors, "exact", error)
 
 

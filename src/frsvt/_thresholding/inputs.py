@@ -1,5 +1,6 @@
 """From what a user passes as `A` to a tall, finite operand of moderate norm."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,6 +8,8 @@ import scipy
 
 from frsvt._base import checks
 from frsvt._base.types import Array, Matrix
+from frsvt._linalg.backends.placement import Placed, Storage, place
+from frsvt._linalg.backends.survey import Energy, survey
 from frsvt._linalg.operand import Operand, as_operand, norm_probes
 from frsvt._linalg.precision import frobenius, is_safe, largest_magnitude, unit_near
 
@@ -19,8 +22,10 @@ class Prepared(NamedTuple):
     transposed: bool
 
 
-def prepare(A: Any, name: str) -> Prepared:
+def prepare(A: Any, name: str, storage: Storage | None = None) -> Prepared:
     """Check `A`. It is copied only if its type, its layout or its units call for it."""
+    if (placed := place(A, name, storage or Storage())) is not None:
+        return _placed(placed, name)
     if checks.is_operator(A) or checks.is_sparse(A):
         checks.check_shape(A.shape, name)
         dtype = checks.working_dtype(A.dtype, name)
@@ -30,6 +35,15 @@ def prepare(A: Any, name: str) -> Prepared:
         matrix, unit, norm = _dense(A, name)
     transposed = matrix.shape[0] < matrix.shape[1]
     return Prepared(as_operand(matrix.T if transposed else matrix, norm), unit, transposed)
+
+
+def _placed(placed: Placed, name: str) -> Prepared:
+    blocks = placed.blocks(1.0, work=False)
+    found = survey(blocks, name, transposed=placed.transposed)
+    if found.unit != 1:
+        blocks = placed.blocks(found.unit, work=False)
+    norm = math.sqrt(blocks.sweep(Energy())[0]) if found.norm is None else found.norm
+    return Prepared(placed.operand(blocks, norm), found.unit, placed.transposed)
 
 
 def _dense(A: Any, name: str) -> tuple[Matrix, float, float]:
@@ -63,7 +77,8 @@ def _operator(A: Any, name: str, dtype: np.dtype[Any]) -> tuple[Matrix, float, f
             raise ValueError(f"a product with the operator {name} holds inf or NaN")
         return np.asarray(product, dtype)
 
-    sample = checked(A.matmat(norm_probes(A.shape[1], dtype)))
+    with np.errstate(all="ignore"):
+        sample = checked(A.matmat(norm_probes(A.shape[1], dtype)))
     try:
         A.rmatmat(np.zeros((A.shape[0], 1), dtype))
     except (NotImplementedError, TypeError):

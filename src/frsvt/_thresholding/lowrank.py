@@ -7,14 +7,17 @@ from typing import Any
 import numpy as np
 
 from frsvt._base.memory import require_memory
-from frsvt._base.types import Array
+from frsvt._base.types import Array, Matrix
 from frsvt._linalg.dense import adjoint, leading_phases, thin_svd
+from frsvt._linalg.libraries import is_dask, is_foreign, of_kind, to_numpy
 from frsvt._linalg.precision import double, largest_magnitude, unit_near
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LowRank:
     """The matrix ``U @ diag(s) @ Vt``. Nothing of its full size is formed until it is asked for.
+
+    The factors are arrays of the same library as the input was, and on its device.
 
     Attributes:
         U: Left singular vectors, (m, rank).
@@ -26,9 +29,9 @@ class LowRank:
             the factors that a solver returns.
     """
 
-    U: Array
-    s: Array
-    Vt: Array
+    U: Matrix
+    s: Matrix
+    Vt: Matrix
     route: str = "exact"
     error_bound: float = 0.0
 
@@ -43,7 +46,7 @@ class LowRank:
         return self.U.shape[0], self.Vt.shape[1]
 
     @property
-    def dtype(self) -> np.dtype[Any]:
+    def dtype(self) -> Any:
         """The type of its entries."""
         return self.U.dtype
 
@@ -52,20 +55,21 @@ class LowRank:
         """The transpose."""
         return replace(self, U=self.Vt.T, Vt=self.U.T)
 
-    def toarray(self) -> Array:
-        """The dense matrix."""
+    def toarray(self) -> Matrix:
+        """The dense matrix, in the library of the factors."""
         m, n = self.shape
-        require_memory(
-            m * n * self.dtype.itemsize,
-            f"a dense {m} x {n} matrix",
-            "work with the factors U, s and Vt, or form some rows: (x.U[rows] * x.s) @ x.Vt",
-        )
+        if not (is_dask(self.U) or is_foreign(self.U)):
+            require_memory(
+                m * n * self.dtype.itemsize,
+                f"a dense {m} x {n} matrix",
+                "work with the factors U, s and Vt, or form some rows: (x.U[rows] * x.s) @ x.Vt",
+            )
         return (self.U * self.s) @ self.Vt if m < n else self.U @ (self.s[:, None] * self.Vt)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         if copy is False:
             raise ValueError("a LowRank holds only factors, so an array of it is always a copy")
-        return np.asarray(self.toarray(), dtype=dtype)
+        return np.asarray(to_numpy(self.toarray()), dtype=dtype)
 
     def __matmul__(self, other: Any) -> Any:
         """The product with a matrix or a vector, through the factors."""
@@ -77,6 +81,12 @@ class LowRank:
             f"LowRank({m} x {n}, rank={self.rank}, dtype={self.dtype}, route={self.route!r}, "
             f"error_bound={self.error_bound:.1e})"
         )
+
+
+def of_same_kind(factors: LowRank, model: object) -> LowRank:
+    """The factors as arrays of the library of `model`."""
+    U, s, Vt = (of_kind(factor, model) for factor in (factors.U, factors.s, factors.Vt))
+    return replace(factors, U=U, s=s, Vt=Vt)
 
 
 def zero(m: int, n: int) -> LowRank:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from frsvt._base.types import Array
-from frsvt._linalg.dense import adjoint, leading_phases
-from frsvt._linalg.measurements import LeftFactor
+from frsvt._linalg.dense import adjoint, leading_phases, svd, whiten
+from frsvt._linalg.measurements import FactorGram, LeftFactor
 from frsvt._linalg.operand import Operand
 from frsvt._linalg.precision import EPS_DOUBLE, epsilon, frobenius
 from frsvt._thresholding.lowrank import LowRank
@@ -72,3 +72,14 @@ class Thresholded:
             route=self.route,
             error_bound=error + (8 * epsilon(operand.dtype) + 64 * EPS_DOUBLE if size else 0),
         )
+
+
+def factorize(operand: Operand, left: LeftFactor, right: Array, unit: float, route: str) -> LowRank:
+    """The SVD of `unit` P V', for a tall P with roughly orthogonal columns and an orthonormal V."""
+    (gram,) = operand.blocks.sweep(FactorGram(left))
+    transform = whiten(gram, max_gain=1e4).transform
+    rotation, values, mix = svd(adjoint(transform) @ gram)
+    recipe = LeftFactor(left.mix @ transform @ rotation, left.from_image)
+    return Thresholded(values, recipe, values, right @ mix, route, math.inf).to_low_rank(
+        operand, unit
+    )

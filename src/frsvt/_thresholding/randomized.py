@@ -76,9 +76,10 @@ class RandomizedRoute:
         operand = self.operand
         m, n = operand.shape
         require_memory(
-            (2 * m + 6 * n) * width * double(operand.dtype).itemsize,
+            (2 * operand.rows_in_memory + 6 * n) * width * double(operand.dtype).itemsize,
             f"a sketch of {width} columns for a {m} x {n} matrix",
             "raise the threshold, so that fewer singular values are above it",
+            operand.budget,
         )
         sees_threshold = 100 * EPS_SINGLE * operand.norm < self.shrinkage.cutoffs[-1]
         is_faster = operand.is_dense and 32 <= width < n  # Thinner ones are bound by memory.

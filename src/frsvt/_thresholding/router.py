@@ -29,7 +29,7 @@ from frsvt._thresholding.shrinkage import Shrinkage
 
 
 @dataclass(frozen=True)
-class _Previous:
+class Previous:
     """What the call before found."""
 
     vectors: Array
@@ -60,7 +60,7 @@ class Router:
     def reset(self) -> None:
         """Forget the range and the rank."""
         self._problem: tuple[int, str] | None = None
-        self._previous: _Previous | None = None
+        self.previous: Previous | None = None
         self.paper: PaperRoute | None = None
 
     def low_rank(self, matrix: Matrix, shrinkage: Shrinkage, accuracy: Accuracy) -> LowRank:
@@ -77,13 +77,13 @@ class Router:
 
         A solver takes it in the sweep that makes the matrix, and so saves a pass over memory.
         """
-        self._adopt(operand)
+        self.adopt(operand)
         if self.method == "exact" or isinstance(self.method, Paper):
             return None
         width, budget = self._start(operand, shrinkage, accuracy)
         if width is None:
             return Gram() if _gram_may_do(operand, shrinkage, accuracy) else None
-        route, previous = self._randomized(operand, shrinkage, accuracy, budget), self._previous
+        route, previous = self._randomized(operand, shrinkage, accuracy, budget), self.previous
         with serial_blas():
             if previous is None:
                 return route.projection(None, width, rough=True)
@@ -100,6 +100,10 @@ class Router:
         if first is None and (planned := self.plan(operand, shrinkage, accuracy)):
             first = operand.measure(planned)
         if isinstance(self.method, Paper):
+            if not operand.is_in_numpy:
+                raise ValueError(
+                    'method="paper" needs the whole matrix in memory, in NumPy or SciPy'
+                )
             self.paper = self.paper or PaperRoute(self.method, operand.shape[1], self.rng)
             return self.paper(operand, shrinkage)
 
@@ -120,12 +124,13 @@ class Router:
         if result is None:
             result = direct.by_svd(operand, shrinkage)
 
-        before = self._previous
+        before = self.previous
         rises = (max(result.rank - before.rank, 0), before.rises[0]) if before else (0, 0)
-        self._previous = _Previous(result.vectors, result.spectrum, result.rank, rises, steps)
+        self.previous = Previous(result.vectors, result.spectrum, result.rank, rises, steps)
         return result
 
-    def _adopt(self, operand: Operand) -> None:
+    def adopt(self, operand: Operand) -> None:
+        """Start afresh, unless what is carried suits a matrix like this one."""
         problem = (operand.shape[1], operand.dtype.kind)
         if problem != self._problem:
             self.reset()
@@ -137,7 +142,7 @@ class Router:
         return RandomizedRoute(operand, shrinkage, accuracy, self._settings, self.rng, budget)
 
     def _start(self, operand: Operand, shrinkage: Shrinkage, accuracy: Accuracy) -> _Start:
-        n, previous = operand.shape[1], self._previous
+        n, previous = operand.shape[1], self.previous
         spare = self._settings.oversampling
         if previous is None:
             surely_kept = int(np.sum(shrinkage.cutoffs == 0)) if shrinkage.cutoffs[-1] else 0
@@ -158,7 +163,7 @@ class Router:
         self, operand: Operand, accuracy: Accuracy, width: int, budget: float
     ) -> float:
         step, check = costs.projection(operand, width), costs.check_step(operand)
-        previous = self._previous
+        previous = self.previous
         if previous is None or step > budget:
             return 4 * step + 4 * check if accuracy.certain else 1.5 * step
         if previous.steps:
@@ -175,11 +180,15 @@ class Router:
         return (1 + steps) * step + steps_to_separate(separation, operand.shape[1]) * check
 
 
+def _fits(size: float, operand: Operand) -> bool:
+    return size < min(memory_limit(), operand.budget or math.inf) / 2
+
+
 def _gram_may_do(operand: Operand, shrinkage: Shrinkage, accuracy: Accuracy) -> bool:
     if operand.shape[1] ** 2 * operand.shape[0] < 40**3:  # Not worth the risk of doing both.
         return False
     blur = EPS_DOUBLE * operand.norm**2
-    fits = direct.gram_bytes(operand) < memory_limit() / 2
+    fits = operand.has_gram and _fits(direct.gram_bytes(operand), operand)
     level = float(shrinkage.cutoffs[-1])
     allowed = max(accuracy.absolute, accuracy.relative * operand.norm / 4)
     return fits and direct.gram_resolves(blur, level, accuracy) and 8 * blur <= allowed * level
@@ -190,7 +199,7 @@ def _budget(operand: Operand, shrinkage: Shrinkage, accuracy: Accuracy) -> float
     if _gram_may_do(operand, shrinkage, accuracy):
         gram = costs.gram(operand)
         return min(gram, max(costs.exact(operand) - gram, gram / 2))
-    if direct.exact_bytes(operand) < memory_limit() / 2:
+    if _fits(direct.exact_bytes(operand), operand):
         return 0.15 * costs.exact(operand)
     return math.inf
 

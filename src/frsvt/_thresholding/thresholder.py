@@ -8,9 +8,10 @@ import numpy as np
 from frsvt._base import checks
 from frsvt._base.alerts import ConvergenceWarning, warn
 from frsvt._base.types import Seed
+from frsvt._linalg.backends.placement import PathLike, Storage
 from frsvt._linalg.precision import EPS_SINGLE, epsilon
 from frsvt._thresholding.inputs import prepare
-from frsvt._thresholding.lowrank import LowRank
+from frsvt._thresholding.lowrank import LowRank, of_same_kind
 from frsvt._thresholding.methods import Method
 from frsvt._thresholding.outcome import Accuracy
 from frsvt._thresholding.router import Router
@@ -24,7 +25,7 @@ class Thresholder:
     any way, and a new shape starts afresh. Calls from several threads take turns.
 
     Args:
-        method, tol, random_state: As for `svt`.
+        method, tol, random_state, memory, scratch: As for `svt`.
 
     Example:
         >>> import numpy as np, frsvt
@@ -34,8 +35,15 @@ class Thresholder:
     """
 
     def __init__(
-        self, *, method: Method = "auto", tol: float | None = None, random_state: Seed = None
+        self,
+        *,
+        method: Method = "auto",
+        tol: float | None = None,
+        random_state: Seed = None,
+        memory: int | str | None = None,
+        scratch: PathLike | None = None,
     ) -> None:
+        self._storage = Storage.of(memory, scratch)
         self._tol = None if tol is None else checks.as_number(tol, "tol", strict=True)
         self._router = Router(method, checks.as_generator(random_state))
         self._lock = threading.Lock()
@@ -43,7 +51,7 @@ class Thresholder:
     def __call__(self, A: Any, tau: float, *, weights: Any = None, keep: int = 0) -> LowRank:
         """Threshold `A`; the arguments are those of `svt`."""
         tau, keep = checks.as_number(tau, "tau"), checks.as_count(keep, "keep")
-        operand, unit, transposed = prepare(A, "A")
+        operand, unit, transposed = prepare(A, "A", self._storage)
         n = operand.shape[1]
         shrinkage = Shrinkage(n, min(tau / unit, 1e100), as_weights(weights, n), keep)
         tol = self._tol or (1e-4 if epsilon(operand.dtype) == EPS_SINGLE else 1e-6)
@@ -59,7 +67,7 @@ class Thresholder:
                 'or use float64 or method="auto"',
                 ConvergenceWarning,
             )
-        return result.T if transposed else result
+        return of_same_kind(result.T if transposed else result, A)
 
     def reset(self) -> None:
         """Forget the range and the rank."""
@@ -85,6 +93,8 @@ def svt(
     method: Method = "auto",
     tol: float | None = None,
     random_state: Seed = None,
+    memory: int | str | None = None,
+    scratch: PathLike | None = None,
 ) -> LowRank:
     """Singular value thresholding: argmin over X of  tau |X|_* + |X - A|_F^2 / 2.
 
@@ -92,7 +102,8 @@ def svt(
 
     Args:
         A: An (m, n) array, SciPy sparse matrix or `LinearOperator`; real or complex. Single
-            precision stays single, and every other type becomes double.
+            precision stays single, and every other type becomes double. The array may be one of
+            PyTorch, CuPy, JAX or Dask, or on disk: a `np.memmap`, or one of Zarr or h5py.
         tau: The threshold, in the units of `A`.
         weights: One factor on `tau` for each of the min(m, n) singular values, largest value
             first. In ascending order they give the minimiser for the weighted nuclear norm; in
@@ -104,6 +115,9 @@ def svt(
         tol: The error allowed in the Frobenius norm, relative to the result. By default 1e-6, and
             1e-4 in single precision.
         random_state: A seed or a generator; by default a fixed seed.
+        memory: Work block by block in files, and use at most this much memory: bytes, or a size
+            like "512MB". The longer factor is then a mapped file.
+        scratch: The folder for those files; by default the system's temporary folder.
 
     Returns:
         The factors, with the route that ran and a bound on the error.
@@ -113,7 +127,9 @@ def svt(
         >>> frsvt.svt(np.diag([3.0, 2.0, 1.0]), 1.5).s
         array([1.5, 0.5])
     """
-    thresholder = Thresholder(method=method, tol=tol, random_state=random_state)
+    thresholder = Thresholder(
+        method=method, tol=tol, random_state=random_state, memory=memory, scratch=scratch
+    )
     result = thresholder(A, tau, weights=weights, keep=keep)
     paper = thresholder._router.paper
     if paper is not None and paper.saturated:

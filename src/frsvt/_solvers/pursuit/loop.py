@@ -7,6 +7,8 @@ thresholding.
 
 import itertools
 import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -17,10 +19,10 @@ from frsvt._linalg.lanczos import norm_bounds
 from frsvt._linalg.measurements import Measured
 from frsvt._linalg.operand import Operand
 from frsvt._linalg.precision import EPS_SINGLE, double, epsilon, frobenius, single
-from frsvt._linalg.sweeps import RowBlocks
 from frsvt._linalg.threads import serial_blas
 from frsvt._solvers.iteration import Monitor
 from frsvt._solvers.pursuit import steps
+from frsvt._solvers.pursuit.inputs import Observations
 from frsvt._solvers.pursuit.problem import Problem
 from frsvt._solvers.pursuit.schedules import Schedule, Trend
 from frsvt._thresholding.composition import Composition
@@ -41,40 +43,59 @@ class Ending(NamedTuple):
     slack: float
 
 
-class Pursuit:
-    """The state of a solve. The blocks hold M as `data`, and the work matrix."""
+@dataclass
+class State:
+    """The numbers that one iteration hands to the next."""
 
-    def __init__(self, blocks: RowBlocks, problem: Problem, router: Router) -> None:
-        self.blocks = blocks
+    tau: float = 0.0
+    #: The Frobenius norms of the work matrix, of M, and of M without its leading singular value.
+    norm: float = 0.0
+    data_norm: float = 0.0
+    variation: float = 0.0
+    #: |M - L - S|_F and the rank of L.
+    residual: float = 0.0
+    rank: int = 0
+    trend: Trend = field(default_factory=Trend)
+
+
+class Pursuit:
+    """A solve. The blocks hold M as `data`, and the work matrix."""
+
+    def __init__(self, given: Observations, problem: Problem, router: Router) -> None:
+        self.given, self.blocks = given, given.blocks
         self.problem = problem
         self.router = router
-        self._compiled = math.prod(blocks.shape) >= COMPILE_FROM
-        self._measured: Measured | None = None
+        self.state = State()
+        #: The measurement of the work matrix that was taken while it was made.
+        self.measured: Measured | None = None
+        self._compiled = math.prod(self.blocks.shape) >= COMPILE_FROM
 
     @serial_blas()
     def start(self) -> None:
         """Take the first step in S, from L = 0 and Y = 0, on a work matrix of zeros."""
         nothing = Composition.zero(self.blocks.shape[1], self.blocks.dtype)
         load = steps.Update(nothing, Clip(0.0, math.inf), self._compiled)
-        self._norm = self._data_norm = math.sqrt(steps.advance(self.blocks, load, None)[0].energy)
-        largest = _largest_singular_value(Operand(self.blocks, self._norm))
-        self._variation = math.sqrt(max(self._norm**2 - largest**2, 0))
+        norm = math.sqrt(steps.advance(self.blocks, load, None)[0].energy)
+        largest = _largest_singular_value(self.given.operand(self.blocks, norm))
         # On real data the answer depends a little on the first threshold. Rounding the estimate
         # makes that the same for M and its transpose, in any units.
-        halvings = round(2 * math.log2(self._norm / largest)) / 2 if largest else 0
-        self.tau = (self._norm or 1.0) * 2**-halvings / 1.25
-        self._residual, self._rank = self.tau, 0
-        first = steps.Update(nothing, Clip(0.0, self.problem.lam * self.tau), self._compiled)
-        self._advance(first, self.tau, self._accuracy(last=False))
+        halvings = round(2 * math.log2(norm / largest)) / 2 if largest else 0
+        tau = (norm or 1.0) * 2**-halvings / 1.25
+        self.state = State(tau, norm, norm, math.sqrt(max(norm**2 - largest**2, 0)), residual=tau)
+        first = steps.Update(nothing, Clip(0.0, self.problem.lam * tau), self._compiled)
+        self._advance(first, tau, self._accuracy(last=False))
 
-    def run(self, schedule: Schedule, monitor: Monitor, unit: float = 1.0) -> Ending:
-        """Iterate until `monitor` says to stop. M is `unit` times the data.
+    def run(
+        self, schedule: Schedule, monitor: Monitor, between: Callable[[], None] | None = None
+    ) -> Ending:
+        """Iterate until `monitor` says to stop, and call `between` between two iterations.
 
         L and S can be had only from a work matrix that has not been advanced yet. So an iteration
         that looks like the last is first tried out, by a sweep that changes nothing.
         """
-        trend = Trend()
+        unit = self.given.unit
         while True:
+            trend = self.state.trend
             must_end = monitor.next_is_last or monitor.was_stopped
             may_end = must_end or monitor.accepts(trend.next_residual, schedule.unmet)
             thresholded = self._threshold(self._accuracy(last=may_end))
@@ -82,7 +103,8 @@ class Pursuit:
             scale = self._scale(values, monitor.tol)
             self.problem = schedule.revise(self.problem, self.blocks, thresholded)
             next_tau = max(
-                schedule.next_threshold(self.tau, trend), epsilon(self.blocks.dtype) * self._norm
+                schedule.next_threshold(self.state.tau, trend),
+                epsilon(self.blocks.dtype) * self.state.norm,
             )
             update = self._update(thresholded, next_tau, precise=may_end)
 
@@ -99,51 +121,57 @@ class Pursuit:
                     return Ending(thresholded, update, objective, monitor.tol * scale)
 
             totals = self._advance(update, next_tau, self._accuracy(last=False))
-            trend = self._follow(trend, totals, thresholded.rank, scale)
+            trend = self.state.trend = self._follow(trend, totals, thresholded.rank, scale)
             objective = self.problem.objective(values, totals)
             monitor.record(trend.residual, objective * unit, *summary, unmet="not tried out")
+            if between is not None:
+                between()
 
     def _follow(self, trend: Trend, totals: Totals, rank: int, scale: float) -> Trend:
         m, residual = self.blocks.shape[0], totals.residual
-        contraction = residual / self._residual if residual < self._residual else 1.0
+        contraction = residual / self.state.residual if residual < self.state.residual else 1.0
         restless = totals.restless_rows + count_restless(
-            totals.column_residuals, m, self.problem.lam * self.tau
+            totals.column_residuals, m, self.problem.lam * self.state.tau
         )
-        is_calm = 0 < rank == self._rank and not restless
-        self._residual, self._rank = residual, rank
+        is_calm = 0 < rank == self.state.rank and not restless
+        self.state.residual, self.state.rank = residual, rank
         return Trend(residual / scale, (contraction, trend.contractions[0]), is_calm)
 
+    def operand(self) -> Operand:
+        """The work matrix."""
+        return self.given.operand(self.blocks, self.state.norm)
+
     def _accuracy(self, *, last: bool) -> Accuracy:
-        return Accuracy.of_step(_STEP_ERROR * self._residual, last=last)
+        return Accuracy.of_step(_STEP_ERROR * self.state.residual, last=last)
 
     def _threshold(self, accuracy: Accuracy) -> Thresholded:
-        shrinkage = self.problem.shrinkage(self.tau)
-        measured, self._measured = self._measured, None
-        return self.router.threshold(
-            Operand(self.blocks, self._norm), shrinkage, accuracy, measured
-        )
+        shrinkage = self.problem.shrinkage(self.state.tau)
+        measured, self.measured = self.measured, None
+        return self.router.threshold(self.operand(), shrinkage, accuracy, measured)
 
     def _update(self, thresholded: Thresholded, next_tau: float, *, precise: bool) -> steps.Update:
         dtype = self.blocks.dtype
         # Later iterations correct a rounding of L as they correct any other error.
-        if not precise and 30 * EPS_SINGLE * self._norm < min(self._residual, 10 * self.tau):
+        if not precise and 30 * EPS_SINGLE * self.state.norm < min(
+            self.state.residual, 10 * self.state.tau
+        ):
             dtype = single(dtype)
-        clip = self.problem.clip(self.tau, next_tau)
+        clip = self.problem.clip(self.state.tau, next_tau)
         compose = Composition.of(thresholded, self.blocks.shape[0], dtype)
         return steps.Update(compose, clip, self._compiled)
 
     def _advance(self, update: steps.Update, next_tau: float, accuracy: Accuracy) -> Totals:
         shrinkage = self.problem.shrinkage(next_tau)
-        planned = self.router.plan(Operand(self.blocks, self._norm), shrinkage, accuracy)
-        totals, self._measured = steps.advance(self.blocks, update, planned)
-        self.tau, self._norm = next_tau, math.sqrt(totals.energy)
+        planned = self.router.plan(self.operand(), shrinkage, accuracy)
+        totals, self.measured = steps.advance(self.blocks, update, planned)
+        self.state.tau, self.state.norm = next_tau, math.sqrt(totals.energy)
         return totals
 
     def _scale(self, values: Array, tol: float) -> float:
         """What the residual is relative to: |M|, unless huge outliers or an offset inflate that."""
-        signal = min(2.5 * max(frobenius(values), self.tau), 10 * self._variation)
-        attainable = 32 * epsilon(self.blocks.dtype) * self._norm / max(tol, 1e-300)
-        return min(self._data_norm, max(signal, attainable)) or 1.0
+        signal = min(2.5 * max(frobenius(values), self.state.tau), 10 * self.state.variation)
+        attainable = 32 * epsilon(self.blocks.dtype) * self.state.norm / max(tol, 1e-300)
+        return min(self.state.data_norm, max(signal, attainable)) or 1.0
 
 
 def _largest_singular_value(operand: Operand) -> float:

@@ -1,6 +1,7 @@
 """The entry point of robust PCA."""
 
 import math
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -8,20 +9,21 @@ import numpy as np
 from frsvt._base import checks
 from frsvt._base.alerts import DegenerateWarning, warn
 from frsvt._base.types import Seed
+from frsvt._linalg.backends.placement import PathLike, Storage
+from frsvt._linalg.libraries import of_kind
+from frsvt._linalg.sweeps import ThreadedBlocks
 from frsvt._solvers.iteration import Callback, as_tolerance, monitored
-from frsvt._solvers.pursuit import steps
-from frsvt._solvers.pursuit.inputs import Observations
+from frsvt._solvers.pursuit import outputs
+from frsvt._solvers.pursuit.checkpoint import Checkpoint, check_path
+from frsvt._solvers.pursuit.inputs import observe
 from frsvt._solvers.pursuit.loop import Pursuit
-from frsvt._solvers.pursuit.noise import NoiseSchedule, outlier_cutoff
+from frsvt._solvers.pursuit.plan import Plan
 from frsvt._solvers.pursuit.problem import Problem
 from frsvt._solvers.pursuit.result import RPCAResult
-from frsvt._solvers.pursuit.schedules import AdaptiveSchedule, GapSchedule, Schedule
+from frsvt._thresholding.lowrank import of_same_kind
 from frsvt._thresholding.methods import Method
 from frsvt._thresholding.router import Router
 from frsvt._thresholding.shrinkage import as_weights
-
-#: Up to this many entries, a fast fall of tau does most harm, and a slow one costs little.
-_SMALL = 5000
 
 
 def rpca(
@@ -41,11 +43,18 @@ def rpca(
     random_state: Seed = None,
     progress: bool = False,
     callback: Callback | None = None,
+    as_factors: bool = False,
+    memory: int | str | None = None,
+    scratch: PathLike | None = None,
+    out: PathLike | None = None,
+    checkpoint: PathLike | None = None,
 ) -> RPCAResult:
     """Split M into a low-rank and a sparse part: min |L|_* + lam |S|_1 subject to L + S = M.
 
     Args:
-        M: An (m, n) array, real or complex. NaN and masked entries are missing.
+        M: An (m, n) array, real or complex. NaN and masked entries are missing. An array of
+            PyTorch, CuPy, JAX or Dask gives parts of its own kind. It may also be on disk: a
+            `np.memmap`, or an array of Zarr or h5py.
         lam: The weight on S: a larger one leaves fewer outliers and a higher rank. By default
             1 / sqrt(max(m, n) * the share of entries observed).
         keep: Leave this many singular values of L out of the penalty (the partial sum of Oh et
@@ -71,6 +80,14 @@ def rpca(
         random_state: A seed or a generator; by default a fixed seed.
         progress: Show a progress bar.
         callback: Called with each `Iteration`; return True to stop.
+        as_factors: Return L as a `LowRank`, and never form it whole.
+        memory: Work block by block in files, and use at most this much memory: bytes, or a size
+            like "512MB". The parts are then mapped files.
+        scratch: The folder for those files; by default the system's temporary folder.
+        out: Work in files, and leave low_rank.npy (or U.npy, s.npy and Vt.npy) and sparse.npy in
+            this folder.
+        checkpoint: Work in files, and save the solve to this file as it goes. If the file exists,
+            resume from it. It is removed once the solve has converged.
 
     Example:
         >>> import numpy as np, frsvt
@@ -83,8 +100,13 @@ def rpca(
     keep = checks.as_count(keep, "keep")
     reweight = checks.as_count(int(bool(noise)) if reweight is None else reweight, "reweight")
     router = Router(method, checks.as_generator(random_state))
-    given = Observations.of(M, observed)
-    m, n = given.data.shape
+    storage = Storage.of(memory, scratch, is_required=out is not None or checkpoint is not None)
+    if out is not None:
+        outputs.check_folder(Path(out))
+    if checkpoint is not None:
+        check_path(Path(checkpoint))
+    given = observe(M, observed, storage)
+    m, n = given.blocks.shape
     lam = (
         1 / math.sqrt(m * given.fraction)
         if lam is None
@@ -92,41 +114,39 @@ def rpca(
     )
     weights = as_weights(weights, n)
     problem = Problem((m, n), given.fraction, lam, keep, weights, _as_noise(noise, given.unit))
-    tol = as_tolerance(tol, given.data.dtype, double=1e-5 if noise else 1e-7, single=1e-5)
-    if gap_tol is not None and (reweight or noise or not problem.is_plain):
-        raise ValueError("gap_tol cannot be combined with keep, weights, reweight or noise")
+    tol = as_tolerance(tol, given.blocks.dtype, double=1e-5 if noise else 1e-7, single=1e-5)
+    plan = Plan.of(problem, reweight, growth, gap_tol, estimates_noise=noise == "auto")
 
-    blocks = given.blocks()
-    pursuit = Pursuit(blocks, problem, router)
+    pursuit, saved = Pursuit(given, problem, router), None
+    if checkpoint is not None:
+        options = {"lam": lam, "keep": keep, "noise": noise, "weights": weights, "tol": tol}
+        options |= {"reweight": reweight, "growth": growth, "gap_tol": gap_tol}
+        saved = Checkpoint(Path(checkpoint), pursuit, options | {"method": repr(router.method)})
     with monitored("rpca", tol, max_iter, progress=progress, callback=callback) as monitor:
-        for stage in range(reweight + 1):
-            schedule = _schedule(
-                problem, growth, gap_tol, estimates_noise=noise == "auto" and stage == 0
-            )
-            pursuit.problem = problem
-            if stage == 0 or not problem.noise:  # With noise tau stays up, and L can move on.
-                pursuit.start()
-            ending = pursuit.run(schedule, monitor, given.unit)
-            problem = pursuit.problem
-            if stage == reweight or not monitor.goes_on_after_stage():
-                break
-            problem = problem.reweighted(weights, ending.thresholded.values)
+        ending, lower_bound = plan.carry_out(pursuit, monitor, saved)
 
-    cutoff = outlier_cutoff(blocks, problem, ending) if problem.noise else None
-    low_rank = given.data if given.is_copy else np.empty_like(given.data)
-    blocks.attach(low_rank=low_rank)
-    (outliers,) = blocks.sweep(steps.Finish(ending.update, given.unit, cutoff))
+    if out is None:
+        low_rank, sparse, outliers = outputs.form_parts(pursuit, ending, as_factors=as_factors)
+    else:
+        low_rank, sparse, outliers = outputs.write_parts(
+            pursuit, ending, Path(out), as_factors=as_factors
+        )
     if monitor.converged:
-        _warn_if_trivial(problem, ending.thresholded.rank, n, outliers)
+        if saved is not None:
+            saved.remove()
+        _warn_if_trivial(pursuit.problem, ending.thresholded.rank, n, outliers)
     return RPCAResult(
-        low_rank=low_rank.T if given.transposed else low_rank,
-        sparse=blocks.matrix.T if given.transposed else blocks.matrix,
+        low_rank=of_same_kind(low_rank, M) if as_factors else of_kind(low_rank, M),
+        sparse=of_kind(sparse, M),
         objective=ending.objective * given.unit,
-        noise=None if noise is None else problem.noise * given.unit,
-        _problem=problem,
-        _vectors=ending.thresholded.right.astype(blocks.dtype),
+        noise=None if noise is None else pursuit.problem.noise * given.unit,
+        _problem=pursuit.problem,
+        _vectors=np.ascontiguousarray(ending.thresholded.right),
+        _outliers=outliers,
+        _storage=storage,
         _mask=given.mask,
-        _lower_bound=None if schedule.lower_bound is None else schedule.lower_bound * given.unit,
+        _was_in_memory=isinstance(given.blocks, ThreadedBlocks),
+        _lower_bound=None if lower_bound is None else lower_bound * given.unit,
         **monitor.outcome(),
     )
 
@@ -137,24 +157,6 @@ def _as_noise(noise: float | str | None, unit: float) -> float:
             raise ValueError(f'noise must be a number, "auto" or None, not {noise!r}')
         return 0.0
     return 0.0 if noise is None else min(checks.as_number(noise, "noise") / unit, 1e30)
-
-
-def _schedule(
-    problem: Problem, growth: float | None, gap_tol: float | None, *, estimates_noise: bool
-) -> Schedule:
-    has_noise = estimates_noise or problem.noise > 0
-    adapts = growth is None and problem.is_plain and problem.fraction == 1
-    if growth is not None:
-        growth = checks.as_number(growth, "growth", minimum=1, strict=True)
-    else:
-        growth = 1 + 0.5 * problem.fraction**2
-        if not has_noise and (not problem.is_convex or math.prod(problem.shape) <= _SMALL):
-            growth = min(growth, 1.1)
-    if has_noise:
-        return NoiseSchedule(growth, estimates=estimates_noise)
-    if gap_tol is not None:
-        return GapSchedule(growth, checks.as_number(gap_tol, "gap_tol", strict=True))
-    return AdaptiveSchedule(growth) if adapts else Schedule(growth)
 
 
 def _warn_if_trivial(problem: Problem, rank: int, full_rank: int, outliers: float) -> None:

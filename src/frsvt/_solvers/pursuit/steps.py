@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frsvt._base.types import Array
+from frsvt._base.types import Array, Matrix
 from frsvt._linalg import kernels
 from frsvt._linalg.dense import adjoint
 from frsvt._linalg.kernels import Clip, Totals
-from frsvt._linalg.measurements import Gram, Measured, Projection, gram_of
-from frsvt._linalg.precision import EPS_DOUBLE, EPS_SINGLE, single
-from frsvt._linalg.sweeps import Block, RowBlocks, Sums
+from frsvt._linalg.libraries import dtype_of, in_precision, is_foreign, namespace, times
+from frsvt._linalg.measurements import Gram, LeftFactor, Measured, Projection, gram_of
+from frsvt._linalg.precision import EPS_DOUBLE, EPS_SINGLE, double, single
+from frsvt._linalg.sweeps import Block, ReadOnly, RowBlocks, Sums
 from frsvt._linalg.threads import serial_blas
 from frsvt._thresholding.composition import Composition
 
@@ -25,12 +26,14 @@ class Update:
     clip: Clip
     compiled: bool
 
-    def apply(self, block: Block, work: Array) -> tuple[Array, Array, Array, Totals]:
-        """Advance `work`; return the block's left factor, L, C and totals."""
+    def apply(self, block: Block, *, keep: bool = True) -> tuple[Matrix, Matrix, Matrix, Totals]:
+        """The block's left factor, L, C and totals. With `keep`, its work matrix advances."""
         left, low_rank = self.compose(block)
-        clipped, totals = kernels.advance(
-            block.data, work, low_rank, self.clip, compiled=self.compiled
+        work, clipped, totals = kernels.advance(
+            block.data, block.matrix, low_rank, self.clip, compiled=self.compiled, overwrite=keep
         )
+        if keep:
+            block.matrix = work
         return left, low_rank, clipped, totals
 
 
@@ -40,7 +43,7 @@ class _AdvanceAndMeasure:
     measurement: Projection | Gram | None
 
     def __call__(self, block: Block) -> Sums:
-        totals = self.update.apply(block, block.matrix)[-1]
+        totals = self.update.apply(block)[-1]
         return (*totals, *(self.measurement(block) if self.measurement else ()))
 
 
@@ -57,11 +60,12 @@ class _AdvanceAndProject:
     basis: Array
 
     def __call__(self, block: Block) -> Sums:
-        left, _, clipped, totals = self.update.apply(block, block.matrix)
-        block.image = (clipped @ self.basis).astype(left.dtype)
-        block.image[:, : left.shape[1]] += left
+        left, _, clipped, totals = self.update.apply(block)
+        image, rank = in_precision(times(clipped, self.basis), dtype_of(left)), left.shape[1]
+        block.image = namespace(left).concat([image[:, :rank] + left, image[:, rank:]], axis=1)
         image = adjoint(block.image)
-        return (*totals, gram_of(block.image), image.astype(clipped.dtype) @ clipped, image @ left)
+        coimage = in_precision(image, self.basis.dtype) @ clipped
+        return (*totals, gram_of(block.image), coimage, image @ left)
 
 
 def advance(
@@ -104,16 +108,23 @@ class Dual(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _TryOut:
+class _TryOut(ReadOnly):
     update: Update
     dual: bool
 
     def __call__(self, block: Block) -> Sums:
-        _, _, clipped, totals = self.update.apply(block, block.matrix.copy())
+        _, _, clipped, totals = self.update.apply(block, keep=False)
         if not self.dual:
             return totals
-        value = np.nansum((clipped.conj() * block.data).real, dtype=np.float64)
+        xp, dtype = namespace(clipped), double(dtype_of(clipped))
+        data = in_precision(_without_gaps(block.data), dtype)
+        value = complex(xp.sum(adjoint(in_precision(clipped, dtype)).T * data)).real
         return (*totals, value, gram_of(clipped))
+
+
+def _without_gaps(values: Matrix) -> Matrix:
+    xp = namespace(values)
+    return xp.where(xp.isnan(values), xp.zeros_like(values), values)
 
 
 def try_out(blocks: RowBlocks, update: Update, *, dual: bool) -> tuple[Totals, Dual | None]:
@@ -130,31 +141,44 @@ def try_out(blocks: RowBlocks, update: Update, *, dual: bool) -> tuple[Totals, D
 
 @dataclass(frozen=True)
 class Finish:
-    """Write L to its place and S over the work matrix, both times `unit`; count the outliers."""
+    """Put L and S in their places, both times `unit`, and count the outliers."""
 
     update: Update
     unit: float
     #: With dense noise: the misfit beyond which an entry is an outlier.
     cutoff: float | None = None
+    #: In place of L, leave its left factor as the image.
+    left: LeftFactor | None = None
 
     def __call__(self, block: Block) -> Sums:
-        # Memory is at its peak now, with both outputs in place, so the temporaries are kept small.
-        m, n = block.matrix.shape
-        rows = max(32, 2**16 // n)
-        return (sum(self._finish(block[start : start + rows]) for start in range(0, m, rows)),)
-
-    def _finish(self, block: Block) -> int:
-        sparse = block.matrix
-        _, low_rank, clipped, _ = self.update.apply(block, sparse)
-        # On its support S takes the whole misfit, so that L + S = M holds there to the last bit.
-        np.subtract(block.data, low_rank, out=sparse)
-        np.putmask(sparse, np.isnan(sparse), 0)
-        if self.cutoff is None:
-            is_outlier = np.abs(clipped) >= self.update.clip.bound * (1 - 4 * EPS_SINGLE)
+        image = None if self.left is None else self.left(block)
+        if is_foreign(block.matrix):
+            block.low_rank, block.sparse, outliers = self._parts(block)
         else:
-            is_outlier = np.abs(sparse) > self.cutoff
-        sparse *= is_outlier
-        sparse *= self.unit
-        sparse += 0.0  # No negative zeros.
-        np.multiply(low_rank, self.unit, out=block.low_rank)
-        return int(np.count_nonzero(is_outlier))
+            # Memory is at its peak now, with both outputs in place: keep the temporaries small.
+            m, n = block.matrix.shape
+            rows = max(32, 2**16 // n)
+            outliers = sum(self._fill(block[start : start + rows]) for start in range(0, m, rows))
+        if image is not None:
+            block.image = image
+        return (outliers,)
+
+    def _fill(self, block: Block) -> int:
+        low_rank, block.sparse[...], outliers = self._parts(block)
+        if self.left is None:
+            block.low_rank[...] = low_rank
+        return outliers
+
+    def _parts(self, block: Block) -> tuple[Matrix, Matrix, int]:
+        _, low_rank, clipped, _ = self.update.apply(block)
+        xp, low_rank = namespace(low_rank), in_precision(low_rank, dtype_of(block.data))
+        # On its support S takes the whole misfit, so that L + S = M holds there to the last bit.
+        misfit = block.data - low_rank
+        if self.cutoff is None:
+            is_outlier = xp.abs(clipped) >= self.update.clip.bound * (1 - 4 * EPS_SINGLE)
+        else:
+            is_outlier = xp.abs(misfit) > self.cutoff
+        sparse = xp.where(is_outlier, misfit, xp.zeros_like(misfit))
+        if self.unit != 1:
+            low_rank, sparse = low_rank * self.unit, sparse * self.unit
+        return low_rank, sparse, int(xp.count_nonzero(is_outlier))

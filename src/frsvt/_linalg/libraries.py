@@ -1,0 +1,124 @@
+"""Arrays of other libraries (PyTorch, CuPy, JAX), through the array API standard.
+
+A large array stays in its library and on its device. Factors of its short side are small, and live
+in NumPy, where LAPACK works on them. These functions are where the two meet, and they pass NumPy
+arrays, sparse matrices and operators straight through.
+"""
+
+import sys
+from typing import Any
+
+import numpy as np
+
+from frsvt._base.types import Array, Matrix
+
+_TYPE_NAMES = (
+    *("float64", "float32", "complex128", "complex64", "bool"),
+    *(f"{kind}{bits}" for kind in ("int", "uint") for bits in (8, 16, 32, 64)),
+)
+
+
+def _is_instance(value: object, module: str, name: str) -> bool:
+    return module in sys.modules and isinstance(value, getattr(sys.modules[module], name, ()))
+
+
+def is_dask(value: object) -> bool:
+    return _is_instance(value, "dask.array", "Array")
+
+
+def is_foreign(value: object) -> bool:
+    """Whether `value` is an array in the memory of another library."""
+    if isinstance(value, np.ndarray | np.generic | float | int):
+        return False
+    return (
+        hasattr(value, "__array_namespace__")
+        or _is_instance(value, "torch", "Tensor")
+        or _is_instance(value, "cupy", "ndarray")
+    ) and hasattr(value, "__dlpack__")
+
+
+def namespace(array: Matrix) -> Any:
+    """The module whose functions take `array`."""
+    if not is_foreign(array):
+        return np
+    import array_api_compat
+
+    return array_api_compat.array_namespace(array)
+
+
+def dtype_of(array: Matrix) -> np.dtype[Any]:
+    """The type of the entries, as NumPy names it."""
+    if not is_foreign(array):
+        return np.dtype(array.dtype)
+    xp = namespace(array)
+    names = (name for name in _TYPE_NAMES if array.dtype == getattr(xp, name, "none"))
+    return np.dtype(next(names, "float16"))  # What the standard leaves out are the short floats.
+
+
+def has_double(array: Matrix) -> bool:
+    """Some devices have no double precision, and nor has JAX unless it is turned on."""
+    if not is_foreign(array):
+        return True
+    info = namespace(array).__array_namespace_info__()
+    return "float64" in info.dtypes(device=array.device, kind="real floating")
+
+
+def in_precision(rows: Matrix, dtype: np.dtype[Any]) -> Matrix:
+    """Dense `rows` as `dtype`, or as near as the device has. Any other matrix is left alone."""
+    if isinstance(rows, np.ndarray):
+        return rows.astype(dtype, copy=False)
+    if not is_foreign(rows) or dtype_of(rows) == dtype:
+        return rows
+    name = dtype.name
+    if not has_double(rows):
+        name = {"float64": "float32", "complex128": "complex64"}.get(name, name)
+    xp = namespace(rows)
+    return xp.astype(rows, getattr(xp, name), copy=False)
+
+
+def beside(small: Array, rows: Matrix) -> Matrix:
+    """`small` in the library, on the device and in the type of `rows`, if those are foreign."""
+    if not is_foreign(rows):
+        return small
+    small = np.require(small, dtype_of(rows), ["C", "W"])
+    # An axis of length 1 counts as contiguous with a negative stride too, which PyTorch refuses.
+    small = small.copy() if min(small.strides, default=0) < 0 else small
+    return namespace(rows).asarray(small, device=rows.device)
+
+
+def times(rows: Matrix, small: Array) -> Matrix:
+    """The product of a block of rows and a small factor, where the block lives."""
+    return rows @ beside(small, rows)
+
+
+def to_numpy(array: Matrix) -> Any:
+    """A small array of any library, in NumPy."""
+    if not is_foreign(array):
+        return array
+    if _is_instance(array, "torch", "Tensor"):
+        return array.numpy(force=True)
+    if _is_instance(array, "cupy", "ndarray"):
+        return array.get()
+    if _is_instance(array, "jax", "Array"):
+        return np.array(array)
+    return np.from_dlpack(array, device="cpu").copy()
+
+
+def of_kind(array: Matrix, model: object) -> Matrix:
+    """`array` as the kind of array that `model` is, on its device, and in its own type."""
+    if not isinstance(array, np.ndarray):
+        return array
+    if is_dask(model):
+        # Dask would copy an array in order to name it, and then copy it again.
+        return sys.modules["dask.array"].from_array(_Uncopied(array), name=False, meta=np.ndarray)
+    if is_foreign(model):
+        return namespace(model).asarray(array.copy(), device=model.device)  # type: ignore[attr-defined]
+    return array
+
+
+class _Uncopied:
+    def __init__(self, array: Array) -> None:
+        self.array, self.shape, self.dtype, self.ndim = array, array.shape, array.dtype, array.ndim
+
+    def __getitem__(self, index: Any) -> Array:
+        return np.array(self.array[index])
