@@ -2,8 +2,10 @@
 
 from frsvt._base.alerts import ConvergenceWarning, DegenerateWarning
 from frsvt._solvers.iteration import Iteration
+from frsvt._solvers.lrr import LRRResult, lrr
 from frsvt._solvers.pursuit.result import RPCAResult
 from frsvt._solvers.pursuit.rpca import rpca
+from frsvt._solvers.tensor import TensorRPCAResult, tensor_rpca
 from frsvt._thresholding.lowrank import LowRank
 from frsvt._thresholding.methods import Paper, Randomized
 from frsvt._thresholding.thresholder import Thresholder, svt
@@ -14,11 +16,15 @@ __all__ = [
     "ConvergenceWarning",
     "DegenerateWarning",
     "Iteration",
+    "LRRResult",
     "LowRank",
     "Paper",
     "RPCAResult",
     "Randomized",
+    "TensorRPCAResult",
     "Thresholder",
+    "lrr",
     "rpca",
     "svt",
+    "tensor_rpca",
 ]

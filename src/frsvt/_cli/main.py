@@ -8,11 +8,11 @@ from typing import Annotated, Any
 import typer
 
 import frsvt
-from frsvt._cli import demo, rpca, svt
+from frsvt._cli import align, background, cluster, complete, demo, rectify, rpca, svt, weather
 from frsvt._cli.options import Status
 
 app = typer.Typer(
-    help="Fast low-rank tools: robust PCA and singular value thresholding.",
+    help="Fast low-rank tools: outliers, gaps, clusters, video and image alignment.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -22,6 +22,12 @@ app = typer.Typer(
 app.command()(demo.demo)
 app.command()(svt.svt)
 app.command()(rpca.rpca)
+app.command()(complete.complete)
+app.command()(cluster.cluster)
+app.command()(weather.weather)
+app.command()(background.background)
+app.command()(align.align)
+app.command()(rectify.rectify)
 
 
 def _print_version(wanted: bool) -> None:

@@ -1,0 +1,5 @@
+"""To be written."""
+
+
+def align() -> None:
+    raise NotImplementedError

@@ -1,0 +1,5 @@
+"""To be written."""
+
+
+def cluster() -> None:
+    raise NotImplementedError

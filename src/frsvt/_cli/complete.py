@@ -1,0 +1,5 @@
+"""To be written."""
+
+
+def complete() -> None:
+    raise NotImplementedError

@@ -1,0 +1,5 @@
+"""To be written."""
+
+
+def rectify() -> None:
+    raise NotImplementedError

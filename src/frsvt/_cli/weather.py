@@ -1,0 +1,5 @@
+"""To be written."""
+
+
+def weather() -> None:
+    raise NotImplementedError

@@ -1,0 +1,9 @@
+"""To be written."""
+
+
+def tensor_rpca() -> None:
+    raise NotImplementedError
+
+
+def TensorRPCAResult() -> None:
+    raise NotImplementedError

@@ -1,0 +1,5 @@
+"""To be written."""
+
+
+def SubspaceClustering() -> None:
+    raise NotImplementedError

@@ -1,0 +1,9 @@
+"""To be written."""
+
+
+def rectify() -> None:
+    raise NotImplementedError
+
+
+def RectifyResult() -> None:
+    raise NotImplementedError
