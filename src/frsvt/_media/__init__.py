@@ -1,0 +1,1 @@
+"""Image and video files to frames, and back. The modules here need the extra `vision`."""
