@@ -1,0 +1,78 @@
+"""Errors in whole samples: the penalty lam sum_j |e_j|_2.
+
+It does not change under rotation, so it can be taken in the coordinates of the span, where its
+proximal step in W is one scalar equation for each sample. That step is exact however badly the
+dictionary is conditioned, and both W and its multiplier have singular values of about 1, so one
+step size suits all data.
+"""
+
+import numpy as np
+
+from frsvt._base.types import Array
+from frsvt._solvers.lrr.reduction import Reduced, row_norms
+from frsvt._solvers.lrr.splitting import Dual
+
+
+class SampleErrors:
+    tau = 0.5
+
+    def __init__(self, problem: Reduced, lam: float) -> None:
+        self.problem = problem
+        self.lam = lam
+        self._shifts = np.zeros(len(problem.samples))
+
+    def start(self) -> Array:
+        """The answer if all errors were equally long: each direction shrunk by its own factor."""
+        coordinates, values = self.problem.coordinates, self.problem.span.values
+        energies = np.mean(coordinates**2, axis=0)
+        left_over = np.cumsum(energies[::-1])[::-1] + np.mean(self.problem.distances**2)
+        sizes = np.maximum(np.sqrt(energies * len(coordinates)) / values, 1e-100)
+        pulls = self.lam * values**2 * sizes / np.sqrt(left_over + 1e-200)
+        kept = 1 - 1 / np.maximum(pulls, 1)
+        return coordinates / values * (kept + self.tau * np.minimum(pulls, 1) / sizes)
+
+    def cost(self, W: Array) -> float:
+        misfit = row_norms(self.problem.coordinates - W * self.problem.span.values)
+        return self.lam * float(np.hypot(misfit, self.problem.distances).sum())
+
+    def step(self, state: Array, W: Array) -> tuple[Array, Dual]:
+        problem, values = self.problem, self.problem.span.values
+        back = W - state
+        inside, outside = self._multipliers(problem.coordinates - (W + back) * values)
+        value = np.vdot(inside, problem.coordinates) + outside @ problem.distances
+        image = inside * values
+        return back + self.tau * image, Dual(float(value), image)
+
+    def rebalanced(self, state: Array, W: Array, n_iter: int) -> None:
+        return None
+
+    def _multipliers(self, misfit: Array) -> tuple[Array, Array]:
+        """Y in the span, and the lengths of its rows outside it.
+
+        A row is y = misfit / (tau s^2 + shift), with the least shift that makes |y| <= lam. This
+        is the equation of a trust region: 1 / |y| is concave in the shift and nearly linear, so
+        Newton's method on it rises to the root from any point below, and gets below in one step.
+        """
+        poles, squares = self.tau * self.problem.span.values**2, misfit**2
+        distances, shifts = self.problem.distances, self._shifts
+        least = np.maximum(distances, row_norms(misfit) - self.lam * poles[0]) / self.lam
+        least = np.maximum(least, 1e-16 * poles[-1])
+        np.maximum(shifts, least, out=shifts)
+        rows = np.arange(len(misfit))
+        for _ in range(50):
+            shift = shifts[rows]
+            inverse = 1 / (poles + shift[:, None])
+            terms, beyond = squares * inverse * inverse, (distances[rows] / shift) ** 2
+            length2 = terms.sum(axis=1) + beyond
+            slope = np.einsum("ij,ij->i", terms, inverse) + beyond / shift
+            excess = np.sqrt(length2) / self.lam - 1
+            shifts[rows] = np.maximum(shift + excess * length2 / (slope + 1e-300), least[rows])
+            # Convergence is quadratic, so the step just taken has squared the excess.
+            unsettled = (np.abs(excess) > 1e-3) & (shifts[rows] != shift)
+            if not unsettled.any():
+                break
+            if not unsettled.all():
+                rows, squares = rows[unsettled], squares[unsettled]
+        inside, outside = misfit / (poles + shifts[:, None]), distances / shifts
+        cut = self.lam / np.maximum(np.hypot(row_norms(inside), outside), self.lam)
+        return inside * cut[:, None], outside * cut
