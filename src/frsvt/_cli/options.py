@@ -17,10 +17,16 @@ class Status(enum.IntEnum):
     INTERRUPTED = 130
 
 
-Input = Annotated[Path, typer.Argument(metavar="INPUT", help="A .npy or .mat file.")]
+Input = Annotated[
+    Path,
+    typer.Argument(
+        metavar="INPUT",
+        help="A table (CSV, xlsx, Parquet), an array (.npy, .npz, .mat, .h5, .mtx) or an image.",
+    ),
+]
 Variable = Annotated[
     str | None,
-    typer.Option("--var", help="The array to read from a file of several, such as obj.X."),
+    typer.Option("--var", help="The array or sheet to read from a file of several, such as obj.X."),
 ]
 MethodName = Annotated[str, typer.Option("--method", help="auto, randomized, exact or paper.")]
 Tolerance = Annotated[float | None, typer.Option("--tol", help="The relative tolerance.")]
@@ -30,3 +36,4 @@ Seed = Annotated[int, typer.Option("--seed", help="The seed of the random sketch
 Force = Annotated[bool, typer.Option("--force", help="Replace outputs that exist.")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")]
 Plot = Annotated[Path | None, typer.Option("--plot", help="Save a picture of the result here.")]
+Json = Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")]

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from frsvt._base.checks import is_sparse
 from frsvt._base.extras import needs_extra
 from frsvt._base.files import staged
-from frsvt._base.types import Array
+from frsvt._base.types import Array, Matrix
 from frsvt._solvers.iteration import Iteration
+from frsvt._solvers.lrr import LRRResult
 
 with needs_extra("plot"):
     from matplotlib.backend_bases import FigureCanvasBase
@@ -17,6 +19,7 @@ with needs_extra("plot"):
 
 #: More rows or columns than this are thinned out: a screen has no pixels for them.
 MAX_SIDE = 1000
+_MOST_NAMES = 25
 
 
 def check_format(path: Path) -> None:
@@ -36,44 +39,102 @@ def save(figure: Figure, path: Path) -> None:
         figure.savefig(draft, dpi=110)
 
 
+def sample_of(matrix: Matrix) -> Array:
+    """As much of a dense or sparse matrix as can be drawn."""
+    m, n = matrix.shape
+    if is_sparse(matrix):
+        return matrix.tocsr()[thinned(m), thinned(n)].toarray()
+    return matrix[thinned(m), thinned(n)]
+
+
 def plot_solution(
-    path: Path, parts: Mapping[str, Array], spectrum: Array, history: Sequence[Iteration] = ()
+    path: Path,
+    parts: Mapping[str, Array],
+    spectrum: Array,
+    history: Sequence[Iteration] = (),
+    columns: Sequence[str] | None = None,
+    shape: tuple[int, int] | None = None,
 ) -> None:
-    """The matrices in a row; below them the singular values, and the convergence if any."""
-    figure = Figure(figsize=(max(4 * len(parts), 8), 7.5), layout="constrained")
+    """The matrices in a row; below them the singular values, and the convergence if any.
+
+    `shape` is that of the whole, if the parts have been thinned already.
+    """
+    figure, panels = _frame(len(parts), spectrum, history)
+    limits = _limits(sample_of(next(iter(parts.values()))))
+    for axes, (title, part) in zip(panels, parts.items(), strict=True):
+        _draw_matrix(axes, title, part, shape or part.shape, limits)
+        if columns is not None and len(columns) <= _MOST_NAMES:
+            names = [name[:16].replace("$", r"\$") for name in columns]
+            axes.set_xticks(np.arange(len(names)) + 0.5, names, rotation=90, fontsize=8)
+    save(figure, path)
+
+
+def plot_clusters(path: Path, points: Array, labels: Array, representation: LRRResult) -> None:
+    """The samples in the order of their clusters, and how much each draws on each other."""
+    factors, count = representation.factors, len(labels)
+    order = np.argsort(labels, kind="stable")[thinned(count)]
+    figure, (left, right) = _frame(2, factors.s, representation.history)
+    ordered = points[order]
+    _draw_matrix(left, "Samples, by cluster", ordered, points.shape, _limits(sample_of(ordered)))
+    weights = np.abs((factors.U[order] * factors.s) @ factors.Vt[:, order])
+    _draw_matrix(right, "Their weights on each other", weights, (count, count), _limits(weights))
+    for edge in np.cumsum(np.bincount(labels))[:-1]:
+        for line in (left.axhline, right.axhline, right.axvline):
+            line(edge, color="C1", linewidth=0.6)
+    save(figure, path)
+
+
+def _frame(count: int, spectrum: Array, history: Sequence[Iteration]) -> tuple[Figure, Any]:
+    """A figure with its lower half drawn, and `count` empty panels above."""
+    figure = Figure(figsize=(max(4 * count, 9), 7.5), layout="constrained")
     grid = figure.add_gridspec(2, height_ratios=[3, 2])
     top, bottom = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
-    for axes, (title, part) in zip(
-        top.subplots(1, len(parts), squeeze=False)[0], parts.items(), strict=True
-    ):
-        _draw_matrix(axes, title, part)
     panels = bottom.subplots(1, 2 if history else 1, squeeze=False)[0]
     panels[0].plot(np.arange(1, len(spectrum) + 1), spectrum, ".")
     panels[0].set(title="Singular values of the low-rank part", xlabel="index")
+    panels[0].locator_params(axis="x", integer=True)
     if len(spectrum) and spectrum[0] > 10 * spectrum[-1] > 0:
         panels[0].set_yscale("log")
     if history:
-        steps = [entry.n_iter for entry in history]
+        steps = np.arange(1, len(history) + 1)
         panels[1].semilogy(steps, [max(entry.residual, 1e-17) for entry in history])
         panels[1].set(title="Convergence", xlabel="iteration", ylabel="residual")
         ranks = panels[1].twinx()
         ranks.plot(steps, [entry.rank for entry in history], color="C1")
         ranks.set_ylabel("rank", color="C1")
-    save(figure, path)
+        ranks.locator_params(integer=True)
+    return figure, top.subplots(1, count, squeeze=False)[0]
 
 
-def _draw_matrix(axes: Any, title: str, matrix: Array) -> None:
-    m, n = matrix.shape
-    shown = matrix[thinned(m), thinned(n)]
-    shown = np.abs(shown) if shown.dtype.kind == "c" else shown.astype(float)
+def _real(matrix: Array) -> Array:
+    return np.abs(matrix) if matrix.dtype.kind == "c" else matrix.astype(float)
+
+
+def _limits(sample: Array) -> tuple[float, float]:
+    """The range of the colours, which a few outliers must not use up."""
+    shown = _real(sample)
     known = shown[np.isfinite(shown) & (shown != 0)]
     low, high = np.percentile(known, [1, 99]) if known.size else (0, 1)
-    colours = "viridis"
+    return (low, high) if low < high else (min(low, 0), max(high, 0))
+
+
+def _draw_matrix(
+    axes: Any, title: str, matrix: Array, shape: tuple[int, ...], limits: tuple[float, float]
+) -> None:
+    shown = _real(sample_of(matrix))
+    (low, high), colours = _limits(shown) if title == "Sparse" else limits, "viridis"
     if low < 0 < high or title == "Sparse":
         high = max(abs(low), abs(high))
         low, colours = -high, "RdBu_r"
+    axes.set_facecolor("0.6")  # It shows through the gaps.
     image = axes.imshow(
-        shown, cmap=colours, vmin=low, vmax=high, aspect="auto", extent=(0, n, m, 0)
+        shown,
+        cmap=colours,
+        vmin=low,
+        vmax=high,
+        aspect="auto",
+        interpolation="nearest",
+        extent=(0, shape[1], shape[0], 0),
     )
     axes.set_title(title)
     axes.figure.colorbar(image, ax=axes)

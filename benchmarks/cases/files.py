@@ -1,0 +1,65 @@
+"""Reading a CSV file, beside pandas.read_csv. The error is against the numbers that were saved."""
+
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from benchmarks.datasets import Array
+from benchmarks.harness import print_table, race
+from frsvt import io
+
+#: The number of columns, the decimals of each number, and whether it is saved as in Germany.
+CASES = {
+    "20 columns, full precision": (20, None, False),
+    "20 columns, 2 decimals": (20, 2, False),
+    "1000 columns, 4 decimals": (1000, 4, False),
+    "20 columns and an id; semicolons, decimal commas, NA": (20, 4, True),
+}
+
+
+def save(path: Path, size: float, width: int, decimals: int | None, is_german: bool) -> Array:
+    """Write about `size` bytes, and return the numbers."""
+    bytes_per_cell = 18.7 if decimals is None else decimals + 4.5
+    values = np.random.default_rng(0).normal(0, 100, (width, int(size / bytes_per_cell / width)))
+    values = values if decimals is None else values.round(decimals)
+    columns = {f"x{index}": pa.array(column) for index, column in enumerate(values)}
+    if is_german:
+        values[:, ::50] = np.nan
+        for name, column in zip(columns, values, strict=True):
+            text = pa.array(column, from_pandas=True).cast(pa.string()).fill_null("NA")
+            columns[name] = pc.replace_substring(text, ".", ",")
+        columns["sample"] = pa.array([f"s{row}" for row in range(values.shape[1])])
+    options = pyarrow.csv.WriteOptions(delimiter=";" if is_german else ",", quoting_style="none")
+    pyarrow.csv.write_csv(pa.table(columns), path, options)
+    return values.T
+
+
+def row(path: Path, size: float, name: str) -> list[Any]:
+    truth = save(path, size, *CASES[name])
+    told = {"sep": ";", "decimal": ","} if CASES[name][2] else {}
+    calls = {"pandas": lambda: pd.read_csv(path, **told), "frsvt": lambda: io.read(path).values}
+    theirs, ours = race(calls, seconds=5, most=3 if size > 1e7 else 1).values()
+    errors = [
+        float(np.nanmax(np.abs(values - truth)))
+        for values in (theirs.value.select_dtypes("number").to_numpy(), ours.value)
+    ]
+    ratio = f"{ours.seconds / theirs.seconds:.2f}x"
+    return [name, round(path.stat().st_size / 1e6), theirs.seconds, ours.seconds, ratio, *errors]
+
+
+def rows(size: float) -> Iterator[list[Any]]:
+    with tempfile.TemporaryDirectory() as folder:
+        for name in CASES:
+            yield row(Path(folder) / "table.csv", size, name)
+
+
+def run(quick: bool) -> None:
+    header = ["File", "MB", "pandas, s", "frsvt, s", "Time", "pandas's error", "frsvt's error"]
+    print_table(header, rows(2e5 if quick else 2e8))

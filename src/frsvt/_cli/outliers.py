@@ -1,0 +1,70 @@
+"""The list of outliers that ``frsvt rpca`` prints and saves."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from frsvt import io
+from frsvt._base.types import Array
+from frsvt._cli.summary import Summary, labels_of
+from frsvt.io._writer import write_columns
+
+
+@dataclass(frozen=True)
+class Outliers:
+    """The entries of the sparse part, with what was seen and what was expected there."""
+
+    data: io.Dataset
+    seen: Array
+    expected: Array
+    #: The sparse part on the common scale, where columns can be compared.
+    sparse: Array
+
+    def strongest(self, count: int | None = None) -> dict[str, Any]:
+        """The columns of the list, strongest first."""
+        rows, columns = np.nonzero(self.sparse)
+        strengths = np.abs(self.sparse[rows, columns])
+        chosen = np.arange(len(rows))
+        if count is not None and count < len(rows):
+            chosen = np.sort(np.argpartition(-strengths, count)[:count])
+        chosen = chosen[np.argsort(-strengths[chosen], kind="stable")]
+        at = rows[chosen], columns[chosen]
+        return {
+            "row": labels_of(self.data, 0, at[0]),
+            "column": labels_of(self.data, 1, at[1]),
+            "seen": self.seen[at],
+            "expected": self.expected[at],
+            "strength": strengths[chosen],
+        }
+
+    def report(self, summary: Summary, count: int) -> None:
+        """Add the strongest to the summary."""
+        columns = self.strongest(count)
+        entries = [
+            dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
+        ]
+        summary.add(outliers=entries)
+        if not entries:
+            return
+        rows = [("row", "column", "seen", "expected")] + [
+            (
+                str(each["row"]),
+                str(each["column"]),
+                f"{each['seen']:.7g}",
+                f"{each['expected']:.5g}",
+            )
+            for each in entries
+        ]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        counting = " (rows and columns count from 0)" if self.data.layout == "array" else ""
+        summary.add(f"strongest outliers{counting}:")
+        for row in rows:
+            cells = zip(row, "<<>>", widths, strict=True)
+            summary.add("".join(f"  {cell:{side}{width}}" for cell, side, width in cells))
+
+    def save(self, path: Path, summary: Summary) -> None:
+        """Write them all as a table."""
+        write_columns(path, self.strongest(), like=self.data)
+        summary.add_output(path, "the list of outliers")

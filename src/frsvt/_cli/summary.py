@@ -1,0 +1,114 @@
+"""What a command reports: lines for people, and the same facts as JSON for programs."""
+
+import json
+import math
+import sys
+import time
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from frsvt import io
+from frsvt._base.alerts import DegenerateWarning, list_some, warn
+from frsvt._base.types import Array
+from frsvt._cli.options import Status
+
+
+class Summary:
+    """Collects the report of one run."""
+
+    def __init__(self, source: Path, data: io.Dataset, shape: tuple[int, ...]) -> None:
+        self._lines: list[str] = []
+        self._facts: dict[str, Any] = {"written": []}
+        self._data = data
+        self._seconds = 0.0
+        notes = list(data.notes)
+        if data.values.ndim > 2:
+            sides = " x ".join(map(str, data.values.shape))
+            notes.append(f"unfolded {sides} along its first axis; the results have that shape")
+        m, n = shape
+        self.add(f"{source.name}: {m} x {n}", input=str(source), shape=[m, n], layout=data.layout)
+        self.add(*(f"  {note}" for note in notes), notes=notes, carried=data.carried)
+        if data.carried:
+            self.add(f"  carried through untouched: {list_some(data.carried, 20)}")
+
+    def add(self, *lines: str, **facts: Any) -> None:
+        """Some lines, and the facts that they tell."""
+        self._lines += lines
+        self._facts |= facts
+
+    @contextmanager
+    def solving(self) -> Iterator[None]:
+        """Time the block."""
+        start = time.perf_counter()
+        yield
+        self._seconds += time.perf_counter() - start
+        self.add(seconds=self._seconds)
+
+    @contextmanager
+    def naming_gaps(self, empty: Sequence[Array], consequence: str) -> Iterator[None]:
+        """Name the empty rows and columns of a table by label, where a solver gives indices."""
+        with warnings.catch_warnings():
+            if self._data.layout != "array":
+                warnings.filterwarnings("ignore", "nothing is observed in these")
+                for axis, noun in enumerate(("rows", "columns")):
+                    if names := labels_of(self._data, axis, np.flatnonzero(empty[axis])):
+                        listed = list_some(names, 5)
+                        warn(
+                            f"these {noun} have no value: {listed}; {consequence}",
+                            DegenerateWarning,
+                        )
+            yield
+
+    def add_ending(self, converged: bool, n_iter: int) -> None:
+        """How the solver stopped."""
+        state = "converged" if converged else "did not converge"
+        line = f"{state} in {n_iter} iterations, {self._seconds:.2f} s"
+        self.add(line, converged=converged, n_iter=n_iter)
+
+    def add_output(self, path: Path, content: str) -> None:
+        """A file that was written."""
+        self._facts["written"].append(str(path))
+        self.add(f"wrote {path}: {content}")
+
+    def finish(self, *, as_json: bool, quiet: bool) -> Status:
+        """Print the report, and return the exit status."""
+        if not self._facts["written"]:
+            self.add("nothing was saved; name a place with -o")
+        if as_json:
+            print(json.dumps(_plain(self._facts), indent=2))
+        elif not quiet:
+            print("\n".join(map(_printable, self._lines)))
+        return Status.OK if self._facts.get("converged", True) else Status.NOT_CONVERGED
+
+
+def labels_of(data: io.Dataset, axis: int, indices: Array) -> list[Any]:
+    """The labels of some rows or columns of a table. An array has only indices, from 0."""
+    if not indices.size:
+        return []
+    labels = data.column_labels if axis else data.row_labels
+    return indices.tolist() if labels is None else [labels[index] for index in indices]
+
+
+def _printable(line: str) -> str:
+    """A label may hold the codes that control a terminal, or letters that it cannot show."""
+    line = "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in line)
+    encoding = sys.stdout.encoding or "utf-8"
+    return line.encode(encoding, "backslashreplace").decode(encoding)
+
+
+def _plain(value: Any) -> Any:
+    """What strict JSON can hold."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, complex):
+        return {"real": value.real, "imag": value.imag}
+    return None if isinstance(value, float) and not math.isfinite(value) else value

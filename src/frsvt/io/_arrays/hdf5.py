@@ -1,0 +1,117 @@
+"""HDF5, and MATLAB v7.3, which is HDF5 with every array transposed."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+import scipy
+
+from frsvt._base.extras import needs_extra
+from frsvt._base.types import Array, Matrix
+from frsvt.io._request import Entry, FileContentError, Request, choose, require_array
+
+with needs_extra("io"):
+    import h5py
+
+_MATLAB_CLASSES = {"float64": "double", "float32": "single", "bool": "logical"} | {
+    f"{sign}int{bits}": f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
+}
+#: The text, then the version and the byte order.
+_MATLAB_HEADER = b"MATLAB 7.3 MAT-file, written by frsvt".ljust(116) + bytes(8) + b"\x00\x02IM"
+
+
+def read(file: BinaryIO, request: Request, *, is_matlab: bool) -> Matrix:
+    """One array; the others are not loaded."""
+    with h5py.File(file, "r") as root:
+        if is_matlab:
+            seen: set[Any] = set()
+            names = [name for name in root if not name.startswith("#")]
+            entries = [entry for name in names for entry in _walk(name, root[name], seen)]
+        else:
+            entries = _datasets(root)
+        return choose(entries, request)
+
+
+def _datasets(root: Any) -> list[Entry]:
+    entries = []
+
+    def note(name: str, node: Any) -> None:
+        if isinstance(node, h5py.Dataset) and node.shape and node.dtype.kind in "biufc":
+            entries.append(Entry(name, node.shape, partial(_load, node)))
+
+    root.visititems(note)
+    if any("pandas_type" in node.attrs for node in root.values() if node is not None):
+        raise FileContentError("pandas split this table into blocks; save it with to_parquet")
+    return entries
+
+
+def _load(dataset: Any) -> Array:
+    if dataset.external or dataset.is_virtual:
+        raise FileContentError(f"{dataset.name} is stored in other files; save a copy of it")
+    require_array(dataset.shape, dataset.dtype)
+    array = dataset[()]
+    return array["real"] + 1j * array["imag"] if array.dtype.names else array
+
+
+def _walk(name: str, node: Any, seen: set[Any]) -> Iterator[Entry]:
+    matlab_class = np.bytes_(node.attrs.get("MATLAB_class", b"")).decode()
+    if "MATLAB_sparse" in node.attrs:
+        shape = int(node.attrs["MATLAB_sparse"]), len(node["jc"]) - 1
+        yield Entry(name, shape, partial(_load_sparse, node, shape))
+    elif "MATLAB_empty" in node.attrs:
+        if matlab_class in _MATLAB_CLASSES.values():  # The dataset holds the shape.
+            sides = tuple(_load(node).tolist())
+            yield Entry(name, sides, partial(np.empty, sides))
+    elif matlab_class in _MATLAB_CLASSES.values():
+        yield Entry(name, node.shape[::-1], lambda: _load(node).T)
+    elif node.id not in seen:  # References can form a cycle.
+        seen.add(node.id)
+        for child_name, child in _children(name, node, matlab_class):
+            yield from _walk(child_name, child, seen)
+
+
+def _children(name: str, node: Any, matlab_class: str) -> Iterator[tuple[str, Any]]:
+    def targets(references: Any) -> Iterator[tuple[int, Any]]:
+        return enumerate((node.file[reference] for reference in _load(references).flat), 1)
+
+    if matlab_class == "cell":
+        yield from ((f"{name}{{{number}}}", cell) for number, cell in targets(node))
+    elif matlab_class == "struct":
+        for field, child in node.items():
+            if "MATLAB_class" in child.attrs:
+                yield f"{name}.{field}", child
+            else:  # In an array of structs, a field has one reference for each struct.
+                yield from ((f"{name}({number}).{field}", item) for number, item in targets(child))
+
+
+def _load_sparse(node: Any, shape: tuple[int, int]) -> Matrix:
+    if "data" not in node:
+        return scipy.sparse.csc_array(shape)
+    rows, starts = (_load(node[name]).astype(np.int64) for name in ("ir", "jc"))
+    matrix = scipy.sparse.csc_array((_load(node["data"]), rows, starts), shape=shape)
+    matrix.check_format()
+    return matrix
+
+
+def write(path: Path, parts: Mapping[str, Array], *, is_matlab: bool) -> None:
+    """Write each part as a dataset, or as a variable."""
+    with h5py.File(path, "w", userblock_size=512 if is_matlab else None) as root:
+        for name, array in parts.items():
+            if is_matlab:
+                _add_variable(root, name, array)
+            else:
+                root[name] = array
+    if is_matlab:
+        with path.open("r+b") as file:
+            file.write(_MATLAB_HEADER)
+
+
+def _add_variable(root: Any, name: str, array: Array) -> None:
+    real = array.real.dtype
+    stored = np.ascontiguousarray(np.atleast_2d(array.T))
+    if array.dtype.kind == "c":
+        stored = stored.view([("real", real), ("imag", real)])
+    root[name] = stored.view(np.uint8) if array.dtype.kind == "b" else stored
+    root[name].attrs["MATLAB_class"] = np.bytes_(_MATLAB_CLASSES[real.name])

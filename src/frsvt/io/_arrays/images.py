@@ -1,0 +1,52 @@
+"""One image as (h, w) or (h, w, c), or a TIFF stack with its images along the first axis."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from frsvt._base.extras import needs_extra
+from frsvt._base.types import Array
+from frsvt.io._request import FileContentError, require_array
+
+_TIFF = (".tif", ".tiff")
+
+
+def read(path: Path) -> Array:
+    """The pixels, at their own bit depth."""
+    with needs_extra("vision"):
+        import tifffile
+
+        from frsvt._media.images import iter_images
+
+    if path.suffix.lower() in _TIFF:
+        with tifffile.TiffFile(path) as stack:
+            require_array((len(stack.pages), *stack.pages[0].shape))
+    try:
+        pages = [image for _, image in iter_images(path)]
+    except ValueError as error:
+        raise FileContentError(str(error).replace(str(path), "it", 1)) from None
+    if len({page.shape for page in pages}) > 1:
+        raise FileContentError("its pages differ in size")
+    return pages[0] if len(pages) == 1 else np.stack(pages)
+
+
+def write(path: Path, pixels: Array, stored_dtype: Any) -> None:
+    """Round and clip to the integer type of the input, if it had one."""
+    with needs_extra("vision"):
+        import tifffile
+
+        from frsvt._media.images import tiff_layout, write_image
+
+    if pixels.ndim < 2 or pixels.dtype.kind == "c":
+        raise ValueError(f"{pixels.dtype} of shape {pixels.shape} is no image; write .npy")
+    if stored_dtype in (np.uint8, np.uint16):
+        if np.isnan(pixels).any():
+            raise ValueError("an image of integers cannot hold gaps; write .npy")
+        pixels = np.rint(pixels).clip(0, np.iinfo(stored_dtype).max).astype(stored_dtype)
+    if pixels.ndim == 2 or (pixels.ndim == 3 and pixels.shape[2] <= 4):
+        write_image(path, pixels)
+    elif path.suffix in _TIFF:
+        tifffile.imwrite(path, pixels, **tiff_layout(pixels[0]))
+    else:
+        raise ValueError(f"a stack of shape {pixels.shape} needs .tif, not {path.suffix}")

@@ -1,0 +1,78 @@
+"""What `read` returns."""
+
+import functools
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from frsvt._base.checks import is_sparse
+from frsvt._base.types import Array, Matrix
+from frsvt.io._formats import Kind
+from frsvt.io._request import require_array
+
+if TYPE_CHECKING:
+    from frsvt.io._tables.table import Table
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What `write` needs to make a file like the one that was read."""
+
+    kind: Kind
+    suffix: str
+    table: "Table | None" = None
+    #: The type of an array as it was stored.
+    dtype: Any = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Dataset:
+    """The numbers of a file, with what surrounds them.
+
+    Attributes:
+        values: An array with NaN for the gaps, or a SciPy sparse array if the file lists its
+            entries: a long table, Matrix Market's coordinates or MATLAB's sparse type. The array
+            of a table is read-only: change a copy.
+        notes: Each decision that was taken in reading, with the option that overrides it.
+    """
+
+    values: Matrix
+    notes: tuple[str, ...]
+    _origin: Origin
+
+    @property
+    def layout(self) -> str:
+        """One of "array", "table" (with a column for each variable) and "long"."""
+        table = self._origin.table
+        return "array" if table is None else "table" if table.pivot is None else "long"
+
+    @functools.cached_property
+    def row_labels(self) -> tuple[str, ...] | None:
+        """For a table, the start of each row's text, or else its number in the file."""
+        return None if self._origin.table is None else self._origin.table.row_labels()
+
+    @functools.cached_property
+    def column_labels(self) -> tuple[str, ...] | None:
+        """For a table, the name of each column of `values`, or else its number in the file."""
+        return None if self._origin.table is None else self._origin.table.column_labels()
+
+    @property
+    def carried(self) -> tuple[str, ...]:
+        """The columns of dates, ids or text, which `write` passes through."""
+        table = self._origin.table
+        return () if table is None else tuple(table.name(index) for index in table.carried)
+
+    def toarray(self) -> Array:
+        """`values`, dense. What a long table does not list is NaN; in a sparse matrix it is 0."""
+        if not is_sparse(self.values):
+            return self.values
+        require_array(self.values.shape, self.values.dtype)
+        if self.layout != "long":
+            return self.values.toarray()
+        dense = np.full(self.values.shape, np.nan)
+        dense[self.values.coords] = self.values.data
+        return dense
+
+    def __repr__(self) -> str:
+        return f"Dataset({' x '.join(map(str, self.values.shape))}, layout={self.layout!r})"

@@ -1,0 +1,142 @@
+"""The one reader."""
+
+import dataclasses
+import os
+from collections.abc import Iterable
+from pathlib import Path, PurePath
+from typing import Any, BinaryIO
+
+import numpy as np
+import scipy
+
+from frsvt._base import checks
+from frsvt.io import _archives, _arrays
+from frsvt.io._dataset import Dataset, Origin
+from frsvt.io._formats import ARCHIVES, SUFFIXES, TABLES, Kind, kind_of_content
+from frsvt.io._request import FileContentError, Request
+
+Names = str | int | Iterable[str | int]
+
+
+def read(
+    path: str | os.PathLike[str],
+    *,
+    var: str | None = None,
+    missing: str | float | Iterable[str | float] = (),
+    header: bool | None = None,
+    skip_rows: int = 0,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    labels: Names = (),
+    numeric: Names = (),
+    long: bool | Iterable[str | int] | None = None,
+) -> Dataset:
+    """Read the numbers in a table, an array file or an image. Nothing is ever unpickled.
+
+    What is not given is worked out from the file, and recorded in the result's `notes`. Errors
+    name the command line's flags: ``--skip-rows`` is `skip_rows` here, and so on.
+
+    Args:
+        path: CSV or TSV, xlsx, Parquet, .npy, .npz, MATLAB, HDF5, Matrix Market or an image.
+        var: The array, sheet or member of an archive to read, such as "obj.X".
+        missing: Numbers or words that stand for a gap, beside NA, NaN, an empty cell and the like.
+        header: Whether the table has a row of column names.
+        skip_rows: Leave this many rows at the top out of the table.
+        delimiter: The character between fields; " " means any run of blanks.
+        decimal: "." or ",". The other may then separate thousands.
+        encoding: The encoding of a text file, such as "cp1251".
+        labels: Columns to carry through though they hold numbers, by name or by number from 1.
+        numeric: Columns to read as numbers though they look like ids or dates.
+        long: Whether each row is (row id, column id, value); or those three columns.
+
+    Raises:
+        ValueError: The file is damaged or ambiguous, or a word stands among numbers.
+        MemoryError: Its declared or unpacked size cannot fit in memory.
+    """
+    if decimal is not None:
+        checks.check_choice(decimal, "decimal", (".", ","))
+    request = Request(
+        var=var,
+        missing=_words(missing),
+        header=header,
+        skip_rows=checks.as_count(skip_rows, "skip_rows"),
+        delimiter=_as_delimiter(delimiter),
+        decimal=decimal,
+        encoding=encoding,
+        labels=_words(labels),
+        numeric=_words(numeric),
+        long=long if long is None or isinstance(long, bool) else _words(long),
+    )
+    path = Path(path)
+    with path.open("rb") as file:
+        try:
+            return _read(file, path, request)
+        except FileContentError as error:
+            raise ValueError(f"{path}: {error}") from None
+        except MemoryError as error:
+            raise MemoryError(f"{path}: {str(error) or 'out of memory'}") from None
+        except ImportError:
+            raise
+        except Exception as error:  # Each parser has its own errors for a damaged file.
+            raise ValueError(f"{path} is damaged, or not what its name says: {error}") from error
+
+
+def _words(given: Any) -> tuple[str, ...]:
+    is_several = isinstance(given, Iterable) and not isinstance(given, str)
+    return tuple(str(word).strip() for word in (given if is_several else [given]))
+
+
+def _as_delimiter(given: str | None) -> str | None:
+    delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get(given or "", given)
+    if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\r\n'):
+        raise ValueError(f"delimiter must be one character, 'tab' or 'space', not {given!r}")
+    return delimiter
+
+
+def _read(file: BinaryIO, path: Path, request: Request) -> Dataset:
+    name = path.name
+    kind = kind_of_content(file, name)
+    if kind in ARCHIVES:
+        if kind is Kind.GZIP:
+            file, name = _archives.gunzip(file), path.stem
+        else:
+            file, name, used_var = _archives.unzip(file, request)
+            request = dataclasses.replace(request, var=None) if used_var else request
+        kind = kind_of_content(file, name)
+        if kind in (*ARCHIVES, Kind.IMAGE):
+            raise FileContentError(f"{name} cannot be read inside an archive; unpack it first")
+    suffix = PurePath(name).suffix.lower()
+    if SUFFIXES.get(suffix) is not kind:
+        suffix = kind.value.split()[0]
+
+    if kind in TABLES:
+        from frsvt.io._tables.loading import load_table
+
+        table = load_table(file, kind, request)
+        return Dataset(table.matrix(), tuple(request.notes), Origin(kind, suffix, table))
+    _refuse_table_options(request)
+    stored = _arrays.load(file, path, kind, request)
+    origin = Origin(kind, suffix, dtype=stored.dtype)
+    return Dataset(_with_gaps(stored, request), tuple(request.notes), origin)
+
+
+def _refuse_table_options(request: Request) -> None:
+    for option in dataclasses.fields(request):
+        is_general = option.name in ("var", "missing", "notes")
+        if not is_general and getattr(request, option.name) != option.default:
+            flag = option.name.replace("_", "-")
+            raise FileContentError(f"it holds an array, and --{flag} is for tables")
+
+
+def _with_gaps(stored: Any, request: Request) -> Any:
+    if not request.missing:
+        return stored
+    if len(request.sentinels) < len(request.missing):
+        raise FileContentError("it holds only numbers, so --missing must be a number")
+    values = stored.astype(checks.working_dtype(stored.dtype, "the array"))
+    if checks.is_sparse(values):
+        values = scipy.sparse.coo_array(values)
+    cells = values.data if checks.is_sparse(values) else values
+    cells[np.isin(cells, np.array(request.sentinels, cells.dtype))] = np.nan
+    return values

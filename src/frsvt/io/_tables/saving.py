@@ -1,0 +1,87 @@
+"""From results, and the table that they came from, to a file."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from frsvt._base.types import Array, Matrix
+from frsvt.io._dataset import Origin
+from frsvt.io._formats import Kind
+from frsvt.io._tables import long, parquet, text_output
+from frsvt.io._tables.delimited import Dialect
+from frsvt.io._tables.table import Table
+
+#: A table, and the values that take the place of its numbers.
+Revision = tuple[Table, Array]
+
+
+def revise(table: Table | None, matrix: Matrix) -> Revision:
+    """`matrix` laid out as `table`, or as bare numbers if there is none."""
+    if matrix.dtype.kind == "c":
+        raise ValueError("a table cannot hold complex numbers; write .npy, .mat or .mtx")
+    if table is not None and table.pivot is not None:
+        return long.unpivot(table, table.pivot, matrix)
+    values = matrix if matrix.dtype.kind == "f" else matrix.astype(float)
+    if table is not None:
+        return table, values
+    values = values.reshape(len(values), -1)
+    m, n = values.shape
+    bare = Table(
+        kind=None,
+        above=[],
+        header=None,
+        columns=[pa.nulls(m, pa.string())] * n,
+        widths=np.full(m, n),
+        rows=np.arange(m),
+        numeric=list(range(n)),
+        numbers=values,
+    )
+    return bare, values
+
+
+def listing(columns: Mapping[str, Array], style: Table | None) -> Revision:
+    """A new table of these columns, with the decimal mark of `style`."""
+    height = len(next(iter(columns.values())))
+    nothing = np.empty((height, 0))
+    table = Table(
+        kind=None,
+        above=[list(columns)],
+        header=0,
+        columns=[pa.array(column) for column in columns.values()],
+        widths=np.full(height, len(columns)),
+        rows=np.arange(height),
+        numbers=nothing,
+        decimal=style.decimal if style and style.kind is Kind.TEXT else ".",
+    )
+    return table, nothing
+
+
+def save(
+    path: Path, kind: Kind, suffix: str, parts: Mapping[str, Revision], origin: Origin | None
+) -> None:
+    """Write the parts, of which there is one unless this is a workbook."""
+    table, values = next(iter(parts.values()))
+    if kind is Kind.EXCEL:
+        from frsvt.io._tables import excel
+
+        excel.write(path, parts)
+    elif kind is Kind.PARQUET:
+        parquet.write(path, table, values)
+    else:
+        text_output.write(path, table, values, _dialect(suffix, origin))
+
+
+def _dialect(suffix: str, origin: Origin | None) -> Dialect:
+    """That of the input, with another delimiter only if the new name asks for one."""
+    source = origin.table if origin and origin.kind is Kind.TEXT else None
+    dialect = source.dialect if source else Dialect()
+    if origin and source and suffix == origin.suffix:
+        return dialect
+    if suffix in (".tsv", ".tab"):
+        return replace(dialect, delimiter="\t")
+    if suffix == ".csv" and dialect.delimiter in "\t ":
+        return replace(dialect, delimiter=";" if source and source.decimal == "," else ",")
+    return dialect

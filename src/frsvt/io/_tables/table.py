@@ -1,0 +1,125 @@
+"""A table as it was read: all its cells, and which of them are the matrix."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import scipy
+
+from frsvt._base.types import Array, Matrix
+from frsvt.io._formats import Kind
+from frsvt.io._tables.cells import Column, as_text, take
+from frsvt.io._tables.delimited import Dialect
+
+
+class Pivot(NamedTuple):
+    """How the rows of a long table map to the entries of its matrix."""
+
+    #: The columns of the file that hold the row ids and the column ids.
+    keys: tuple[int, int]
+    #: For each row of data, its row and its column in the matrix.
+    coords: tuple[Array, Array]
+    #: For each row and each column of the matrix, the first row of data that names it.
+    firsts: tuple[Array, Array]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.firsts[0]), len(self.firsts[1])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Table:
+    """The cells are kept as they came, so that what does not change is written back as it was."""
+
+    #: The kind of file whose spelling the cells have; None for a table made in memory.
+    kind: Kind | None
+    #: The rows above the data, as text, and the position of the header among them.
+    above: list[list[str]]
+    header: int | None
+    #: The rest, with any blank rows and footer.
+    columns: Sequence[Column]
+    widths: Array
+    #: The positions in `columns` of the rows of data.
+    rows: Array
+    #: The columns that are numbers, and those numbers: one row for each of `rows`.
+    numeric: list[int] = field(default_factory=list)
+    numbers: Array = field(default_factory=lambda: np.empty((0, 0)))
+    carried: list[int] = field(default_factory=list)
+    units: dict[int, tuple[str, str]] = field(default_factory=dict)
+    decimal: str = "."
+    pivot: Pivot | None = None
+    dialect: Dialect = field(default_factory=Dialect)
+    #: What a writer of the same kind starts from: a workbook, or the metadata of Parquet.
+    template: Any = None
+
+    @property
+    def names(self) -> list[str]:
+        """The header, which may be short or absent."""
+        return [] if self.header is None else self.above[self.header]
+
+    def given_name(self, index: int) -> str:
+        """The header of a column, which may be empty."""
+        return " ".join(self.names[index].split()) if index < len(self.names) else ""
+
+    def name(self, index: int) -> str:
+        """What to call a column in a message."""
+        return self.given_name(index) or f"column {index + 1}"
+
+    def row_number(self, position: int) -> int:
+        """The number that a spreadsheet shows for a row of data."""
+        offset = 0 if self.kind is Kind.PARQUET else len(self.above)
+        return offset + int(self.rows[position]) + 1
+
+    def cells(self, index: int) -> Column:
+        """One column, in the rows of data."""
+        return take(self.columns[index], self.rows)
+
+    def matrix(self) -> Matrix:
+        """The numbers, read-only, since the writer tells from them what has changed."""
+        if self.pivot is None:
+            self.numbers.flags.writeable = False
+            return self.numbers.view()
+        known = ~np.isnan(self.numbers[:, 0])
+        coords = tuple(axis[known] for axis in self.pivot.coords)
+        return scipy.sparse.coo_array((self.numbers[known, 0], coords), shape=self.pivot.shape)
+
+    def row_labels(self) -> tuple[str, ...]:
+        """The first two carried columns, such as a date and a time."""
+        if self.pivot is not None:
+            return self._ids(self.pivot, 0)
+        pieces = [
+            as_text(self.cells(index)).fill_null("").to_pylist() for index in self.carried[:2]
+        ]
+        return tuple(
+            " ".join(" ".join(words).split()) or f"row {self.row_number(position)}"
+            for position, *words in zip(range(len(self.rows)), *pieces, strict=True)
+        )
+
+    def column_labels(self) -> tuple[str, ...]:
+        """The names of the columns of the matrix."""
+        return self._ids(self.pivot, 1) if self.pivot else tuple(map(self.name, self.numeric))
+
+    def _ids(self, pivot: Pivot, axis: int) -> tuple[str, ...]:
+        ids = as_text(self.cells(pivot.keys[axis]).take(pivot.firsts[axis]))
+        return tuple(label.strip() for label in ids.to_pylist())
+
+    def with_column(self, name: str, cells: Array) -> "Table":
+        """The table with one more carried column, after the last that is in use."""
+        index = max(len(self.columns), len(self.names))
+        while any(name == self.given_name(other) for other in range(index)):
+            name += "_"
+        above = list(self.above)
+        if self.header is not None:
+            above[self.header] = [*self.names, *[""] * (index - len(self.names)), name]
+        positions = np.full(len(self.widths), -1)
+        positions[self.rows] = np.arange(len(self.rows))
+        column = pa.array(cells).take(pa.array(positions, mask=positions < 0))
+        return replace(
+            self,
+            above=above,
+            columns=[*self.columns, pa.chunked_array([column])],
+            widths=np.where((positions >= 0) | (self.widths == index), index + 1, self.widths),
+            carried=[*self.carried, index],
+        )

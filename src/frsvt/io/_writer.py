@@ -1,0 +1,159 @@
+"""The one writer."""
+
+import importlib
+import os
+import tempfile
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from frsvt._base import checks
+from frsvt._base.extras import needs_extra
+from frsvt._base.files import check_output, staged
+from frsvt._base.types import Matrix
+from frsvt.io import _archives, _arrays
+from frsvt.io._dataset import Dataset, Origin
+from frsvt.io._formats import ARCHIVES, CONTAINERS, SUFFIXES, TABLES, Kind
+from frsvt.io._request import require_array
+
+_PLAIN = Origin(Kind.NPY, ".npy")
+_LIBRARIES = {
+    Kind.TEXT: ("io", "pyarrow"),
+    Kind.PARQUET: ("io", "pyarrow"),
+    Kind.EXCEL: ("io", "openpyxl"),
+    Kind.HDF5: ("io", "h5py"),
+    Kind.IMAGE: ("vision", "PIL"),
+}
+
+
+class Target(NamedTuple):
+    """The form of an output."""
+
+    kind: Kind
+    suffix: str
+    packing: str
+    #: Whether the name says nothing, so that the form is the input's.
+    is_open: bool
+
+    @property
+    def holds_several(self) -> bool:
+        """Whether it can take several parts, if need be as a folder."""
+        return self.is_open or self.kind in CONTAINERS
+
+    def check_installed(self) -> None:
+        """Fail now if writing would need an extra that is missing."""
+        if self.kind in _LIBRARIES:
+            extra, module = _LIBRARIES[self.kind]
+            with needs_extra(extra):
+                importlib.import_module(module)
+
+    @classmethod
+    def of(cls, path: Path, like: Dataset | None) -> "Target":
+        """The form that the name of `path` asks for."""
+        origin = like._origin if like else _PLAIN
+        suffix, packing = path.suffix.lower(), ""
+        if not suffix or path.is_dir():
+            return cls(origin.kind, origin.suffix, "", True)
+        if SUFFIXES.get(suffix) in ARCHIVES:
+            inner = Path(path.stem).suffix.lower()
+            suffix, packing = inner if inner in SUFFIXES else origin.suffix, suffix
+        if suffix not in SUFFIXES or SUFFIXES[suffix] in ARCHIVES:
+            raise ValueError(
+                f"{path}: the name must end in .csv, .tsv, .xlsx, .parquet, .npy, .npz, .mat, .h5, "
+                ".mtx, .png, .tif or the like, or have no suffix"
+            )
+        return cls(
+            origin.kind if suffix == origin.suffix else SUFFIXES[suffix], suffix, packing, False
+        )
+
+
+def write(
+    path: str | os.PathLike[str], values: Any, *, like: Dataset | None = None, force: bool = False
+) -> None:
+    """Write a matrix, or several, whole or not at all.
+
+    Args:
+        path: Its suffix gives the format. With none, the format is that of `like`.
+        values: An array, or a dictionary of them by name. Several go into one .npz, .mat, .h5 or
+            .xlsx file, or into a folder if `path` has no suffix.
+        like: What `read` returned. A table keeps its header, labels, other columns and dialect,
+            and each number that has not changed keeps its spelling. A long table gets a new row
+            for each entry that it did not list, unless that is NaN or is not stored.
+        force: Replace a file that exists.
+    """
+    path = Path(path)
+    check_output(path, force=force)
+    target = Target.of(path, like)
+    given = values if isinstance(values, Mapping) else {"values": values}
+    if not given or (len(given) > 1 and not target.holds_several):
+        raise ValueError(
+            f"{path} holds one array, not {len(given)}; name a folder, or .npz, .mat, .h5 or .xlsx"
+        )
+    parts = {name: _as_part(name, part, like, target) for name, part in given.items()}
+    if not (target.is_open and (len(parts) > 1 or path.is_dir())):
+        _put(path, target, lambda draft: _save(draft, target, parts, like))
+        return
+    with staged(path) as folder:
+        folder.mkdir()
+        for name, part in parts.items():
+            write(folder / f"{name}{target.suffix}", {name: part}, like=like)
+
+
+def _as_part(name: str, value: Any, like: Dataset | None, target: Target) -> Matrix:
+    if not (isinstance(name, str) and name.isidentifier()):
+        raise ValueError(f"the name of a part must be a word, such as low_rank, not {name!r}")
+    is_mirror = like is not None and like.layout != "array" and target.kind in TABLES
+    if checks.is_sparse(value) and like is not None and like.layout == "long":
+        part = value if is_mirror else Dataset(value.tocoo(), (), like._origin).toarray()
+    elif checks.is_sparse(value):
+        require_array(value.shape, value.dtype)
+        part = value.toarray()
+    else:
+        is_masked = isinstance(value, np.ma.MaskedArray)
+        part = np.atleast_1d(checks.as_array(value, name, ndim=None) if is_masked else value)
+    checks.working_dtype(part.dtype, name)
+    if like is not None and is_mirror and part.shape != like.values.shape:
+        raise ValueError(f"{name} has shape {part.shape}, but the table has {like.values.shape}")
+    return part
+
+
+def _save(path: Path, target: Target, parts: Mapping[str, Matrix], like: Dataset | None) -> None:
+    origin = like._origin if like else _PLAIN
+    if target.kind not in TABLES:
+        _arrays.save(path, target.kind, parts, origin.dtype)
+        return
+    from frsvt.io._tables import saving
+
+    revisions = {name: saving.revise(origin.table, part) for name, part in parts.items()}
+    saving.save(path, target.kind, target.suffix, revisions, origin)
+
+
+def _put(path: Path, target: Target, save: Callable[[Path], None]) -> None:
+    with staged(path) as draft, tempfile.TemporaryDirectory(dir=draft.parent) as folder:
+        # Some writers go by the suffix, and an archive records the name.
+        stem = path.stem.removesuffix(target.suffix) if target.packing else path.stem
+        plain = Path(folder) / f"{stem}{target.suffix}"
+        save(plain)
+        if target.packing:
+            _archives.pack(plain, draft)
+        else:
+            plain.rename(draft)
+
+
+def write_columns(
+    path: Path, columns: Mapping[str, Any], *, like: Dataset, beside: bool = False
+) -> None:
+    """Write a new table in the dialect of `like`, or its own table with the columns `beside` it."""
+    from frsvt.io._tables import saving
+
+    target, table = Target.of(path, like), like._origin.table
+    if beside and table is not None:
+        for name, cells in columns.items():
+            table = table.with_column(name, cells)
+        revision = table, table.numbers
+    else:
+        revision = saving.listing(columns, table)
+    parts = {"table": revision}
+    _put(path, target, lambda at: saving.save(at, target.kind, target.suffix, parts, like._origin))
