@@ -103,6 +103,7 @@ def _frame(count: int, spectrum: Array, history: Sequence[Iteration]) -> tuple[F
         ranks.plot(steps, [entry.rank for entry in history], color="C1")
         ranks.set_ylabel("rank", color="C1")
         ranks.locator_params(integer=True)
+        ranks.set_ylim(0, 1.05 * max(entry.rank for entry in history) + 0.1)
     return figure, top.subplots(1, count, squeeze=False)[0]
 
 

@@ -50,7 +50,7 @@ class Summary:
         self.add(seconds=self._seconds)
 
     @contextmanager
-    def naming_gaps(self, empty: Sequence[Array], consequence: str) -> Iterator[None]:
+    def naming_gaps(self, empty: Sequence[Any], consequence: str) -> Iterator[None]:
         """Name the empty rows and columns of a table by label, where a solver gives indices."""
         with warnings.catch_warnings():
             if self._data.layout != "array":

@@ -1,6 +1,6 @@
 """A short cut for large, regular text files.
 
-The layout is taken from the two ends of the file, and Arrow parses the rest straight into numbers.
+The layout is taken from the two ends of the file, and the rest is scanned straight into numbers.
 At the first surprise the short cut is given up, so it decides nothing and words no error.
 """
 
@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.csv
 
 from frsvt._base.types import Array
 from frsvt._linalg.threads import core_count, for_each
@@ -21,10 +20,11 @@ from frsvt.io._tables import delimited, long, numbers, spelling
 from frsvt.io._tables.cells import Cells, Column
 from frsvt.io._tables.table import Table
 
-#: Smaller files gain nothing.
-SMALLEST = 1 << 20
-_HEAD_LINES, _HEAD_BYTES, _TAIL_LINES = 120, 1 << 16, 15
-_NEWLINE = ord("\n")
+#: A smaller file is read in less time than Numba takes to load.
+SMALLEST = 1 << 25
+_BLOCK_BYTES = 1 << 20
+_HEAD_LINES, _HEAD_BYTES, _TAIL_LINES = 120, 1 << 15, 15
+_NEWLINE, _QUOTE = b'\n"'
 
 
 class _LazyColumns(Sequence[Column]):
@@ -73,7 +73,10 @@ def extend(
         return None
     top, trailing = len(sample.above), sample.widths[len(sample.rows) :]
     start, stop = _after_lines(content, top), _before_lines(content, len(trailing))
-    values = _parse(content, start, stop, sample, gaps, request.sentinels)
+    edges = [start]
+    while edges[-1] < stop:
+        edges.append(content.find(b"\n", edges[-1] + _BLOCK_BYTES, stop) + 1 or stop)
+    values = _parse(memoryview(content), edges, sample, gaps, request.sentinels)
     if values is None:
         return None
     width = len(sample.columns)
@@ -91,7 +94,7 @@ def _text(content: bytes, sample: Table, top: int) -> list[Column]:
 
 
 def _is_regular(sample: Table, ends: bytes, request: Request) -> bool:
-    """Whether each line is a row, only blanks follow the data, and the middle can change nothing."""
+    """Whether each line is a row, only blanks follow the data, and the middle decides nothing."""
     filled = Cells(list(sample.columns), sample.widths).filled_rows()
     marks = (
         spelling.decimal_mark(cell)
@@ -106,6 +109,7 @@ def _is_regular(sample: Table, ends: bytes, request: Request) -> bool:
         and b"\r" not in ends.replace(b"\r\n", b"")
         and len(filled) == len(sample.rows) == filled[-1] + 1
         and len(sample.widths) - len(filled) < _TAIL_LINES
+        and f'{delimiter} "'.encode() not in ends
         and not any(map(any, sample.units.values()))
         and not long.may_be_long(sample, request)
         and (request.decimal is not None or delimiter == "," or sample.decimal in marks)
@@ -113,82 +117,50 @@ def _is_regular(sample: Table, ends: bytes, request: Request) -> bool:
 
 
 def _parse(
-    content: bytes,
-    start: int,
-    stop: int,
-    sample: Table,
-    gaps: frozenset[str],
-    sentinels: list[float],
+    body: memoryview, edges: list[int], sample: Table, gaps: frozenset[str], sentinels: list[float]
 ) -> Array | None:
-    # A block costs a little for each column, and should otherwise fit in the cache.
-    size = min(max(len(sample.columns), 256), 8192) << 12
-    edges = [start]
-    while edges[-1] < stop:
-        edges.append(content.find(b"\n", edges[-1] + size, stop) + 1 or stop)
-    blocks = [memoryview(content)[a:b] for a, b in itertools.pairwise(edges)]
-    offsets = np.cumsum([0, *(np.count_nonzero(_is_newline(block)[:-1]) + 1 for block in blocks)])
+    from frsvt.io._tables import scanner
+
+    places = np.full(len(sample.columns), scanner.EMPTY)
+    places[sample.carried], places[sample.numeric] = scanner.CARRIED, range(len(sample.numeric))
+    marks = ord(sample.dialect.delimiter), ord(sample.decimal)
+    blocks = [_as_lines(body[start:stop]) for start, stop in itertools.pairwise(edges)]
+    offsets, verdicts = [0], [True]
+
+    def count_lines(index: int) -> int:
+        return int(np.count_nonzero(blocks[index] == _NEWLINE))
+
+    for_each(count_lines, len(blocks), core_count(), lambda n: offsets.append(offsets[-1] + n))
     require_array((offsets[-1], len(sample.numeric)))
     values = np.empty((offsets[-1], len(sample.numeric)))
-    read_block = _block_reader(sample, gaps, 2 * size)
-    verdicts: list[bool] = []
 
     def fill(index: int) -> bool:
         target = values[offsets[index] : offsets[index + 1]]
-        if not all(verdicts) or not read_block(blocks[index], target):
+        odd = np.empty((target.size, 3), np.int32)
+        count = scanner.scan(blocks[index], *marks, places, target, odd)
+        if count == scanner.IRREGULAR:
             return False
+        if count:
+            parsed = numbers.parse_column(_cells(blocks[index], odd[:count]), sample.decimal, gaps)
+            if any(parsed.unit) or np.isinf(parsed.values).any():
+                return False
+            target.ravel()[odd[:count, 0]] = parsed.values
         if sentinels:
             target[np.isin(target, sentinels)] = np.nan
-        return bool(np.isfinite(target).all()) or _has_only_gaps(target, blocks[index], sample)
+        return True
 
-    for_each(fill, len(blocks), core_count(), verdicts.append)
+    for_each(lambda i: all(verdicts) and fill(i), len(blocks), core_count(), verdicts.append)
     return values if all(verdicts) else None
 
 
-def _is_newline(block: memoryview) -> Array:
-    return np.frombuffer(block, np.uint8) == _NEWLINE
+def _as_lines(block: memoryview) -> Array:
+    """The bytes, with a newline at the end."""
+    return np.frombuffer(block if block[-1] == _NEWLINE else bytes(block) + b"\n", np.uint8)
 
 
-def _block_reader(
-    sample: Table, gaps: frozenset[str], size: int
-) -> Callable[[memoryview, Array], bool]:
-    names = [str(index) for index in range(len(sample.columns))]
-    # A column that is empty at both ends has to be empty throughout.
-    empty = sorted(set(range(len(names))) - {*sample.numeric, *sample.carried})
-    types = {names[i]: pa.float64() for i in sample.numeric} | {names[i]: pa.null() for i in empty}
-    options = (
-        pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=size),
-        pyarrow.csv.ParseOptions(delimiter=sample.dialect.delimiter, ignore_empty_lines=False),
-        pyarrow.csv.ConvertOptions(
-            column_types=types,
-            include_columns=list(types),
-            null_values=sorted({case for gap in gaps for case in (gap, gap.upper(), gap.title())}),
-            decimal_point=sample.decimal,
-        ),
-    )
-
-    def read(block: memoryview, target: Array) -> bool:
-        if np.count_nonzero(np.frombuffer(block, np.uint8) == ord('"')) % 2:
-            return False
-        try:
-            parsed = pyarrow.csv.read_csv(pa.BufferReader(block), *options)
-        except pa.ArrowInvalid:
-            return False
-        if len(parsed) != len(target):
-            return False
-        (batch,) = parsed.select(range(target.shape[1])).combine_chunks().to_batches()
-        target[:] = batch.to_tensor(null_to_nan=True, row_major=False).to_numpy()
-        return True
-
-    return read
-
-
-def _has_only_gaps(values: Array, block: memoryview, sample: Table) -> bool:
-    """Whether what is not finite is missing values, as opposed to inf or blank rows."""
-    if np.isinf(values).any():
-        return False
-    suspects = np.flatnonzero(np.isnan(values).all(axis=1))
-    if not suspects.size:
-        return True
-    starts = np.concatenate([[0], np.flatnonzero(_is_newline(block)) + 1, [len(block)]])
-    filler = f'{sample.dialect.delimiter}" \t\r\n'.encode()
-    return all(bytes(block[starts[row] : starts[row + 1]]).strip(filler) for row in suspects)
+def _cells(text: Array, odd: Array) -> Column:
+    """The odd cells, without their quotes, as every other string in a view of the whole text."""
+    is_quoted = (text[odd[:, 1]] == _QUOTE) & (text[odd[:, 2] - 1] == _QUOTE)
+    bounds = (odd[:, 1:] + np.outer(is_quoted, [1, -1])).astype(np.int32).ravel()
+    pieces = pa.StringArray.from_buffers(len(bounds) - 1, pa.py_buffer(bounds), pa.py_buffer(text))
+    return pieces.take(np.arange(0, len(pieces), 2))

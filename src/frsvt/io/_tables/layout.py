@@ -13,7 +13,7 @@ from frsvt.io._tables import spelling
 from frsvt.io._tables.cells import Cells
 
 _SAMPLE_ROWS = 100
-_SAMPLE_COLUMNS = 200
+_SAMPLE_COLUMNS = 100
 _LONGEST_FOOTER = 10
 #: With fewer, a row may differ from the rest by chance.
 _ENOUGH_CELLS = 20

@@ -108,7 +108,7 @@ def unpivot(table: Table, pivot: Pivot, matrix: Matrix) -> tuple[Table, Array]:
         require_memory(
             matrix.size * _BYTES_PER_ROW,
             f"a long table of {matrix.size} rows",
-            "write to .npy, or only the rows that are listed",
+            "pass --listed to fill only the rows that lack a value",
         )
         coords = np.nonzero(~np.isnan(matrix))
         values = matrix[coords]

@@ -49,7 +49,7 @@ def share_of_numbers(text: Column, gaps: frozenset[str]) -> float | None:
 
 def find_decimal(columns: Mapping[int, Column], *, prefers_point: bool) -> str:
     """The decimal mark that most cells prove. It is the same throughout a file."""
-    some = list(columns.values())[:100]
+    some = list(columns.values())[:50]
     votes = Counter(spelling.decimal_mark(cell) for text in some for cell in glance(text))
     doubts: list[tuple[int, str]] = []
     if not (votes["."] or votes[","]):

@@ -21,6 +21,7 @@ _DRESSED = re.compile(
     re.ASCII,
 )
 _EXPONENT = r"(?:[eE][+-]?\d+)?"
+_PLAIN = re.compile(r"-?[0-9]+(?:\.[0-9]+)?")
 _DIGITS = {
     # The third form of the whole part is the Indian one, 12,34,567.
     ".": re.compile(
@@ -45,6 +46,8 @@ class Number(NamedTuple):
 
 def parse(cell: str, decimal: str) -> Number | None:
     """The number in `cell`, if it is one with this decimal mark."""
+    if decimal == "." and _PLAIN.fullmatch(cell):
+        return Number(float(cell))
     parts = _DRESSED.fullmatch(cell.strip().translate(_TO_ASCII))
     if parts is None or not _DIGITS[decimal].fullmatch(parts["digits"]):
         return None

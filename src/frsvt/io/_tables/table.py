@@ -81,9 +81,8 @@ class Table:
         if self.pivot is None:
             self.numbers.flags.writeable = False
             return self.numbers.view()
-        known = ~np.isnan(self.numbers[:, 0])
-        coords = tuple(axis[known] for axis in self.pivot.coords)
-        return scipy.sparse.coo_array((self.numbers[known, 0], coords), shape=self.pivot.shape)
+        entries = self.numbers[:, 0], self.pivot.coords
+        return scipy.sparse.coo_array(entries, shape=self.pivot.shape, copy=True)
 
     def row_labels(self) -> tuple[str, ...]:
         """The first two carried columns, such as a date and a time."""
