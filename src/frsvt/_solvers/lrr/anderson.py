@@ -14,10 +14,6 @@ class Anderson:
         self._step_changes = np.empty((memory, size), np.float32)
         self._image_changes = np.empty((memory, size), np.float32)
         self._gram = np.zeros((memory, memory))
-        self.forget()
-
-    def forget(self) -> None:
-        """Start afresh, as when the map has changed."""
         self._count = 0
         self._last: tuple[Array, Array] | None = None
 
@@ -25,7 +21,8 @@ class Anderson:
         """The next iterate, given that the plain iteration goes from `point` to `point + step`."""
         image, last = point + step, self._last
         if last is not None and self._count and frobenius(step) > 2 * frobenius(last[1]):
-            self.forget()  # The extrapolation did harm: take the plain step that it replaced.
+            # The extrapolation did harm: start afresh from the plain step that it replaced.
+            self._count, self._last = 0, None
             return last[0]
         self._last = image, step
         if last is None:

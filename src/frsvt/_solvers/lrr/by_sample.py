@@ -6,45 +6,53 @@ dictionary is conditioned, and both W and its multiplier have singular values of
 step size suits all data.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from frsvt._base.types import Array
 from frsvt._solvers.lrr.reduction import Reduced, row_norms
-from frsvt._solvers.lrr.splitting import Dual
+from frsvt._solvers.lrr.splitting import ROUNDING, Dual
 
 
 class SampleErrors:
+    """The state is W + tau times its multiplier, and nothing else."""
+
     tau = 0.5
 
     def __init__(self, problem: Reduced, lam: float) -> None:
         self.problem = problem
         self.lam = lam
         self._shifts = np.zeros(len(problem.samples))
+        self._negligible = ROUNDING * row_norms(problem.samples).max()
 
     def start(self) -> Array:
-        """The answer if all errors were equally long: each direction shrunk by its own factor."""
-        coordinates, values = self.problem.coordinates, self.problem.span.values
-        energies = np.mean(coordinates**2, axis=0)
-        left_over = np.cumsum(energies[::-1])[::-1] + np.mean(self.problem.distances**2)
-        sizes = np.maximum(np.sqrt(energies * len(coordinates)) / values, 1e-100)
-        pulls = self.lam * values**2 * sizes / np.sqrt(left_over + 1e-200)
-        kept = 1 - 1 / np.maximum(pulls, 1)
-        return coordinates / values * (kept + self.tau * np.minimum(pulls, 1) / sizes)
+        problem, span = self.problem, self.problem.span
+        if problem.atoms is problem.samples and self.lam >= row_norms(span.left / span.values).max():
+            return (1 + self.tau) * problem.coordinates / span.values  # No errors: Z = P P'.
+        W, multiplier = problem.guess(self.lam)
+        return W + self.tau * multiplier
 
     def cost(self, W: Array) -> float:
         misfit = row_norms(self.problem.coordinates - W * self.problem.span.values)
-        return self.lam * float(np.hypot(misfit, self.problem.distances).sum())
+        lengths = np.hypot(misfit, self.problem.distances)
+        return self.lam * float(lengths[lengths > self._negligible].sum())
 
-    def step(self, state: Array, W: Array) -> tuple[Array, Dual]:
-        problem, values = self.problem, self.problem.span.values
-        back = W - state
-        inside, outside = self._multipliers(problem.coordinates - (W + back) * values)
-        value = np.vdot(inside, problem.coordinates) + outside @ problem.distances
-        image = inside * values
-        return back + self.tau * image, Dual(float(value), image)
+    def step(self, state: Array, W: Array) -> tuple[Array, Iterator[Dual]]:
+        values, back = self.problem.span.values, W - state
+        inside, outside = self._multipliers(self.problem.coordinates - (W + back) * values)
 
-    def rebalanced(self, state: Array, W: Array, n_iter: int) -> None:
-        return None
+        def duals() -> Iterator[Dual]:
+            yield self._dual(back / (-self.tau * values), outside)
+            yield self._dual(inside, outside)
+
+        return back + inside * (self.tau * values), duals()
+
+    def _dual(self, inside: Array, outside: Array) -> Dual:
+        problem = self.problem
+        cut = self.lam / np.maximum(np.hypot(row_norms(inside), outside), self.lam)
+        gains = np.einsum("ij,ij->i", inside, problem.coordinates) + outside * problem.distances
+        return Dual(float(cut @ gains), inside * problem.span.values * cut[:, None])
 
     def _multipliers(self, misfit: Array) -> tuple[Array, Array]:
         """Y in the span, and the lengths of its rows outside it.
@@ -73,6 +81,4 @@ class SampleErrors:
                 break
             if not unsettled.all():
                 rows, squares = rows[unsettled], squares[unsettled]
-        inside, outside = misfit / (poles + shifts[:, None]), distances / shifts
-        cut = self.lam / np.maximum(np.hypot(row_norms(inside), outside), self.lam)
-        return inside * cut[:, None], outside * cut
+        return misfit / (poles + shifts[:, None]), distances / shifts

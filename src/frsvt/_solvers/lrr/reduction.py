@@ -8,17 +8,29 @@ Z = W P', and what is left is
 in a matrix W that has one row for each sample and only rank(A) columns.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from frsvt._base.types import Array
 from frsvt._linalg.dense import thin_svd
+from frsvt._linalg.precision import EPS_DOUBLE
+from frsvt._linalg.threads import blas_for
 
 
 def row_norms(matrix: Array) -> Array:
     return np.sqrt(np.einsum("ij,ij->i", matrix, matrix))
+
+
+def unit_rows(matrix: Array) -> Array:
+    """`matrix` with rows of length 1, except for those of length 0."""
+    norms = row_norms(matrix)
+    return matrix / np.where(norms > 0, norms, 1)[:, None]
+
+
+def spectral_norm(matrix: Array) -> float:
+    gram = matrix.T @ matrix if len(matrix) >= matrix.shape[1] else matrix @ matrix.T
+    return float(np.sqrt(np.linalg.eigvalsh(gram).max(initial=0)))
 
 
 @dataclass(frozen=True)
@@ -30,15 +42,16 @@ class Span:
     right: Array
 
     @classmethod
-    def of(cls, matrix: Array, precision: float) -> "Span":
-        """`precision` is the relative rounding error of the entries."""
-        m, n = matrix.shape
-        if m < n:
-            span = cls.of(matrix.T, precision)
+    def of(cls, matrix: Array, rounding: float, skew: float) -> "Span":
+        """The entries are off by `rounding`, relatively. The vectors may be off by `skew`."""
+        if len(matrix) < matrix.shape[1]:
+            span = cls.of(matrix.T, rounding, skew)
             return cls(span.right, span.values, span.left)
-        left, values, right = thin_svd(matrix, tolerance=1e-9)
-        rank = np.count_nonzero(values > precision * math.sqrt(m) * values[0])
-        return cls(np.ascontiguousarray(left[:, :rank]), values[:rank], right[:, :rank])
+        with blas_for(matrix.shape[1]):
+            left, values, right = thin_svd(matrix, skew)
+        noise = max(4 * rounding, len(matrix) * EPS_DOUBLE) * values[0]
+        rank = np.count_nonzero(values > noise)
+        return cls(left[:, :rank], values[:rank], right[:, :rank])
 
     @property
     def rank(self) -> int:
@@ -47,9 +60,10 @@ class Span:
 
 @dataclass(frozen=True)
 class Reduced:
-    """The samples, and where they lie relative to the span of the dictionary."""
+    """The samples X, the atoms A, and where the samples lie relative to the span of the atoms."""
 
     samples: Array
+    atoms: Array
     span: Span
     #: X Q.
     coordinates: Array
@@ -57,12 +71,29 @@ class Reduced:
     distances: Array
 
     @classmethod
-    def of(cls, samples: Array, dictionary: Array | None, precision: float) -> "Reduced":
-        if dictionary is None:
-            span = Span.of(samples, precision)
+    def of(cls, samples: Array, atoms: Array, rounding: float, skew: float) -> "Reduced":
+        span = Span.of(atoms, rounding, skew)
+        if atoms is samples:
             # A sample of zeros must not turn into rounding errors, which have a direction.
             coordinates = span.left * span.values * samples.any(axis=1, keepdims=True)
-            return cls(samples, span, coordinates, np.zeros(len(samples)))
-        span = Span.of(dictionary, precision)
+            return cls(samples, atoms, span, coordinates, np.zeros(len(samples)))
         coordinates = samples @ span.right
-        return cls(samples, span, coordinates, row_norms(samples - coordinates @ span.right.T))
+        distances = row_norms(samples - coordinates @ span.right.T)
+        return cls(samples, atoms, span, coordinates, distances)
+
+    def residuals(self, W: Array) -> Array:
+        """The errors that W leaves."""
+        return self.samples - (W * self.span.values) @ self.span.right.T
+
+    def guess(self, lam: float) -> tuple[Array, Array]:
+        """W and its multiplier if all errors were equally long, and `lam` the weight on that.
+
+        Each direction of the span would then be shrunk by a factor of its own.
+        """
+        values = self.span.values
+        energies = np.mean(self.coordinates**2, axis=0)
+        left_over = np.cumsum(energies[::-1])[::-1] + np.mean(self.distances**2)
+        exact = self.coordinates / values
+        sizes = np.maximum(row_norms(exact.T), 1e-100)
+        pulls = lam * values**2 * sizes / np.sqrt(left_over + 1e-200)
+        return exact * (1 - 1 / np.maximum(pulls, 1)), exact * (np.minimum(pulls, 1) / sizes)

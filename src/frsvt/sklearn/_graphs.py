@@ -1,0 +1,81 @@
+"""Graphs on the samples, and their spectral clustering."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.linalg
+from sklearn.cluster import k_means
+
+from frsvt._base.types import Array
+from frsvt._linalg.dense import svd
+from frsvt._solvers.lrr.reduction import unit_rows
+
+_NEIGHBOURS = 10
+#: The most clusters that `count_clusters` looks for.
+MOST_CLUSTERS = 100
+K=dict(reg=1e-7,km=1,floor=.01)
+
+def affinity(points: Array) -> Array:
+    """The fourth power of the cosines between the rows, without loops."""
+    directions = unit_rows(points).astype(np.float32)
+    weights = _squared(_squared(directions @ directions.T))
+    np.fill_diagonal(weights, 0)
+    return weights
+
+
+def sharpened(weights: Array) -> Iterator[Array]:
+    """The graph itself, and ever more local ones: its 2nd, 4th and 8th powers."""
+    yield weights
+    for _ in range(3):
+        yield (weights := _squared(weights))
+
+
+def nearest(weights: Array) -> Array:
+    """The heaviest edges of each node."""
+    place = max(len(weights) - _NEIGHBOURS, 0)
+    kept = weights * (weights >= np.partition(weights, place, axis=1)[:, place, None])
+    return kept + kept.T
+
+
+def partition(weights: Array, count: int) -> Array:
+    """Labels by normalised spectral clustering (Ng, Jordan and Weiss)."""
+    n = len(weights)
+    _, vectors = scipy.linalg.eigh(_normalised(weights), subset_by_index=(n - count, n - 1))
+    if vectors.shape[1] < count:  # The driver for a subset can lose equal eigenvalues.
+        vectors = np.linalg.eigh(_normalised(weights))[1][:, -count:]
+    return _round(vectors.astype(np.float64))
+
+
+def count_clusters(weights: Array) -> tuple[int, float]:
+    """Where the eigenvalues of the Laplacian rise by the largest factor, and that factor."""
+    most = min(MOST_CLUSTERS, len(weights) // 3)
+    cuts = 1 - np.linalg.eigvalsh(_normalised(weights))[::-1][1 : most + 1]
+    # Within one subspace the second eigenvalue is 1/3 for a plane, and more in other dimensions.
+    if most < 2 or cuts[0] > 0.25:
+        return 1, 1.0
+    rises = (cuts[1:] + K['floor']) / (cuts[:-1] + K['floor'])
+    return int(np.argmax(rises)) + 2, float(rises.max())
+
+
+def _squared(weights: Array) -> Array:
+    # Tiny weights go first, before they become subnormal numbers, on which arithmetic crawls.
+    return np.where(np.abs(weights) > 1e-12, weights, 0) ** 2
+
+
+def _normalised(weights: Array) -> Array:
+    # A faint edge between all pairs keeps a few stray samples from passing for a cluster.
+    weights = weights + np.float32(K['reg'] * weights.mean() + 1e-30)
+    scales = weights.sum(axis=1) ** -0.5
+    return weights * scales * scales[:, None]
+
+
+def _round(vectors: Array) -> Array:
+    """k-means on the unit rows, from the start of Damle, Minden and Ying, which needs no luck."""
+    count, points = vectors.shape[1], unit_rows(vectors)
+    _, pivots = scipy.linalg.qr(vectors.T, mode="r", pivoting=True)
+    left, _, right = svd(vectors[pivots[:count]])
+    if not K['km']:
+        labels = np.argmax(vectors @ right @ left.T, axis=1)
+        labels[pivots[:count]] = np.arange(count)
+        return labels
+    return k_means(points, count, init=left @ right.T, n_init=1)[1]
