@@ -1,10 +1,14 @@
 """Fast singular value thresholding, and the low-rank solvers that are built on it."""
 
 from frsvt._base.alerts import ConvergenceWarning, DegenerateWarning
+from frsvt._solvers.completion.complete import complete
+from frsvt._solvers.completion.result import CompletionResult
 from frsvt._solvers.iteration import Iteration
 from frsvt._solvers.lrr import LRRResult, lrr
+from frsvt._solvers.minimize import MinimizeResult, minimize
 from frsvt._solvers.pursuit.result import RPCAResult
 from frsvt._solvers.pursuit.rpca import rpca
+from frsvt._solvers.regression.regress import RegressionResult, regress
 from frsvt._solvers.tensor import TensorRPCAResult, tensor_rpca
 from frsvt._thresholding.lowrank import LowRank
 from frsvt._thresholding.methods import Paper, Randomized
@@ -13,17 +17,23 @@ from frsvt._thresholding.thresholder import Thresholder, svt
 __version__ = "0.1.0"
 
 __all__ = [
+    "CompletionResult",
     "ConvergenceWarning",
     "DegenerateWarning",
     "Iteration",
     "LRRResult",
     "LowRank",
+    "MinimizeResult",
     "Paper",
     "RPCAResult",
     "Randomized",
+    "RegressionResult",
     "TensorRPCAResult",
     "Thresholder",
+    "complete",
     "lrr",
+    "minimize",
+    "regress",
     "rpca",
     "svt",
     "tensor_rpca",
