@@ -16,12 +16,16 @@ def read(path: Path) -> Array:
     """The pixels, at their own bit depth."""
     with needs_extra("vision"):
         import tifffile
+        from PIL import Image
 
         from frsvt._media.images import iter_images
 
     if path.suffix.lower() in _TIFF:
         with tifffile.TiffFile(path) as stack:
             require_array((len(stack.pages), *stack.pages[0].shape))
+    else:
+        with Image.open(path) as header:
+            require_array((header.height, header.width, len(header.getbands())))
     try:
         pages = [image for _, image in iter_images(path)]
     except ValueError as error:

@@ -66,31 +66,31 @@ def _head(content: bytes) -> list[str]:
     return head
 
 
-def _records(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
+def _records(lines: Iterable[str], delimiter: str, *, trims: bool = True) -> Iterator[list[str]]:
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=trims)
 
 
 def _sniff_delimiter(head: list[str]) -> str:
     """The delimiter that gives the most rows of one width, with numbers in them."""
 
-    def score(delimiter: str) -> tuple[bool, bool, int]:
+    def score(delimiter: str) -> tuple[bool, int]:
         try:
             rows = [row for row in _records(head, delimiter) if len(row) > 1]
         except csv.Error:
             rows = []
         if not rows:
-            return False, False, 0
+            return False, 0
         width, count = Counter(map(len, rows)).most_common(1)[0]
         numbered = sum(
             any(map(spelling.parse_either, row[:50])) for row in rows if len(row) == width
         )
         is_table = 3 * numbered >= count and 4 * count >= sum(bool(line.strip()) for line in head)
-        return is_table, delimiter != " ", count
+        return is_table, count if delimiter == " " else 2 * count  # Titles have spaces too.
 
     best = max(_DELIMITERS, key=score)
-    return best if score(best)[2] else ","
+    return best if score(best)[1] else ","
 
 
 def _sniff_quoting(head: list[str], delimiter: str) -> str:
@@ -109,12 +109,14 @@ def _sniff_quoting(head: list[str], delimiter: str) -> str:
 
 def _split(content: bytes, delimiter: str) -> Cells:
     """Any file, at the speed of Python."""
+    # Spaces are kept for the output, unless they separate fields or would hide a quote.
+    trims = delimiter == " " or bool(re.search(re.escape(delimiter).encode() + b' +"', content))
 
     def rows() -> Iterator[list[str]]:
         # One more line comes back as a row of its own unless an open quote swallows it.
         lines, number = itertools.chain(_lines(content), [_END]), 0
         try:
-            for row in _records(lines, delimiter):
+            for row in _records(lines, delimiter, trims=trims):
                 if row == [_END]:
                     return
                 number += 1

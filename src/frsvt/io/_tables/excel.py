@@ -111,6 +111,8 @@ def write(path: Path, parts: Mapping[str, tuple[Table, Array]]) -> None:
     for sheet, (name, (table, values)) in zip(sheets, parts.items(), strict=True):
         if len(parts) > 1 or not is_mirror:
             sheet.title = name
+        if is_mirror and table.added:
+            sheet.insert_rows(len(table.above) + table.added.start + 1, len(table.added))
         for row, column, value in _text_cells(table):
             if sheet.cell(row, column).value is None:
                 _put(sheet.cell(row, column), value)

@@ -17,7 +17,7 @@ from frsvt.io._tables import bulk, delimited, long, numbers, parquet, spelling
 from frsvt.io._tables.cells import Cells, Column, as_numpy, is_text
 from frsvt.io._tables.encoding import to_utf8
 from frsvt.io._tables.layout import find_layout
-from frsvt.io._tables.roles import assign_roles
+from frsvt.io._tables.roles import assign_roles, carry_tally
 from frsvt.io._tables.table import Table
 
 
@@ -67,8 +67,16 @@ def _from_cells(cells: Cells, gaps: frozenset[str], request: Request, **source: 
         rows=rows - start,
         **source,
     )
+    _join_comment_sign(table)
     stored = {index: column[rows] for index, column in cells.stored.items()}
     return _interpret(table, stored, gaps, request)
+
+
+def _join_comment_sign(table: Table) -> None:
+    """The # with which NumPy and gnuplot start a header is not the name of a column."""
+    names = table.names
+    if names[:1] in (["#"], ["%"]) and len(names) > table.widths[table.rows].max():
+        names[:2] = [" ".join(names[:2])]
 
 
 def _interpret(
@@ -93,7 +101,7 @@ def _interpret(
             f"no column holds numbers to work on (found: {found}); see --delimiter, --skip-rows "
             "and --numeric"
         )
-    return _with_numbers(table, stored, gaps, request)
+    return carry_tally(_with_numbers(table, stored, gaps, request), request)
 
 
 def _check_widths(table: Table) -> None:

@@ -1,5 +1,6 @@
 """Long tables: one row for each (row id, column id, value)."""
 
+import unicodedata
 from dataclasses import replace
 
 import numpy as np
@@ -57,10 +58,15 @@ def find_triple(table: Table, request: Request) -> tuple[int, int, int] | None:
 
 
 def _codes(table: Table, index: int) -> Array:
-    """The ids of a column, numbered in order of appearance; -1 where there is none."""
-    ids = pc.utf8_trim_whitespace(as_text(table.cells(index)))
-    distinct = ids.filter(pc.not_equal(ids, "")).unique()
-    return as_numpy(pc.index_in(ids, distinct).fill_null(-1)).astype(np.int64)
+    """The ids of a column, numbered in order of appearance; -1 where there is none.
+
+    Spellings that look the same, and differ in their spaces or in how an accent is stored, are one.
+    """
+    cells = as_text(table.cells(index)).fill_null("")
+    spellings, known = cells.unique(), {"": -1}
+    ids = (unicodedata.normalize("NFC", " ".join(cell.split())) for cell in spellings.to_pylist())
+    codes = np.array([known.setdefault(each, len(known) - 1) for each in ids], np.int64)
+    return codes[as_numpy(pc.index_in(cells, spellings))]
 
 
 def _repeats(table: Table, index: int, share: float) -> bool:
@@ -118,18 +124,21 @@ def unpivot(table: Table, pivot: Pivot, matrix: Matrix) -> tuple[Table, Array]:
     column[in_listed] = values[in_given]
     new = np.delete(np.arange(len(given)), in_given)
 
-    columns = []
+    columns, end = [], int(table.rows[-1]) + 1  # A footer stays at the foot.
     for index, cells in enumerate(table.columns):
         added = pa.chunked_array([pa.nulls(len(new), cells.type)])
         if index in pivot.keys:
             axis = pivot.keys.index(index)
             added = table.cells(index).take(pivot.firsts[axis][coords[axis][new]])
-        columns.append(pa.chunked_array([*cells.chunks, *added.chunks], cells.type))
+        columns.append(
+            pa.chunked_array([*cells[:end].chunks, *added.chunks, *cells[end:].chunks], cells.type)
+        )
     longer = replace(
         table,
         columns=columns,
-        widths=np.concatenate([table.widths, np.full(len(new), len(columns))]),
-        rows=np.concatenate([table.rows, len(table.widths) + np.arange(len(new))]),
+        widths=np.insert(table.widths, end, np.full(len(new), len(columns))),
+        rows=np.concatenate([table.rows, end + np.arange(len(new))]),
+        added=range(end, end + len(new)),
         numbers=np.vstack([table.numbers, np.full((len(new), 1), np.nan)]),
     )
     return longer, np.concatenate([column, values[new]])[:, None]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -14,12 +15,14 @@ from frsvt.io._tables.table import Table
 
 _ID = re.compile(
     r"(?i:(.*[\W_])?(id|zip|zipcode|postcode|phone)|id[\W_].*|index|idx|key|code|row|nr\.?|no\.|#"
-    r"|(user|item|movie|product|customer)id|unnamed: 0|__index_level_\d+__"
+    r"|(user|item|movie|product|customer|patient|subject)(id)?|unnamed: 0|__index_level_\d+__"
     r"|year|month|week|day|hour|jahr)|.*[a-z](Id|ID)"
 )
 _DATE = re.compile(r"(.*[\W_])?(date|datum|datetime|timestamp)", re.IGNORECASE)
+_COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d\d){0,3}")
 #: Fewer rows than this may count up by chance.
 _SHORTEST_COUNT = 8
+_TALLY_SAMPLE = 1000
 
 
 def resolve(table: Table, names: Iterable[str], flag: str) -> list[int]:
@@ -44,7 +47,7 @@ def assign_roles(
     """The columns of numbers and the carried ones. An empty column is neither."""
     labels = resolve(table, request.labels, "--labels")
     forced = resolve(table, request.numeric, "--numeric")
-    numeric, carried, ids, empty = [], [], [], []
+    numeric, carried, ids, empty, mixed = [], [], [], [], []
     for index in range(len(table.columns)):
         cells = table.cells(index)
         share = _share_of_numbers(cells, gaps)
@@ -56,17 +59,38 @@ def assign_roles(
             empty += [index] if table.given_name(index) else []
         elif share < 0.5:
             carried.append(index)
+            mixed += [index] if share else []
         elif _is_identifier(table, index, cells):
             ids.append(index)
         else:
             numeric.append(index)
     for columns, note in (
         (ids, "took for ids or dates: {} (--numeric makes them data)"),
+        (mixed, "took for text, though some cells are numbers: {} (--numeric finds the others)"),
         (empty, "left out, as empty: {}"),
     ):
         if columns:
             request.notes.append(note.format(list_some([table.name(index) for index in columns])))
     return numeric, sorted(carried + ids)
+
+
+def carry_tally(table: Table, request: Request) -> Table:
+    """Carry a first column that counts the values in each row, as tables of ratings may have."""
+    first, (height, width) = table.numeric[0], table.numbers.shape
+    if width < 3 or height < _SHORTEST_COUNT:
+        return table
+    sample = table.numbers[:: -(-height // _TALLY_SAMPLE)]
+    counts = np.sum(~np.isnan(sample[:, 1:]), axis=1)
+    # A count that equals the mark of a gap has been taken for one.
+    expected = np.where(np.isin(counts, request.sentinels), np.nan, counts)
+    is_tally = np.ptp(counts) > 0 and np.array_equal(sample[:, 0], expected, equal_nan=True)
+    if not is_tally or first in resolve(table, request.numeric, "--numeric"):
+        return table
+    request.notes.append(
+        f"{table.name(first)} counts the values in each row (--numeric makes it data)"
+    )
+    carried = sorted([first, *table.carried])
+    return replace(table, numeric=table.numeric[1:], numbers=table.numbers[:, 1:], carried=carried)
 
 
 def _share_of_numbers(cells: Column, gaps: frozenset[str]) -> float | None:
@@ -89,6 +113,8 @@ def _is_identifier(table: Table, index: int, cells: Column) -> bool:
     if not start or any(re.search(r"[.,]\d*[1-9]", cell) for cell in start):
         return False
     if _ID.fullmatch(name) or any(re.fullmatch(r"0\d+", cell) for cell in start):
+        return True
+    if all(map(_COMPACT_DATE.fullmatch, start)):
         return True
     if index == 0 and table.header is not None and all(map(str.isdecimal, start)):
         counts_up = np.all(np.diff([int(cell) for cell in start]) == 1)

@@ -1,5 +1,7 @@
 """A table as it was read: all its cells, and which of them are the matrix."""
 
+import itertools
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -50,6 +52,8 @@ class Table:
     units: dict[int, tuple[str, str]] = field(default_factory=dict)
     decimal: str = "."
     pivot: Pivot | None = None
+    #: The positions in `columns` of the rows that a long table has gained since it was read.
+    added: range = range(0)
     dialect: Dialect = field(default_factory=Dialect)
     #: What a writer of the same kind starts from: a workbook, or the metadata of Parquet.
     template: Any = None
@@ -85,15 +89,18 @@ class Table:
         return scipy.sparse.coo_array(entries, shape=self.pivot.shape, copy=True)
 
     def row_labels(self) -> tuple[str, ...]:
-        """The first two carried columns, such as a date and a time."""
+        """The first two carried columns, such as a date and a time, with the row if need be."""
         if self.pivot is not None:
             return self._ids(self.pivot, 0)
         pieces = [
             as_text(self.cells(index)).fill_null("").to_pylist() for index in self.carried[:2]
         ]
+        places = [f"row {self.row_number(position)}" for position in range(len(self.rows))]
+        labels = [" ".join(" ".join(words).split()) for words in zip(*pieces, strict=True)]
+        counts = Counter(labels)
         return tuple(
-            " ".join(" ".join(words).split()) or f"row {self.row_number(position)}"
-            for position, *words in zip(range(len(self.rows)), *pieces, strict=True)
+            place if not label else label if counts[label] == 1 else f"{label} ({place})"
+            for label, place in itertools.zip_longest(labels, places)
         )
 
     def column_labels(self) -> tuple[str, ...]:

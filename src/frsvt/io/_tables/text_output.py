@@ -34,6 +34,8 @@ def _batches(table: Table, values: Array, dialect: Dialect) -> Iterator[list[str
         dialect.delimiter.join(_text_fields(pa.array(row, pa.string()), dialect).to_pylist())
         for row in table.above
     ]
+    if dialect.delimiter == " ":  # In quotes, a comment would no longer be one.
+        above = [re.sub(r'^"([#%] [^" ]+)"', r"\1", line) for line in above]
     yield [f"sep={dialect.delimiter}", *above[1:]] if dialect.is_declared else above
 
     places = {index: place for place, index in enumerate(table.numeric)}
