@@ -27,7 +27,7 @@ EXTRAS = ("pandas", "pyarrow", "openpyxl", "h5py", "PIL", "tifffile", "matplotli
 @pytest.fixture(autouse=True)
 def matrix(cli):
     """The matrix in m.npy, in the folder where commands run."""
-    values, _ = with_outliers(planted(30, 20, 2)[0], 0.03, size=10)
+    values, _ = with_outliers(planted(30, 20, 2, noise=0.01)[1], 0.03, size=10)
     values[3, 4] = 0
     np.save("m.npy", values)
     return values
@@ -111,7 +111,8 @@ def test_a_mistake_gives_one_line_and_writes_nothing(cli, command, arguments, st
 
 @pytest.mark.parametrize("name", ["rpca", "complete", "cluster"])
 def test_a_run_that_did_not_converge_has_its_own_status_and_is_saved(cli, name):
-    status, output, errors = cli(*COMMANDS[name], "m.npy", "--max-iter", 1, "-o", "out.npy")
+    limits = "--max-iter", 1, "--tol", 1e-9
+    status, output, errors = cli(*COMMANDS[name], "m.npy", *limits, "-o", "out.npy")
     assert status == 3
     assert "did not converge" in output
     assert errors.startswith("frsvt: warning: ")
@@ -146,7 +147,7 @@ import sys
 sys.modules.update(dict.fromkeys({EXTRAS}))
 from frsvt._cli.main import run
 lines = "rpca m.npy -o parts.npz", "svt m.mat --var obj.X --tau 1 -o out.mat", "rpca t.csv"
-print([run([*line.split(), "-q"]) for line in lines])
+print([int(run([*line.split(), "-q"])) for line in lines])
 """
     env = os.environ | {"PYTHONPATH": str(Path(frsvt.__file__).parents[1])}
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, env=env)

@@ -37,7 +37,9 @@ def load_table(name, **style):
 @pytest.fixture
 def readings():
     """Twelve columns, each in its own unit and with its own offset: the truth, and with noise."""
-    return [(values + 5) * UNITS for values in planted(120, 12, 2, noise=0.02)]
+    clean, noisy = planted(120, 12, 2, noise=0.02)
+    truth = clean / clean.std(axis=0) + 5
+    return truth * UNITS, (truth + noisy - clean) * UNITS
 
 
 def test_svt_matches_lapack_as_a_matrix_and_as_factors(cli):
@@ -77,6 +79,8 @@ def test_rpca_recovers_a_planted_matrix(cli, suffix):
         assert_array_equal(abs(parts["sparse"]) > 1e-2, where)
     assert (facts["rank"], facts["scaling"]) == (2, None)
     assert facts["duality_gap"] <= 1e-4
+    strongest = np.argsort(-abs(damaged - clean), axis=None)[:10]
+    assert [50 * each["row"] + each["column"] for each in facts["outliers"]] == strongest.tolist()
 
 
 def test_rpca_finds_outliers_whatever_the_unit_of_their_column(cli, readings):
@@ -102,6 +106,24 @@ def test_rpca_finds_outliers_whatever_the_unit_of_their_column(cli, readings):
     is_sound = (sparse == 0) & ~np.isnan(seen)
     assert is_sound.mean() > 0.99
     assert_allclose(cleaned[is_sound], seen[is_sound], rtol=1e-12)
+
+
+def test_rpca_says_when_the_sparse_part_is_only_noise(cli):
+    np.save("m.npy", planted(40, 30, 2, noise=0.1)[1])
+    assert "--noise auto" in cli("rpca", "m.npy")[1]
+    facts = facts_of(cli("rpca", "m.npy", "--noise", "auto", "--json"))
+    assert facts["n_outliers"] <= 1
+    assert facts["noise"] == pytest.approx(0.1, rel=0.2)
+
+
+def test_rpca_lists_a_complex_outlier(cli):
+    matrix = np.full((20, 20), 1 + 2j)
+    matrix[3, 4] = 9j
+    np.save("m.npy", matrix)
+    assert cli("rpca", "m.npy", "--outliers", "list.csv")[0] == 0
+    first = pd.read_csv("list.csv").iloc[0]
+    assert (first.row, first.column, complex(first.seen)) == (3, 4, 9j)
+    assert complex(first.expected) == pytest.approx(1 + 2j, abs=1e-4)
 
 
 def test_rpca_takes_the_specks_out_of_an_image(cli):

@@ -113,6 +113,13 @@ def test_an_image_keeps_its_depth_and_is_clipped_to_it(shape, dtype):
         assert_array_equal(image, np.minimum(2.0 * pixels, top))
 
 
+def test_only_tiff_holds_fractions():
+    with pytest.raises(ValueError, match=r"^a\.png cannot hold"):
+        io.write("a.png", A)
+    io.write("a.tif", A)
+    assert_array_equal(tifffile.imread("a.tif"), A)
+
+
 def test_a_stack_has_its_images_first():
     stack = np.arange(5 * 6 * 7, dtype=np.uint8).reshape(5, 6, 7)
     tifffile.imwrite("a.tif", stack)

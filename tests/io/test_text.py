@@ -1,6 +1,7 @@
 """Reading delimited text."""
 
 import gzip
+import os
 import zipfile
 
 import numpy as np
@@ -78,6 +79,15 @@ def test_archives_are_opened():
     with pytest.raises(ValueError, match=r"--var among a\.csv, b\.csv"):
         io.read("t.zip")
     assert io.read("t.zip", var="b.csv").values.tolist() == [[1, 2]]
+
+
+@pytest.mark.skipif(not os.path.isdir("/dev/fd"), reason="a pipe has no name here")
+def test_a_pipe_is_read():
+    source, sink = os.pipe()
+    os.write(sink, CLEAN.encode())
+    os.close(sink)
+    assert_array_equal(io.read(f"/dev/fd/{source}").values, VALUES)
+    os.close(source)
 
 
 def test_a_code_page_is_guessed_and_can_be_named():

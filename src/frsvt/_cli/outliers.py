@@ -24,12 +24,13 @@ class Outliers:
 
     def strongest(self, count: int | None = None) -> dict[str, Any]:
         """The columns of the list, strongest first."""
-        rows, columns = np.nonzero(self.sparse)
+        # The strongest k entries lie in the k rows with the highest peaks.
+        peaks = np.abs(self.sparse).max(axis=1)
+        searched = np.sort(np.argsort(-peaks, kind="stable")[:count])
+        places, columns = np.nonzero(self.sparse[searched])
+        rows = searched[places]
         strengths = np.abs(self.sparse[rows, columns])
-        chosen = np.arange(len(rows))
-        if count is not None and count < len(rows):
-            chosen = np.sort(np.argpartition(-strengths, count)[:count])
-        chosen = chosen[np.argsort(-strengths[chosen], kind="stable")]
+        chosen = np.argsort(-strengths, kind="stable")[:count]
         at = rows[chosen], columns[chosen]
         return {
             "row": labels_of(self.data, 0, at[0]),
@@ -66,5 +67,8 @@ class Outliers:
 
     def save(self, path: Path, summary: Summary) -> None:
         """Write them all as a table."""
-        write_columns(path, self.strongest(), like=self.data)
+        columns = self.strongest()
+        if self.seen.dtype.kind == "c":  # No table has a type for them.
+            columns |= {name: columns[name].astype(str) for name in ("seen", "expected")}
+        write_columns(path, columns, like=self.data)
         summary.add_output(path, "the list of outliers")

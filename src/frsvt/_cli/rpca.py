@@ -151,6 +151,8 @@ def _report(summary: Summary, result: frsvt.RPCAResult, gaps: int, *, has_gap: b
     summary.add(f"low-rank part: rank {result.rank}", rank=result.rank, n_missing=gaps)
     share = count / (result.sparse.size - gaps)
     summary.add(f"sparse part: {count} outliers, {share:.1%} of the entries", n_outliers=count)
+    if share > 0.5 and result.noise is None:
+        summary.add("  so many mean that it holds noise too; --noise auto tells them apart")
     summary.add(*[f"noise level: {result.noise:.3g}"] if result.noise else [], noise=result.noise)
     line = f"objective: {result.objective:.7g} at lam {result.lam:.3g}"
     summary.add(line, objective=result.objective, lam=result.lam)

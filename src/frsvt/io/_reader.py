@@ -1,6 +1,7 @@
 """The one reader."""
 
 import dataclasses
+import io
 import os
 from collections.abc import Iterable
 from pathlib import Path, PurePath
@@ -71,7 +72,7 @@ def read(
     path = Path(path)
     with path.open("rb") as file:
         try:
-            return _read(file, path, request)
+            return _read(file if file.seekable() else io.BytesIO(file.read()), path, request)
         except FileContentError as error:
             raise ValueError(f"{path}: {error}") from None
         except MemoryError as error:

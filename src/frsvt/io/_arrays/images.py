@@ -48,6 +48,8 @@ def write(path: Path, pixels: Array, stored_dtype: Any) -> None:
         if np.isnan(pixels).any():
             raise ValueError("an image of integers cannot hold gaps; write .npy")
         pixels = np.rint(pixels).clip(0, np.iinfo(stored_dtype).max).astype(stored_dtype)
+    if pixels.dtype.kind == "f" and path.suffix not in _TIFF:
+        raise ValueError(f"{path.name} cannot hold pixels that are not whole; write .tif or .npy")
     if pixels.ndim == 2 or (pixels.ndim == 3 and pixels.shape[2] <= 4):
         write_image(path, pixels)
     elif path.suffix in _TIFF:
