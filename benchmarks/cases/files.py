@@ -1,7 +1,10 @@
 """Reading a CSV file, beside pandas.read_csv. The error is against the numbers that were saved."""
 
+import subprocess
+import sys
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -45,6 +48,7 @@ def row(path: Path, size: float, name: str) -> list[Any]:
     truth = save(path, size, *CASES[name])
     told = {"sep": ";", "decimal": ","} if CASES[name][2] else {}
     calls = {"pandas": lambda: pd.read_csv(path, **told), "frsvt": lambda: io.read(path).values}
+    io.read(path)  # The first large file on a machine has its scanner compiled.
     theirs, ours = race(calls, seconds=5, most=3 if size > 1e7 else 1).values()
     errors = [
         float(np.nanmax(np.abs(values - truth)))
@@ -54,10 +58,28 @@ def row(path: Path, size: float, name: str) -> list[Any]:
     return [name, round(path.stat().st_size / 1e6), theirs.seconds, ours.seconds, ratio, *errors]
 
 
+def fresh_row(path: Path) -> list[Any]:
+    """Imports included, as a command pays for them."""
+    programs = {
+        "pandas": "import pandas; pandas.read_csv",
+        "frsvt": "import frsvt.io; frsvt.io.read",
+    }
+    calls = {
+        name: partial(subprocess.run, [sys.executable, "-c", f"{code}({str(path)!r})"], check=True)
+        for name, code in programs.items()
+    }
+    theirs, ours = (timed.seconds for timed in race(calls, seconds=5, most=3).values())
+    size = round(path.stat().st_size / 1e6)
+    return ["The same, in a new process", size, theirs, ours, f"{ours / theirs:.2f}x", "", ""]
+
+
 def rows(size: float) -> Iterator[list[Any]]:
     with tempfile.TemporaryDirectory() as folder:
-        for name in CASES:
-            yield row(Path(folder) / "table.csv", size, name)
+        path = Path(folder) / "table.csv"
+        for index, name in enumerate(CASES):
+            yield row(path, size, name)
+            if index == 0 and size > 1e7:
+                yield fresh_row(path)
 
 
 def run(quick: bool) -> None:

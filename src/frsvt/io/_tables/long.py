@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from frsvt._base.checks import is_sparse
 from frsvt._base.memory import require_memory
@@ -62,11 +61,11 @@ def _codes(table: Table, index: int) -> Array:
 
     Spellings that look the same, and differ in their spaces or in how an accent is stored, are one.
     """
-    cells = as_text(table.cells(index)).fill_null("")
-    spellings, known = cells.unique(), {"": -1}
-    ids = (unicodedata.normalize("NFC", " ".join(cell.split())) for cell in spellings.to_pylist())
+    cells = as_text(table.cells(index)).fill_null("").dictionary_encode().combine_chunks()
+    spellings, known = cells.dictionary.to_pylist(), {"": -1}
+    ids = (unicodedata.normalize("NFC", " ".join(cell.split())) for cell in spellings)
     codes = np.array([known.setdefault(each, len(known) - 1) for each in ids], np.int64)
-    return codes[as_numpy(pc.index_in(cells, spellings))]
+    return codes[as_numpy(cells.indices)]
 
 
 def _repeats(table: Table, index: int, share: float) -> bool:
@@ -93,15 +92,17 @@ def find_pivot(table: Table, keys: tuple[int, int]) -> Pivot:
             number = table.row_number(int(codes.argmin()))
             raise FileContentError(f"row {number} has no id in {table.name(index)}")
     pairs = rows * (columns.max() + 1) + columns
-    order = np.argsort(pairs, kind="stable")
-    if (repeats := np.flatnonzero(np.diff(pairs[order]) == 0)).size:
-        first, second = order[repeats[0] : repeats[0] + 2].tolist()
+    ordered = np.sort(pairs)
+    if (repeats := np.flatnonzero(np.diff(ordered) == 0)).size:
+        first, second = np.flatnonzero(pairs == ordered[repeats[0]])[:2].tolist()
         ids = ", ".join(str(table.cells(index)[first]) for index in keys)
         raise FileContentError(
             f"rows {table.row_number(first)} and {table.row_number(second)} are both for ({ids}); "
             "keep one, or pass --wide if the rows are not (row id, column id, value)"
         )
-    firsts = [np.unique(codes, return_index=True)[1] for codes in (rows, columns)]
+    # Ids are numbered as they appear, so each one's first row sets a new maximum.
+    peaks = [np.maximum.accumulate(codes) for codes in (rows, columns)]
+    firsts = [np.flatnonzero(np.diff(peak, prepend=-1)) for peak in peaks]
     return Pivot(keys, (rows, columns), (firsts[0], firsts[1]))
 
 
