@@ -79,3 +79,29 @@ def multioutput(name: str, targets: int) -> tuple[Array, Array]:
     records, _ = scipy.io.arff.loadarff(data_path(f"multioutput/{name}.arff"))
     table = np.array(records.tolist(), dtype=float)
     return table[:, :-targets], table[:, -targets:]
+
+
+def hopkins155() -> dict[str, tuple[Array, Array]]:
+    """For each of the 155 sequences, its tracks as rows and the motion that each belongs to."""
+    sequences = {}
+    for path in sorted(data_path("hopkins155").glob("*_truth.mat")):
+        content = scipy.io.loadmat(path, variable_names=["x", "s"])
+        tracks = content["x"][:2].transpose(1, 2, 0)
+        name = path.name.removesuffix("_truth.mat")
+        sequences[name] = tracks.reshape(len(tracks), -1), content["s"].ravel()
+    sequences.pop("dancing", None)  # A later addition, with five motions.
+    return sequences
+
+
+def union_of_subspaces(
+    sizes: list[int], features: int, dimension: int, noise: float = 0.0, seed: int = 0
+) -> tuple[Array, Array]:
+    """Shuffled rows from random subspaces, and their labels. `noise` is relative to a row."""
+    rng = np.random.default_rng(seed)
+    bases = np.linalg.qr(rng.standard_normal((len(sizes), features, dimension))).Q
+    labels = rng.permutation(np.repeat(np.arange(len(sizes)), sizes))
+    rows = noise / np.sqrt(features) * rng.standard_normal((len(labels), features))
+    for label, basis in enumerate(bases):
+        weights = rng.standard_normal((sizes[label], dimension)) / np.sqrt(dimension)
+        rows[labels == label] += weights @ basis.T
+    return rows, labels

@@ -5,10 +5,9 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClusterMixin
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from frsvt._base import checks
-from frsvt._base.alerts import DegenerateWarning, warn
 from frsvt._base.types import Array, Seed
 from frsvt._linalg.threads import serial_blas
 from frsvt._solvers.iteration import Callback
@@ -17,10 +16,14 @@ from frsvt._solvers.lrr.inputs import Inputs, moderated
 from frsvt._solvers.lrr.reduction import row_norms, unit_rows
 from frsvt._thresholding.methods import Method
 from frsvt._thresholding.router import Router
-from frsvt.sklearn._segmentation import segment, K
+from frsvt.sklearn._segmentation import segment
+from frsvt.sklearn._validation import complete_rows
+
+#: Subspaces are fitted in a few more axes than Z has, so that a faint direction is not lost.
+_AXES_PER_RANK = 1.3
 
 
-class SubspaceClustering(ClusterMixin, BaseEstimator):  # type: ignore[misc]
+class SubspaceClustering(ClusterMixin, BaseEstimator):
     """Group samples by the subspace that they lie near, through low-rank representation.
 
     Args:
@@ -51,8 +54,8 @@ class SubspaceClustering(ClusterMixin, BaseEstimator):  # type: ignore[misc]
     def __init__(
         self,
         n_clusters: int | None = None,
-        lam: float | None = None,
         *,
+        lam: float | None = None,
         norm: Norm = "l21",
         affine: bool = False,
         method: Method = "auto",
@@ -75,7 +78,7 @@ class SubspaceClustering(ClusterMixin, BaseEstimator):  # type: ignore[misc]
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Cluster the rows of X. `y` is ignored."""
-        X = self._checked(X, reset=True)
+        X = complete_rows(self, X, reset=True)
         count, rng = self._count(len(X)), checks.as_generator(self.random_state)
         given = Inputs.of(X, None, affine=self.affine, unitless=self.lam is None)
         result, problem = solve(
@@ -88,9 +91,11 @@ class SubspaceClustering(ClusterMixin, BaseEstimator):  # type: ignore[misc]
             progress=self.progress,
             callback=self.callback,
         )
-        rank, span = result.rank, problem.span
+        # With Z = 0, which has been warned of, the leading axis still gives an answer.
+        rank, span = max(result.rank, 1), problem.span
+        axes = span.right if span.rank else np.eye(len(span.right), 1)
         self._constant = given.constant
-        self._axes = span.right[:, : math.ceil(K['m'] * rank)].copy()
+        self._axes = axes[:, : math.ceil(_AXES_PER_RANK * rank)].copy()
         points, beyond = self._project(X)
         with serial_blas():
             fit = segment(
@@ -102,7 +107,7 @@ class SubspaceClustering(ClusterMixin, BaseEstimator):  # type: ignore[misc]
             )
         self._mixture = fit.mixture
         self.labels_, self.n_clusters_ = fit.labels, len(fit.mixture.subspaces)
-        self.outlier_scores_ = _scores(fit.mixture.place(points, fit.members)[2], beyond)
+        self.outlier_scores_ = self._scores(points, beyond, fit.members)
         self.representation_, self.lam_ = result, result.lam
         self.n_iter_, self.converged_ = result.n_iter, result.converged
         return self
@@ -110,11 +115,13 @@ class SubspaceClustering(ClusterMixin, BaseEstimator):  # type: ignore[misc]
     def predict(self, X: Any) -> Array:
         """The cluster whose subspace explains each row of X best."""
         check_is_fitted(self)
-        points, _ = self._project(self._checked(X, reset=False))
+        points, _ = self._project(complete_rows(self, X, reset=False))
         return self._mixture.place(points)[0]
 
-    def _checked(self, X: Any, *, reset: bool) -> Array:
-        return validate_data(self, X, reset=reset, dtype=[np.float64,np.float32])
+    def outlier_score(self, X: Any) -> Array:
+        """What `outlier_scores_` is for the training samples, for new rows."""
+        check_is_fitted(self)
+        return self._scores(*self._project(complete_rows(self, X, reset=False)))
 
     def _count(self, n_samples: int) -> int | None:
         if self.n_clusters is None:
@@ -130,6 +137,6 @@ class SubspaceClustering(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         inside = directions @ self._axes
         return unit_rows(inside), np.maximum(row_norms(directions) ** 2 - row_norms(inside) ** 2, 0)
 
-
-def _scores(squared_distances: Array, beyond: Array) -> Array:
-    return np.sqrt(beyond + (1 - beyond) * squared_distances)
+    def _scores(self, points: Array, beyond: Array, members: Array | None = None) -> Array:
+        _, _, squared_distances = self._mixture.place(points, members)
+        return np.sqrt(beyond + (1 - beyond) * squared_distances)

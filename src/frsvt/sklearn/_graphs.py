@@ -7,13 +7,15 @@ import scipy.linalg
 from sklearn.cluster import k_means
 
 from frsvt._base.types import Array
-from frsvt._linalg.dense import svd
+from frsvt._linalg.dense import eigh, svd
 from frsvt._solvers.lrr.reduction import unit_rows
 
 _NEIGHBOURS = 10
 #: The most clusters that `count_clusters` looks for.
-MOST_CLUSTERS = 100
-K=dict(reg=1e-7,km=1,floor=.01)
+_MOST_CLUSTERS = 100
+#: Eigenvalues of the Laplacian below this all mean the same: a part that is cut off.
+_CUT_OFF = 0.01
+
 
 def affinity(points: Array) -> Array:
     """The fourth power of the cosines between the rows, without loops."""
@@ -42,19 +44,26 @@ def partition(weights: Array, count: int) -> Array:
     n = len(weights)
     _, vectors = scipy.linalg.eigh(_normalised(weights), subset_by_index=(n - count, n - 1))
     if vectors.shape[1] < count:  # The driver for a subset can lose equal eigenvalues.
-        vectors = np.linalg.eigh(_normalised(weights))[1][:, -count:]
+        vectors = eigh(_normalised(weights))[1][:, :count]
     return _round(vectors.astype(np.float64))
 
 
-def count_clusters(weights: Array) -> tuple[int, float]:
-    """Where the eigenvalues of the Laplacian rise by the largest factor, and that factor."""
-    most = min(MOST_CLUSTERS, len(weights) // 3)
+def count_clusters(weights: Array) -> int:
+    """Where the eigenvalues of the Laplacian rise by the largest factor."""
+    most = min(_MOST_CLUSTERS, len(weights) // 3)
     cuts = 1 - np.linalg.eigvalsh(_normalised(weights))[::-1][1 : most + 1]
     # Within one subspace the second eigenvalue is 1/3 for a plane, and more in other dimensions.
     if most < 2 or cuts[0] > 0.25:
-        return 1, 1.0
-    rises = (cuts[1:] + K['floor']) / (cuts[:-1] + K['floor'])
-    return int(np.argmax(rises)) + 2, float(rises.max())
+        return 1
+    rises = (cuts[1:] + _CUT_OFF) / (cuts[:-1] + _CUT_OFF)
+    return int(np.argmax(rises)) + 2
+
+
+def normalised_cut(weights: Array, labels: Array) -> float:
+    """The share of a cluster's weight that leaves it, on average over the clusters."""
+    indicators = np.eye(labels.max() + 1, dtype=weights.dtype)[labels]
+    flows = (indicators.T @ weights @ indicators).astype(np.float64)
+    return float(np.mean(1 - flows.diagonal() / (flows.sum(axis=1) + 1e-300)))
 
 
 def _squared(weights: Array) -> Array:
@@ -63,8 +72,8 @@ def _squared(weights: Array) -> Array:
 
 
 def _normalised(weights: Array) -> Array:
-    # A faint edge between all pairs keeps a few stray samples from passing for a cluster.
-    weights = weights + np.float32(K['reg'] * weights.mean() + 1e-30)
+    # A faint edge between all pairs gives every node a degree to divide by.
+    weights = weights + np.float32(1e-7 * weights.mean() + 1e-30)
     scales = weights.sum(axis=1) ** -0.5
     return weights * scales * scales[:, None]
 
@@ -74,8 +83,4 @@ def _round(vectors: Array) -> Array:
     count, points = vectors.shape[1], unit_rows(vectors)
     _, pivots = scipy.linalg.qr(vectors.T, mode="r", pivoting=True)
     left, _, right = svd(vectors[pivots[:count]])
-    if not K['km']:
-        labels = np.argmax(vectors @ right @ left.T, axis=1)
-        labels[pivots[:count]] = np.arange(count)
-        return labels
     return k_means(points, count, init=left @ right.T, n_init=1)[1]

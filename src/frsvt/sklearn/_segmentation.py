@@ -1,9 +1,10 @@
 """From a low-rank representation to clusters.
 
-No one graph suits all data, so several propose a partition. Each is refined, and the one whose
-subspaces explain the samples best is kept.
+No one graph suits all data, so several propose a partition. Each is refined, and the one that
+both its subspaces and the representation support best is kept.
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -14,8 +15,10 @@ from frsvt.sklearn import _graphs as graphs
 from frsvt.sklearn._subspaces import Fit, choose_noise, refine, stray_misfits
 
 #: The most samples in a graph. The others are placed by the subspaces that these span.
-LANDMARKS = 1500
-K=dict(use=[0,1,2,3,4,5],m=1.3)
+_LANDMARKS = 1500
+#: How much the graph counts beside the subspaces: twice the cut is as bad as 15% more variance.
+_CUT_WEIGHT = 0.2
+
 
 def segment(
     shape: Array, leading: Array, points: Array, count: int | None, rng: np.random.Generator
@@ -29,21 +32,27 @@ def segment(
         count: The number of clusters, or None to estimate it.
         rng: For the choice of landmarks.
     """
-    chosen = _landmarks(shape, max(LANDMARKS, 20 * (count or 0)), rng)
+    chosen = _landmarks(shape, max(_LANDMARKS, 20 * (count or 0)), rng)
     by_shape, by_data = graphs.affinity(shape[chosen]), graphs.affinity(leading[chosen])
-    count = count or graphs.count_clusters(by_shape)[0]
-    partitions = _distinct(graphs.partition(graph, count) for i,graph in enumerate(_graphs(by_shape, by_data)) if i in K['use'])
+    count = count or graphs.count_clusters(by_shape)
+    partitions = _distinct(graphs.partition(graph, count) for graph in _graphs(by_shape, by_data))
 
     landmarks = points[chosen]
     noise = choose_noise(landmarks, partitions)
     as_strays = stray_misfits(points, noise, count)
     fits = (refine(landmarks, labels, noise, as_strays[chosen]) for labels in partitions)
-    best = min(fits, key=lambda fit: fit.misfit)
+    best = min(fits, key=lambda fit: _badness(fit, by_shape))
     if len(chosen) == len(points):
         return best
     members = np.full(len(points), -1)
     members[chosen] = best.members
     return refine(points, members, noise, as_strays)
+
+
+def _badness(fit: Fit, by_shape: Array) -> float:
+    # Subspaces alone would rather split a large cluster of uneven noise than find a small one.
+    cut = graphs.normalised_cut(by_shape, fit.labels)
+    return fit.misfit + _CUT_WEIGHT * math.log(cut + 1e-6)
 
 
 def _landmarks(shape: Array, most: int, rng: np.random.Generator) -> Array:
@@ -63,10 +72,10 @@ def _graphs(by_shape: Array, by_data: Array) -> Iterator[Array]:
 
 
 def _distinct(partitions: Iterator[Array]) -> list[Array]:
-    numbered = map(in_order_of_appearance, partitions)
+    numbered = map(_in_order_of_appearance, partitions)
     return list({labels.tobytes(): labels for labels in numbered}.values())
 
 
-def in_order_of_appearance(labels: Array) -> Array:
+def _in_order_of_appearance(labels: Array) -> Array:
     _, firsts, indices = np.unique(labels, return_index=True, return_inverse=True)
     return np.argsort(np.argsort(firsts))[indices]

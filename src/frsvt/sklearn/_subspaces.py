@@ -13,11 +13,12 @@ import numpy as np
 
 from frsvt._base.types import Array
 from frsvt._linalg.dense import svd, thin_svd
+from frsvt._solvers.lrr.reduction import row_norms
 
 #: The variances of noise that are tried, along one axis and relative to a sample.
 _NOISES = np.logspace(-13, -1, 25)
 _MOST_ROUNDS = 12
-K=dict(div=5,bg=1,pen=0)
+
 
 @dataclass(frozen=True)
 class Subspace:
@@ -42,7 +43,7 @@ class Subspace:
         forms = squares @ (1 / variances)
         log_det = np.log(variances).sum(axis=0)
         if unspanned := dimension - len(self.energies):
-            beyond = np.where(is_member, 0, np.maximum(1 - squares.sum(axis=1), 0))
+            beyond = np.maximum(row_norms(points) ** 2 - squares.sum(axis=1), 0) * ~is_member
             forms += beyond[:, None] / ridges
             log_det += unspanned * np.log(ridges)
         # Leaving a sample out divides its form by this, and multiplies the determinant by it.
@@ -76,6 +77,7 @@ class Fit(NamedTuple):
     #: The labels, with -1 for the strays that the subspaces were fitted without.
     members: Array
     mixture: Mixture
+    #: The mean misfit for each dimension: the logarithm of a variance, up to a constant.
     misfit: float
 
 
@@ -89,7 +91,7 @@ def choose_noise(points: Array, partitions: list[Array]) -> float:
     partition, level = np.unravel_index(np.argmin(totals), np.shape(totals))
     if level > 1:
         # The worst samples draw the estimate up, and a sharper subspace separates the rest better.
-        return float(_NOISES[level]) / K['div']
+        return float(_NOISES[level]) / 5
     # No noise at all may be the truth, or the lure of features that are blank in a cluster, as
     # pixels are. So take the least noise at which the subspaces tell the clusters apart best.
     return float(_NOISES[disputes[partition].argmin()])
@@ -103,7 +105,7 @@ def stray_misfits(points: Array, noise: float, count: int) -> Array:
     """
     everyone = np.ones(len(points), bool)
     misfits, _ = Subspace.of(points).measure(points, np.array([noise]), everyone)
-    return misfits[:, 0] + 2 * np.log(count + 1)+K["pen"]
+    return misfits[:, 0] + 2 * np.log(count + 1)
 
 
 def refine(points: Array, members: Array, noise: float, as_strays: Array) -> Fit:
@@ -113,14 +115,15 @@ def refine(points: Array, members: Array, noise: float, as_strays: Array) -> Fit
         seen.add(members.tobytes())
         mixture = Mixture(_subspaces(points, members), noise)
         labels, misfits, _ = mixture.place(points, members)
-        moved = np.where(misfits < as_strays, labels, -1) if K['bg'] else labels
+        moved = np.where(misfits < as_strays, labels, -1)
         if np.count_nonzero(np.bincount(moved + 1)[1:]) < count:
             labels = np.where(members >= 0, members, labels)
             break
         if moved.tobytes() in seen or not rounds_left:
             break
         members = moved
-    return Fit(labels, members, mixture, float(np.minimum(misfits, as_strays).mean()))
+    misfit = float(np.minimum(misfits, as_strays).mean()) / points.shape[1]
+    return Fit(labels, members, mixture, misfit)
 
 
 def _subspaces(points: Array, labels: Array) -> list[Subspace]:

@@ -22,3 +22,10 @@ def rows_with_gaps(estimator: Any, X: Any, *, reset: bool) -> Array:
     )
     check_finite(rows, "X", allow_nan=True)
     return rows
+
+
+def complete_rows(estimator: Any, X: Any, *, reset: bool) -> Array:
+    """X as a floating-point array with nothing missing."""
+    rows = rows_with_gaps(estimator, X, reset=reset)
+    check_finite(rows, "X")
+    return rows

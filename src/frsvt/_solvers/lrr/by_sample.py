@@ -28,7 +28,10 @@ class SampleErrors:
 
     def start(self) -> Array:
         problem, span = self.problem, self.problem.span
-        if problem.atoms is problem.samples and self.lam >= row_norms(span.left / span.values).max():
+        if (
+            problem.atoms is problem.samples
+            and self.lam >= row_norms(span.left / span.values).max()
+        ):
             return (1 + self.tau) * problem.coordinates / span.values  # No errors: Z = P P'.
         W, multiplier = problem.guess(self.lam)
         return W + self.tau * multiplier

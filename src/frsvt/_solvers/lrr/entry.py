@@ -76,8 +76,6 @@ def lrr(
         progress=progress,
         callback=callback,
     )
-    if result.converged:
-        _warn_if_trivial(result, dictionary is None)
     return result
 
 
@@ -112,6 +110,8 @@ def solve(
         objective=monitor.history[-1].objective,
         **monitor.outcome(),
     )
+    if result.converged:
+        _warn_if_trivial(result, given)
     return result, problem
 
 
@@ -128,12 +128,12 @@ def _coefficients(W: LowRank, left: Array, gain: float, dtype: np.dtype[Any]) ->
     return LowRank(U, values, Vt, W.route, error_bound=np.inf)
 
 
-def _warn_if_trivial(result: LRRResult, is_own_dictionary: bool) -> None:
-    n = len(result.errors)
+def _warn_if_trivial(result: LRRResult, given: Inputs) -> None:
+    is_full = given.atoms is given.samples and result.rank == min(given.samples.shape) > 1
     if result.rank == 0 and result.errors.any():
         message = "the coefficients are zero, and all of X went to the errors; raise lam"
-    elif is_own_dictionary and result.rank == n > 1 and result.factors.s[-1] > 0.999:
-        message = "the coefficients are the identity: each sample stands for itself; lower lam"
+    elif is_full and result.factors.s[-1] > 1 - 1e-6:
+        message = "the errors are zero and the coefficients have full rank; lower lam"
     else:
         return
     warn(f"{message} (now {result.lam:.3g})", DegenerateWarning)

@@ -1,10 +1,11 @@
 """The default `lam`, from the spectrum of the dictionary.
 
 Z takes up a direction of singular value s once lam s^2 exceeds the typical length of the errors.
-Directions of noise do so at a fraction of 1 / s, and the median singular value measures the noise.
-A signal with a flat spectrum is taken up whole at a fraction of 1 / s too, and the mean measures
-the signal. The default lies midway between the two on a log scale. That matters where the noise is
-faint: it is then seldom white, and its strongest part lies far above the median.
+So r directions of one size s among n samples are taken up from about sqrt(r / n) / s on, and at
+1 / s every sample stands for itself. The default is such a weight for a size midway, on a log
+scale, between the signal (the mean singular value) and the noise (the median). That suits faint
+noise, which is seldom white. Where the spectrum does end in white noise, or in none at all, it
+tells exactly how far to go.
 """
 
 import math
@@ -13,25 +14,42 @@ import numpy as np
 
 from frsvt._solvers.lrr.reduction import Reduced, row_norms, spectral_norm, unit_rows
 
-_FRACTION = 0.5
-
 
 def default_weight(problem: Reduced, norm: str) -> float:
-    values = problem.span.values
+    values, atoms = problem.span.values, len(problem.atoms)
     if not (values.size and problem.coordinates.any()):
         return 1.0  # Z is zero whatever the weight.
-    lam = _FRACTION / math.sqrt(values.mean() * np.median(values))
-    # What the dictionary needs to represent itself, were it without noise.
-    if _is_noiseless(problem) and (exact := _exact_weight(problem, norm)) < 10 * lam:
+    size = math.sqrt(values.mean() * np.median(values))
+    lam = min(1.5 * math.sqrt(len(values) / atoms), 0.5) / size
+    # Data of low rank that need a far larger weight to be exact have faint noise after all.
+    if _is_noiseless(problem) and (exact := _exact_weight(problem, norm)) < 5 / size:
         lam = max(lam, 1.1 * exact)
+    else:
+        lam = min(lam, 0.9 * _noise_weight(problem))
     # The errors grow as the number of samples, and the nuclear norm as its root.
-    lam *= math.sqrt(len(problem.atoms) / len(problem.samples))
+    lam *= math.sqrt(atoms / len(problem.samples))
     return _above_trivial(problem, lam) / length_ratio(problem, norm)
 
 
 def length_ratio(problem: Reduced, norm: str) -> float:
     """The penalty on an error, relative to its length, if it is spread over half of the entries."""
     return math.sqrt(max(problem.samples.shape[1] / 2, 1)) if norm == "l1" else 1.0
+
+
+def _noise_weight(problem: Reduced) -> float:
+    """The weight at which Z begins to take up white noise; infinite if none can be seen.
+
+    The noise is the longest tail of the spectrum that stays below the Marchenko-Pastur edge for
+    its own energy. A short tail, or one about as strong as the rest, may be a flat signal.
+    """
+    squares, (m, n) = problem.span.values**2, problem.atoms.shape
+    tails, before = np.cumsum(squares[::-1])[::-1], np.arange(len(squares))
+    variances = tails / ((m - before) * (n - before))
+    edges = variances * (np.sqrt(m - before) + np.sqrt(n - before)) ** 2
+    first = int(np.argmax(squares <= edges))
+    if len(squares) - first < max(5, len(squares) / 8) or variances[first] > variances[0] / 2:
+        return math.inf
+    return math.sqrt(tails[first] / m) / float(squares[first])
 
 
 def _is_noiseless(problem: Reduced) -> bool:
