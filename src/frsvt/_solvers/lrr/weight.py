@@ -47,7 +47,7 @@ def _noise_weight(problem: Reduced) -> float:
     variances = tails / ((m - before) * (n - before))
     edges = variances * (np.sqrt(m - before) + np.sqrt(n - before)) ** 2
     first = int(np.argmax(squares <= edges))
-    if len(squares) - first < max(5, len(squares) / 8) or variances[first] > variances[0] / 2:
+    if len(squares) - first < max(5, len(squares) / 8) or variances[first] > variances[0] / 3:
         return math.inf
     return math.sqrt(tails[first] / m) / float(squares[first])
 
