@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 import scipy.linalg
-from sklearn.cluster import k_means
 
 from frsvt._base.types import Array
 from frsvt._linalg.dense import eigh, svd
@@ -40,7 +39,7 @@ def nearest(weights: Array) -> Array:
 
 
 def partition(weights: Array, count: int) -> Array:
-    """Labels by normalised spectral clustering (Ng, Jordan and Weiss)."""
+    """Labels by normalised spectral clustering in the form of Damle, Minden and Ying."""
     n = len(weights)
     _, vectors = scipy.linalg.eigh(_normalised(weights), subset_by_index=(n - count, n - 1))
     if vectors.shape[1] < count:  # The driver for a subset can lose equal eigenvalues.
@@ -79,8 +78,10 @@ def _normalised(weights: Array) -> Array:
 
 
 def _round(vectors: Array) -> Array:
-    """k-means on the unit rows, from the start of Damle, Minden and Ying, which needs no luck."""
-    count, points = vectors.shape[1], unit_rows(vectors)
-    _, pivots = scipy.linalg.qr(vectors.T, mode="r", pivoting=True)
-    left, _, right = svd(vectors[pivots[:count]])
-    return k_means(points, count, init=left @ right.T, n_init=1)[1]
+    """The nearest of the axes that pivoted QR picks. Unlike k-means, this needs no luck."""
+    count = vectors.shape[1]
+    pivots = scipy.linalg.qr(vectors.T, mode="r", pivoting=True)[1][:count]
+    left, _, right = svd(vectors[pivots])
+    labels = np.argmax(vectors @ right @ left.T, axis=1)
+    labels[pivots] = np.arange(count)  # No cluster is left empty.
+    return labels
