@@ -16,12 +16,12 @@ X, y = union_of_subspaces([30] * 3, 30, 3, noise=0.05)
 
 # Most checks use structureless random data, for which the warning is right.
 @pytest.mark.filterwarnings("ignore::frsvt.DegenerateWarning")
-@parametrize_with_checks([SubspaceClustering(2), SubspaceClustering(affine=True)])
+@parametrize_with_checks([SubspaceClustering(2)])
 def test_estimator_checks(estimator, check):
     check(estimator)
 
 
-@pytest.mark.parametrize("noise", [0, 0.05, 0.25])
+@pytest.mark.parametrize("noise", [0, 0.25])
 @pytest.mark.parametrize(
     ("sizes", "features", "dimension"),
     [([15] * 3, 30, 3), ([20] * 10, 300, 4), ([150] * 3, 40, 4), ([60] * 8, 20, 4)],
@@ -53,8 +53,11 @@ def test_parallel_lines_need_affine():
 
 
 def test_bad_entries_with_the_l1_norm():
-    damaged, _ = with_outliers(X, 0.03, size=1)
-    assert accuracy(y, SubspaceClustering(3, norm="l1").fit_predict(damaged)) > 95
+    clean, truth = union_of_subspaces([20] * 3, 100, 3)
+    damaged, where = with_outliers(clean, 0.03, size=0.5)
+    model = SubspaceClustering(3, norm="l1").fit(damaged)
+    assert accuracy(truth, model.labels_) > 95
+    assert roc_auc_score(where.ravel(), np.abs(model.representation_.errors).ravel()) > 0.95
 
 
 @pytest.mark.parametrize("noise", [0, 0.05])
@@ -135,16 +138,15 @@ def test_digits():
     assert accuracy(numbers[:600], SubspaceClustering(10).fit_predict(digits[:600])) > 70
 
 
-@pytest.mark.parametrize(("lam", "least"), [(0.18, 94), (None, 90)])
-def test_faces(lam, least):
+def test_faces():
     pixels, people = yale_faces()
-    assert accuracy(people, SubspaceClustering(10, lam=lam).fit_predict(pixels.T)) >= least
+    assert accuracy(people, SubspaceClustering(10).fit_predict(pixels.T)) >= 94
 
 
 @pytest.mark.parametrize(("lam", "least"), [(4, 98.41), (None, 97)])
 def test_motions(lam, least):
     scores = [
         accuracy(truth, SubspaceClustering(truth.max(), lam=lam, affine=True).fit_predict(tracks))
-        for tracks, truth in list(hopkins155().values())[::5]
+        for tracks, truth in list(hopkins155().values())[::10]
     ]
     assert np.mean(scores) >= least

@@ -7,7 +7,7 @@ import scipy.linalg
 
 from frsvt._base.types import Array
 from frsvt._linalg.dense import eigh, svd
-from frsvt._solvers.lrr.reduction import unit_rows
+from frsvt._solvers.lrr.reduction import eigenvalues, unit_rows
 
 _NEIGHBOURS = 10
 #: The most clusters that `count_clusters` looks for.
@@ -50,7 +50,7 @@ def partition(weights: Array, count: int) -> Array:
 def count_clusters(weights: Array) -> int:
     """Where the eigenvalues of the Laplacian rise by the largest factor."""
     most = min(_MOST_CLUSTERS, len(weights) // 3)
-    cuts = 1 - np.linalg.eigvalsh(_normalised(weights))[::-1][1 : most + 1]
+    cuts = 1 - eigenvalues(_normalised(weights))[1 : most + 1]
     # Within one subspace the second eigenvalue is 1/3 for a plane, and more in other dimensions.
     if most < 2 or cuts[0] > 0.25:
         return 1

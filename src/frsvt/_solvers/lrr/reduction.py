@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from frsvt._base.types import Array
-from frsvt._linalg.dense import thin_svd
+from frsvt._linalg.dense import eigh, thin_svd
 from frsvt._linalg.precision import EPS_DOUBLE
 from frsvt._linalg.threads import blas_for
 
@@ -28,9 +28,17 @@ def unit_rows(matrix: Array) -> Array:
     return matrix / np.where(norms > 0, norms, 1)[:, None]
 
 
+def eigenvalues(symmetric: Array) -> Array:
+    """Largest first. Without the vectors they take a third of the time."""
+    try:
+        return np.linalg.eigvalsh(symmetric)[::-1]
+    except np.linalg.LinAlgError:
+        return eigh(symmetric)[0]
+
+
 def spectral_norm(matrix: Array) -> float:
     gram = matrix.T @ matrix if len(matrix) >= matrix.shape[1] else matrix @ matrix.T
-    return float(np.sqrt(np.linalg.eigvalsh(gram).max(initial=0)))
+    return float(np.sqrt(eigenvalues(gram).max(initial=0)))
 
 
 @dataclass(frozen=True)
