@@ -1,0 +1,107 @@
+"""The problem in the singular vectors of its dictionary.
+
+With A = P diag(s) Q', any part of Z outside the span of P adds to |Z|_* and nothing to Z A. So
+Z = W P', and what is left is
+
+    min |W|_* + lam |X - W diag(s) Q'|
+
+in a matrix W that has one row for each sample and only rank(A) columns.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from frsvt._base.types import Array
+from frsvt._linalg.dense import eigh, thin_svd
+from frsvt._linalg.precision import EPS_DOUBLE
+from frsvt._linalg.threads import blas_for
+
+
+def row_norms(matrix: Array) -> Array:
+    return np.sqrt(np.einsum("ij,ij->i", matrix, matrix))
+
+
+def unit_rows(matrix: Array) -> Array:
+    """`matrix` with rows of length 1, except for those of length 0."""
+    norms = row_norms(matrix)
+    return matrix / np.where(norms > 0, norms, 1)[:, None]
+
+
+def eigenvalues(symmetric: Array) -> Array:
+    """Largest first. Without the vectors they take a third of the time."""
+    try:
+        return np.linalg.eigvalsh(symmetric)[::-1]
+    except np.linalg.LinAlgError:
+        return eigh(symmetric)[0]
+
+
+def spectral_norm(matrix: Array) -> float:
+    gram = matrix.T @ matrix if len(matrix) >= matrix.shape[1] else matrix @ matrix.T
+    return float(np.sqrt(eigenvalues(gram).max(initial=0)))
+
+
+@dataclass(frozen=True)
+class Span:
+    """A matrix as left diag(values) right', without the values that are rounding errors."""
+
+    left: Array
+    values: Array
+    right: Array
+
+    @classmethod
+    def of(cls, matrix: Array, rounding: float, skew: float) -> "Span":
+        """The entries are off by `rounding`, relatively. The vectors may be off by `skew`."""
+        if len(matrix) < matrix.shape[1]:
+            span = cls.of(matrix.T, rounding, skew)
+            return cls(span.right, span.values, span.left)
+        with blas_for(matrix.shape[1]):
+            left, values, right = thin_svd(matrix, skew)
+        noise = max(4 * rounding, len(matrix) * EPS_DOUBLE) * values[0]
+        rank = np.count_nonzero(values > noise)
+        return cls(left[:, :rank], values[:rank], right[:, :rank])
+
+    @property
+    def rank(self) -> int:
+        return len(self.values)
+
+
+@dataclass(frozen=True)
+class Reduced:
+    """The samples X, the atoms A, and where the samples lie relative to the span of the atoms."""
+
+    samples: Array
+    atoms: Array
+    span: Span
+    #: X Q.
+    coordinates: Array
+    #: The distance of each sample from the span.
+    distances: Array
+
+    @classmethod
+    def of(cls, samples: Array, atoms: Array, rounding: float, skew: float) -> "Reduced":
+        span = Span.of(atoms, rounding, skew)
+        if atoms is samples:
+            # A sample of zeros must not turn into rounding errors, which have a direction.
+            coordinates = span.left * span.values * samples.any(axis=1, keepdims=True)
+            return cls(samples, atoms, span, coordinates, np.zeros(len(samples)))
+        coordinates = samples @ span.right
+        distances = row_norms(samples - coordinates @ span.right.T)
+        return cls(samples, atoms, span, coordinates, distances)
+
+    def residuals(self, W: Array) -> Array:
+        """The errors that W leaves."""
+        return self.samples - (W * self.span.values) @ self.span.right.T
+
+    def guess(self, lam: float) -> tuple[Array, Array]:
+        """W and its multiplier if all errors were equally long, and `lam` the weight on that.
+
+        Each direction of the span would then be shrunk by a factor of its own.
+        """
+        values = self.span.values
+        energies = np.mean(self.coordinates**2, axis=0)
+        left_over = np.cumsum(energies[::-1])[::-1] + np.mean(self.distances**2)
+        exact = self.coordinates / values
+        sizes = np.maximum(row_norms(exact.T), 1e-100)
+        pulls = lam * values**2 * sizes / np.sqrt(left_over + 1e-200)
+        return exact * (1 - 1 / np.maximum(pulls, 1)), exact * (np.minimum(pulls, 1) / sizes)
