@@ -105,3 +105,14 @@ def union_of_subspaces(
         weights = rng.standard_normal((sizes[label], dimension)) / np.sqrt(dimension)
         rows[labels == label] += weights @ basis.T
     return rows, labels
+
+
+def planted_rows(start: int, stop: int, n: int, rank: int) -> tuple[Array, Array]:
+    """Some rows of a problem like Table 5's, as (M, L), for one that is made in pieces."""
+    right = np.random.default_rng(0).standard_normal((rank, n))
+    rng = np.random.default_rng([1, start])
+    low_rank = rng.standard_normal((stop - start, rank)) @ right
+    damaged = low_rank.copy()
+    where = rng.random(damaged.shape, dtype=np.float32) < 0.1
+    damaged[where] += rng.uniform(-500, 500, np.count_nonzero(where))
+    return damaged, low_rank

@@ -1,5 +1,6 @@
 """Robust PCA with default arguments, against pyrpca."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,11 @@ import frsvt
 from benchmarks import datasets
 from benchmarks.datasets import Array
 from benchmarks.harness import Timed, print_table, race, relative_error
+
+try:
+    import torch
+except ImportError:
+    torch = None
 
 
 def against_pyrpca(M: Array, **others: Any) -> dict[str, Timed]:
@@ -34,7 +40,10 @@ def planted_row(m: int, n: int) -> list[Any]:
             left = M @ right
             np.matmul(left, left.T @ M, out=out)
 
-    times = against_pyrpca(M, products=three_products)
+    others = {"products": three_products}
+    if torch is not None:
+        others["torch"] = partial(frsvt.rpca, torch.tensor(M))
+    times = against_pyrpca(M, **others)
     ours, peer = times["frsvt"], times["pyrpca"]
     floor = times["products"].seconds / 10 * ours.value.n_iter
     return [
@@ -45,6 +54,7 @@ def planted_row(m: int, n: int) -> list[Any]:
         f"{ours.seconds / floor:.2f}",
         relative_error(ours.value.low_rank, L),
         relative_error(peer.value[0], L),
+        f"{peer.seconds / times['torch'].seconds:.0f}x" if torch else "not installed",
     ]
 
 
@@ -73,6 +83,7 @@ def run(quick: bool) -> None:
             "Time / floor",
             "NRMSE",
             "pyrpca's",
+            "Speed-up on PyTorch",
         ],
         (planted_row(*shape) for shape in ([(60, 40)] if quick else [(2000, 2000), (10000, 100)])),
     )

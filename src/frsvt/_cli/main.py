@@ -67,7 +67,12 @@ def run(arguments: Sequence[str]) -> int:
         except (KeyboardInterrupt, typer.Abort):
             status = Status.INTERRUPTED
         except OSError as error:
-            _say("error", f"{error.filename}: {error.strerror}" if error.filename else error)
+            _say(
+                "error",
+                f"{error.filename}: {error.strerror}"
+                if error.filename
+                else error.strerror or error,
+            )
             return Status.ERROR
         except (ValueError, TypeError, MemoryError, OverflowError, ImportError) as error:
             _say("error", str(error) or "out of memory")

@@ -12,6 +12,7 @@ from frsvt._base.files import staged
 from frsvt._base.types import Array, Matrix
 from frsvt._solvers.iteration import Iteration
 from frsvt._solvers.lrr import LRRResult
+from frsvt._thresholding.lowrank import LowRank
 
 with needs_extra("plot"):
     from matplotlib.backend_bases import FigureCanvasBase
@@ -40,11 +41,13 @@ def save(figure: Figure, path: Path) -> None:
 
 
 def sample_of(matrix: Matrix) -> Array:
-    """As much of a dense or sparse matrix as can be drawn."""
+    """As much of a matrix of any kind as can be drawn."""
     m, n = matrix.shape
+    if isinstance(matrix, LowRank):
+        return np.asarray((matrix.U[thinned(m)] * matrix.s) @ matrix.Vt[:, thinned(n)])
     if is_sparse(matrix):
         return matrix.tocsr()[thinned(m), thinned(n)].toarray()
-    return matrix[thinned(m), thinned(n)]
+    return np.asarray(matrix[thinned(m), thinned(n)])
 
 
 def plot_solution(

@@ -16,7 +16,7 @@ from frsvt._base.types import Array, Matrix
 from frsvt._cli import options
 
 #: `frsvt.io.read`, with the user's options.
-Reader: TypeAlias = Callable[[Path], io.Dataset]
+Reader: TypeAlias = functools.partial[io.Dataset]
 
 _SAMPLE_SIDE = 2000
 

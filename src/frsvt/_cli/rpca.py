@@ -2,7 +2,7 @@
 
 import enum
 from pathlib import Path
-from typing import Annotated, Any, cast
+from typing import Annotated, Any
 
 import numpy as np
 import typer
@@ -10,13 +10,13 @@ import typer
 import frsvt
 from frsvt import io
 from frsvt._base.types import Array
-from frsvt._cli import options, scaling
+from frsvt._cli import large, options, scaling
 from frsvt._cli.outliers import Outliers
 from frsvt._cli.outputs import check_listing, check_outputs, save_parts, target_of
 from frsvt._cli.reading import Reader, dense_matrix, reads_input
 from frsvt._cli.scaling import Scaling
 from frsvt._cli.summary import Summary
-from frsvt._thresholding.methods import Method
+from frsvt._solvers.pursuit.outputs import RESULT_FILES
 from frsvt.io._formats import Kind
 from frsvt.io._writer import Target
 
@@ -73,6 +73,17 @@ def rpca(
     ] = None,
     max_iter: options.MaxIter = 1000,
     seed: options.Seed = 0,
+    memory: large.Memory = None,
+    scratch: large.Scratch = None,
+    checkpoint: Annotated[
+        Path | None,
+        typer.Option(help="Work in files, and save the run here. If this exists, resume from it."),
+    ] = None,
+    scheduler: large.Scheduler = None,
+    factors: Annotated[
+        bool,
+        typer.Option("--factors", help="In files or on a cluster: save L as U, s and Vt."),
+    ] = False,
     plot: options.Plot = None,
     force: options.Force = False,
     quiet: options.Quiet = False,
@@ -83,7 +94,27 @@ def rpca(
     \b
     Example: frsvt rpca readings.csv --missing -200 -o parts --outliers outliers.csv
     Example: frsvt rpca faces.mat --var obj.X -o parts.npz --plot parts.png
+    Example: frsvt rpca big.npy --memory 1GB --checkpoint run.npz -o parts
     """
+    solver: dict[str, Any] = {
+        "lam": lam,
+        "keep": keep,
+        "method": method,
+        "tol": tol,
+        "gap_tol": gap_tol,
+    }
+    solver |= {"max_iter": max_iter, "random_state": seed, "progress": not quiet}
+    elsewhere = large.Large(source, memory, scratch, scheduler, checkpoint)
+    if elsewhere.is_asked:
+        elsewhere.check(output, force, {"part": part, "outliers": listing, "scale": scale})
+        check_outputs(source, None, plot, force=force)
+        solver |= {"noise": _noise_level(noise, "array", gap_tol), "as_factors": factors}
+        return _split_large(elsewhere, read, solver, output, plot).finish(
+            as_json=as_json, quiet=quiet
+        )
+    if factors or scratch:
+        raise ValueError("--factors and --scratch go with --memory")
+
     check_outputs(source, output, plot, force=force)
     check_listing(source, listing, output, force=force)
     data = read(source)
@@ -100,19 +131,8 @@ def rpca(
         "the low-rank part is 0 there" if units.centres is None else "they get the medians"
     )
     with summary.naming_gaps(empty, consequence), summary.solving():
-        result = frsvt.rpca(
-            scaled,
-            lam=lam,
-            noise=_noise_level(noise, data, gap_tol),
-            keep=keep,
-            method=cast(Method, method),
-            tol=tol,
-            gap_tol=gap_tol,
-            max_iter=max_iter,
-            random_state=seed,
-            progress=not quiet,
-        )
-    _report(summary, result, int(gaps.sum()), has_gap=gap_tol is not None)
+        result = frsvt.rpca(scaled, noise=_noise_level(noise, data.layout, gap_tol), **solver)
+    _report(summary, result, has_gap=gap_tol is not None)
     outliers = Outliers(data, matrix, units.restore(result.low_rank), result.sparse)
     outliers.report(summary, top)
 
@@ -132,9 +152,44 @@ def rpca(
     return summary.finish(as_json=as_json, quiet=quiet)
 
 
-def _noise_level(given: str | None, data: io.Dataset, gap_tol: float | None) -> Any:
+def _split_large(
+    elsewhere: large.Large,
+    read: Reader,
+    solver: dict[str, Any],
+    output: Path | None,
+    plot: Path | None,
+) -> Summary:
+    # A new result is written in place. One that replaces another waits until it is whole.
+    is_new = output is not None and not any((output / name).exists() for name in RESULT_FILES)
+    out = output if is_new and not elsewhere.scheduler else None
+    with elsewhere.opened(read) as (matrix, summary):
+        with summary.solving():
+            result = frsvt.rpca(
+                matrix, out=out, checkpoint=elsewhere.checkpoint, **elsewhere.storage, **solver
+            )
+        _report(summary, result, has_gap=solver["gap_tol"] is not None)
+        arrays = {"low_rank": result.low_rank}
+        if solver["as_factors"]:
+            arrays = {name: getattr(result.factors, name) for name in ("U", "s", "Vt")}
+        if output is not None:
+            if out is None:
+                large.save_arrays(output, arrays | {"sparse": result.sparse})
+            summary.add_output(output, ", ".join([*arrays, "sparse"]))
+        if plot is not None:
+            from frsvt._cli.pictures import plot_solution, sample_of
+
+            low_rank, sparse = map(sample_of, result)
+            shown = {"Their sum": low_rank + sparse, "Low-rank": low_rank, "Sparse": sparse}
+            plot_solution(
+                plot, shown, np.asarray(result.factors.s), result.history, shape=matrix.shape
+            )
+            summary.add_output(plot, "a picture")
+    return summary
+
+
+def _noise_level(given: str | None, layout: str, gap_tol: float | None) -> Any:
     if given is None:
-        return None if data.layout == "array" or gap_tol is not None else "auto"
+        return None if layout == "array" or gap_tol is not None else "auto"
     try:
         return given if given == "auto" else float(given) or None
     except ValueError:
@@ -143,8 +198,8 @@ def _noise_level(given: str | None, data: io.Dataset, gap_tol: float | None) -> 
         ) from None
 
 
-def _report(summary: Summary, result: frsvt.RPCAResult, gaps: int, *, has_gap: bool) -> None:
-    count = np.count_nonzero(result.sparse)
+def _report(summary: Summary, result: frsvt.RPCAResult, *, has_gap: bool) -> None:
+    count, gaps = result.n_outliers, result.n_missing
     if gaps:
         summary.add(f"  {gaps} values are missing ({gaps / result.sparse.size:.1%})")
     summary.add_ending(result.converged, result.n_iter)

@@ -21,17 +21,21 @@ from frsvt._cli.options import Status
 class Summary:
     """Collects the report of one run."""
 
-    def __init__(self, source: Path, data: io.Dataset, shape: tuple[int, ...]) -> None:
+    def __init__(self, source: Path, data: io.Dataset | None, shape: tuple[int, ...]) -> None:
+        """`data` is None for an array that was not loaded."""
         self._lines: list[str] = []
         self._facts: dict[str, Any] = {"written": []}
         self._data = data
         self._seconds = 0.0
+        m, n = shape
+        layout = "array" if data is None else data.layout
+        self.add(f"{source.name}: {m} x {n}", input=str(source), shape=[m, n], layout=layout)
+        if data is None:
+            return
         notes = list(data.notes)
         if data.values.ndim > 2:
             sides = " x ".join(map(str, data.values.shape))
             notes.append(f"unfolded {sides} along its first axis; the results have that shape")
-        m, n = shape
-        self.add(f"{source.name}: {m} x {n}", input=str(source), shape=[m, n], layout=data.layout)
         self.add(*(f"  {note}" for note in notes), notes=notes, carried=data.carried)
         if data.carried:
             self.add(f"  carried through untouched: {list_some(data.carried, 20)}")
@@ -53,7 +57,7 @@ class Summary:
     def naming_gaps(self, empty: Sequence[Any], consequence: str) -> Iterator[None]:
         """Name the empty rows and columns of a table by label, where a solver gives indices."""
         with warnings.catch_warnings():
-            if self._data.layout != "array":
+            if self._data is not None and self._data.layout != "array":
                 warnings.filterwarnings("ignore", "nothing is observed in these")
                 for axis, noun in enumerate(("rows", "columns")):
                     if names := labels_of(self._data, axis, np.flatnonzero(empty[axis])):

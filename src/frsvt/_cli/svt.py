@@ -1,7 +1,7 @@
 """``frsvt svt``."""
 
 from pathlib import Path
-from typing import Annotated, cast
+from typing import Annotated, Any, cast
 
 import numpy as np
 import typer
@@ -11,7 +11,7 @@ from frsvt import io
 from frsvt._base.checks import is_sparse
 from frsvt._base.progress import progress_bar
 from frsvt._base.types import Matrix
-from frsvt._cli import options
+from frsvt._cli import large, options
 from frsvt._cli.outputs import check_outputs, save_parts, target_of
 from frsvt._cli.reading import Reader, dense_matrix, reads_input
 from frsvt._cli.scaling import Scaling
@@ -42,6 +42,9 @@ def svt(
     method: options.MethodName = "auto",
     tol: options.Tolerance = None,
     seed: options.Seed = 0,
+    memory: large.Memory = None,
+    scratch: large.Scratch = None,
+    scheduler: large.Scheduler = None,
     plot: options.Plot = None,
     force: options.Force = False,
     quiet: options.Quiet = False,
@@ -51,6 +54,36 @@ def svt(
 
     Example: frsvt svt noisy.npy --tau 5 -o smooth.npy
     """
+
+    def threshold(matrix: Matrix, summary: Summary, **storage: Any) -> frsvt.LowRank:
+        with summary.solving(), progress_bar("svt", enabled=not quiet):
+            result = frsvt.svt(
+                matrix,
+                tau,
+                keep=keep,
+                method=cast(Method, method),
+                tol=tol,
+                random_state=seed,
+                **storage,
+            )
+        _report(summary, result, tau)
+        return result
+
+    elsewhere = large.Large(source, memory, scratch, scheduler)
+    if elsewhere.is_asked:
+        elsewhere.check(output, force, {"scale": scale})
+        check_outputs(source, None, plot, force=force)
+        with elsewhere.opened(read) as (matrix, summary):
+            result = threshold(matrix, summary, **elsewhere.storage)
+            if output is not None:
+                large.save_arrays(output, {"U": result.U, "s": result.s, "Vt": result.Vt})
+                summary.add_output(output, "U, s, Vt")
+            if plot is not None:
+                _plot(plot, {}, result, None, summary)
+        return summary.finish(as_json=as_json, quiet=quiet)
+    if scratch:
+        raise ValueError("--scratch goes with --memory")
+
     check_outputs(source, output, plot, force=force)
     data = read(source)
     target = target_of(output, source, data)
@@ -60,19 +93,7 @@ def svt(
     units.report(summary, data)
 
     scaled = units.apply(matrix)
-    with summary.solving(), progress_bar("svt", enabled=not quiet):
-        result = frsvt.svt(
-            scaled, tau, keep=keep, method=cast(Method, method), tol=tol, random_state=seed
-        )
-    summary.add(
-        f"rank {result.rank} at tau {tau:g}",
-        f"route: {result.route}; relative error at most {result.error_bound:.1e}",
-        rank=result.rank,
-        tau=tau,
-        route=result.route,
-        error_bound=result.error_bound,
-        singular_values=result.s,
-    )
+    result = threshold(scaled, summary)
 
     if output is not None and target is not None:
         if target.holds_several and target.kind not in (*TABLES, Kind.IMAGE):
@@ -84,14 +105,30 @@ def svt(
         else:
             save_parts(output, {"low_rank": units.restore(result.toarray())}, data, summary)
     if plot is not None:
-        from frsvt._cli.pictures import plot_solution, sample_of, thinned
-
-        m, n = result.shape
-        shown = {"Input": sample_of(scaled)}
-        shown["Low-rank"] = (result.U[thinned(m)] * result.s) @ result.Vt[:, thinned(n)]
-        plot_solution(plot, shown, result.s, columns=data.column_labels, shape=(m, n))
-        summary.add_output(plot, "a picture")
+        _plot(plot, {"Input": scaled}, result, data.column_labels, summary)
     return summary.finish(as_json=as_json, quiet=quiet)
+
+
+def _report(summary: Summary, result: frsvt.LowRank, tau: float) -> None:
+    summary.add(
+        f"rank {result.rank} at tau {tau:g}",
+        f"route: {result.route}; relative error at most {result.error_bound:.1e}",
+        rank=result.rank,
+        tau=tau,
+        route=result.route,
+        error_bound=result.error_bound,
+        singular_values=np.asarray(result.s),
+    )
+
+
+def _plot(
+    path: Path, inputs: dict[str, Matrix], result: frsvt.LowRank, columns: Any, summary: Summary
+) -> None:
+    from frsvt._cli.pictures import plot_solution, sample_of
+
+    shown = {title: sample_of(matrix) for title, matrix in (inputs | {"Low-rank": result}).items()}
+    plot_solution(path, shown, np.asarray(result.s), columns=columns, shape=result.shape)
+    summary.add_output(path, "a picture")
 
 
 def _whole_matrix(data: io.Dataset, *, stays_sparse: bool) -> Matrix:

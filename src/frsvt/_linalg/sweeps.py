@@ -131,12 +131,12 @@ class ThreadedBlocks:
         self.workers = core_count() if matrix.size >= 2**17 else 1
         self.rows = split_rows(*self.shape, self.workers)
         self.blocks = [Block(matrix[rows], rows=rows) for rows in self.rows]
-        self._companions: dict[str, Array] = {}
+        self.companions: dict[str, Array] = {}
         self.attach(**companions)
 
     def attach(self, **companions: Array) -> None:
         """Give each block its rows of these arrays."""
-        self._companions.update(companions)
+        self.companions.update(companions)
         for name, array in companions.items():
             for block, rows in zip(self.blocks, self.rows, strict=True):
                 setattr(block, name, array[rows])
@@ -151,7 +151,7 @@ class ThreadedBlocks:
         # spinning from the eigenvalues of the last one: let them do the work.
         m, n = self.shape
         is_squat = n >= PARALLEL_FROM and m <= 8 * n
-        return SingleBlock(self.matrix, **self._companions) if is_squat else self
+        return SingleBlock(self.matrix, **self.companions) if is_squat else self
 
     def stack(self, rows_of: Callable[[Block], Matrix], width: int, dtype: np.dtype[Any]) -> Array:
         stacked = np.empty((self.shape[0], width), dtype)
@@ -164,9 +164,9 @@ class ThreadedBlocks:
 
     def finish(self, step: Step, parts: tuple[Part, ...]) -> tuple[Sums, dict[Part, Matrix]]:
         self.attach(sparse=self.matrix)
-        if "low_rank" in parts and "low_rank" not in self._companions:
+        if "low_rank" in parts and "low_rank" not in self.companions:
             self.attach(low_rank=np.empty_like(self.matrix))
-        return self.sweep(step), {part: self._companions[part] for part in parts}
+        return self.sweep(step), {part: self.companions[part] for part in parts}
 
 
 class SingleBlock:

@@ -87,7 +87,7 @@ def require_array(shape: Sequence[int], dtype: Any = float) -> None:
     require_memory(
         math.prod(map(int, shape)) * np.dtype(dtype).itemsize,
         f"an array of {' x '.join(map(str, shape))}",
-        "save a part of it",
+        "save a part of it, or give rpca or svt a --memory budget",
     )
 
 

@@ -9,7 +9,6 @@ import collections
 import functools
 import itertools
 import math
-import operator
 import uuid
 from collections.abc import Callable
 from typing import Any
@@ -70,24 +69,27 @@ class ClusterBlocks:
         return self
 
     def stack(self, rows_of: Callable[[Block], Matrix], width: int, dtype: np.dtype[Any]) -> Matrix:
-        # The result outlives the solve, so its tasks take along all that a fresh shard would need.
-        changes = self._submit(None, functools.partial(Changes, 0, tuple(self._steps)))
-        pieces = [
-            self._submit(None, Shard.rows, shard, changes, rows_of, width, dtype)
-            for shard in self._shards
-        ]
-        _wait(pieces)
-        name = f"frsvt-{uuid.uuid4().hex}"
-        graph = {(name, index, 0): piece for index, piece in enumerate(pieces)}
-        return dask.array.Array(
-            graph, name, (self._heights, (width,)), meta=np.empty((0, 0), dtype)
-        )
+        return self._array(width, dtype, Shard.rows, rows_of, width, dtype)
 
     def finish(self, step: Step, parts: tuple[Part, ...]) -> tuple[Sums, dict[Part, Matrix]]:
         sums = self.sweep(Finishing(step, parts))
         return sums, {
-            part: self.stack(operator.attrgetter(part), self.shape[1], self.dtype) for part in parts
+            part: self._array(self.shape[1], self.dtype, Shard.part, part) for part in parts
         }
+
+    def _array(self, width: int, dtype: np.dtype[Any], method: Any, *arguments: Any) -> Matrix:
+        """The Dask array whose chunks are what this method of `Shard` returns."""
+        # It outlives the solve, so its tasks take along all that a fresh shard would need.
+        changes = self._submit(None, functools.partial(Changes, 0, tuple(self._steps)))
+        homes = {shard: home for home, shards in self._groups for shard in shards}
+        pieces = [
+            self._submit(homes[shard], method, shard, changes, *arguments) for shard in self._shards
+        ]
+        _wait(pieces)
+        name = f"frsvt-{uuid.uuid4().hex}"
+        graph = {(name, index, 0): piece for index, piece in enumerate(pieces)}
+        meta = np.empty((0, 0), dtype)
+        return dask.array.Array(graph, name, (self._heights, (width,)), meta=meta)
 
     def _submit(self, home: str | None, function: Callable[..., Any], *arguments: Any) -> Any:
         where = {} if home is None else {"workers": [home], "allow_other_workers": True}

@@ -68,6 +68,12 @@ class Shard:
             self._catch_up(changes)
             return self._blocks.stack(rows_of, width, dtype)
 
+    def part(self, changes: Changes, name: Part) -> Array:
+        """This shard's rows of L or S, once `changes` have finished the solve."""
+        with self._lock:
+            self._catch_up(changes)
+            return self._blocks.companions[name]
+
     def _catch_up(self, changes: Changes) -> bool:
         if self._version < changes.first:
             return False

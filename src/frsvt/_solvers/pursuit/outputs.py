@@ -18,6 +18,7 @@ from frsvt._thresholding.lowrank import LowRank
 from frsvt._thresholding.outcome import factorize
 
 _FACTORS = ("U", "s", "Vt")
+RESULT_FILES = tuple(f"{name}.npy" for name in ("low_rank", "sparse", *_FACTORS))
 
 
 class Parts(NamedTuple):
@@ -70,9 +71,9 @@ def check_folder(folder: Path) -> None:
     """Refuse, before any work is done, a folder that cannot be made or that holds a result."""
     if not folder.absolute().parent.is_dir() or folder.is_file():
         raise ValueError(f"out must be a folder, or a new name in one, and {folder} is neither")
-    for name in ("low_rank", "sparse", *_FACTORS):
-        if (folder / f"{name}.npy").exists():
-            raise FileExistsError(f"{folder / name}.npy exists; remove it, or choose another out")
+    for name in RESULT_FILES:
+        if (folder / name).exists():
+            raise FileExistsError(f"{folder / name} exists; remove it, or choose another out")
 
 
 def _dense_parts(as_factors: bool) -> tuple[Part, ...]:

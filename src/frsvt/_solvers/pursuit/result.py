@@ -34,6 +34,8 @@ class RPCAResult(Result):
         lam: The weight on S that was used.
         objective: The objective at L, with the best S for it.
         noise: The standard deviation of the dense noise, as given or estimated; None without.
+        n_outliers: The number of entries of S that are not zero.
+        n_missing: The number of entries of M that are missing.
     """
 
     low_rank: Matrix
@@ -43,7 +45,8 @@ class RPCAResult(Result):
     _problem: Problem
     #: The singular vectors of L on its shorter side.
     _vectors: Array
-    _outliers: int
+    n_outliers: int
+    n_missing: int
     _storage: Storage
     _mask: Array | None
     #: Whether the solve ran on NumPy arrays in memory.
@@ -103,6 +106,6 @@ class RPCAResult(Result):
 
     def _facts(self) -> str:
         m, n = self.low_rank.shape
-        share = self._outliers / (m * n)
+        share = self.n_outliers / (m * n)
         noise = "" if self.noise is None else f", noise={self.noise:.3g}"
         return f"{m} x {n}, rank={self.rank}, outliers={share:.1%}, lam={self.lam:.3g}{noise}"

@@ -181,4 +181,4 @@ class Finish:
         sparse = xp.where(is_outlier, misfit, xp.zeros_like(misfit))
         if self.unit != 1:
             low_rank, sparse = low_rank * self.unit, sparse * self.unit
-        return low_rank, sparse, int(xp.count_nonzero(is_outlier))
+        return low_rank, sparse, int(xp.count_nonzero(sparse != 0))

@@ -1,6 +1,6 @@
 """HDF5, and MATLAB v7.3, which is HDF5 with every array transposed."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -30,16 +30,21 @@ def read(file: BinaryIO, request: Request, *, is_matlab: bool) -> Matrix:
             names = [name for name in root if not name.startswith("#")]
             entries = [entry for name in names for entry in _walk(name, root[name], seen)]
         else:
-            entries = _datasets(root)
+            entries = _datasets(root, _load)
         return choose(entries, request)
 
 
-def _datasets(root: Any) -> list[Entry]:
+def open_dataset(path: Path, request: Request) -> Any:
+    """One dataset, not loaded. The file stays open as long as it is in use."""
+    return choose(_datasets(h5py.File(path, "r"), _own), request)
+
+
+def _datasets(root: Any, get: Callable[[Any], Any]) -> list[Entry]:
     entries = []
 
     def note(name: str, node: Any) -> None:
         if isinstance(node, h5py.Dataset) and node.shape and node.dtype.kind in "biufc":
-            entries.append(Entry(name, node.shape, partial(_load, node)))
+            entries.append(Entry(name, node.shape, partial(get, node)))
 
     root.visititems(note)
     if any("pandas_type" in node.attrs for node in root.values() if node is not None):
@@ -47,10 +52,14 @@ def _datasets(root: Any) -> list[Entry]:
     return entries
 
 
-def _load(dataset: Any) -> Array:
+def _own(dataset: Any) -> Any:
     if dataset.external or dataset.is_virtual:
         raise FileContentError(f"{dataset.name} is stored in other files; save a copy of it")
-    require_array(dataset.shape, dataset.dtype)
+    return dataset
+
+
+def _load(dataset: Any) -> Array:
+    require_array(_own(dataset).shape, dataset.dtype)
     array = dataset[()]
     return array["real"] + 1j * array["imag"] if array.dtype.names else array
 
