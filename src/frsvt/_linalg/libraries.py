@@ -88,7 +88,26 @@ def beside(small: Array, rows: Matrix) -> Matrix:
 
 def times(rows: Matrix, small: Array) -> Matrix:
     """The product of a block of rows and a small factor, where the block lives."""
-    return rows @ beside(small, rows)
+    if len(pieces := strips(rows, small.shape[1])) == 1:
+        return rows @ beside(small, rows)
+    product = np.empty((len(rows), small.shape[1]), np.result_type(rows, small))
+    for piece in pieces:
+        np.matmul(rows[piece], small, out=product[piece])
+    return product
+
+
+def strips(rows: Matrix, width: int) -> list[slice]:
+    """The pieces in which to multiply `rows` by a factor of `width` columns.
+
+    A thin product is mostly the repacking of its large factor. OpenBLAS skips that below a million
+    multiplications, and then runs up to three times as fast.
+    """
+    m, n = rows.shape
+    height = 10**6 // max(n * width, 1) // 4 * 4
+    is_plain = isinstance(rows, np.ndarray) and rows.dtype.kind == "f" and rows.flags.c_contiguous
+    if not is_plain or width > 32 or not 12 <= height < m:
+        return [slice(0, m)]
+    return [slice(start, start + height) for start in range(0, m, height)]
 
 
 def to_numpy(array: Matrix) -> Any:

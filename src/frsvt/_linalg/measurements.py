@@ -1,6 +1,7 @@
 """What one sweep can learn about a tall matrix A. Each measurement is a step over its blocks."""
 
 import functools
+import operator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from frsvt._base.types import Array, Matrix
 from frsvt._linalg.dense import adjoint
-from frsvt._linalg.libraries import dtype_of, has_double, in_precision, times, to_numpy
+from frsvt._linalg.libraries import dtype_of, has_double, in_precision, strips, times, to_numpy
 from frsvt._linalg.precision import EPS_DOUBLE, double, epsilon
 from frsvt._linalg.sketches import Sketch
 from frsvt._linalg.sweeps import Block, Mergeable, ReadOnly, Sums
@@ -97,7 +98,10 @@ class NormalProduct(ReadOnly):
     factor: Array
 
     def __call__(self, block: Block) -> Sums:
-        return (adjoint(times(block.matrix, self.factor)) @ block.matrix,)
+        pieces = strips(block.matrix, self.factor.shape[1])
+        parts = [block.matrix] if len(pieces) == 1 else (block.matrix[piece] for piece in pieces)
+        products = (adjoint(times(rows, self.factor)) @ rows for rows in parts)
+        return (functools.reduce(operator.iadd, products),)
 
 
 @dataclass(frozen=True)
