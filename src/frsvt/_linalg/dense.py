@@ -93,6 +93,16 @@ def _gram_schmidt(cosines: Array, max_gain: float) -> tuple[Array, Array, Array]
     return inverse[:, :count], kept, sines
 
 
+def svd_from_gram(gram: Array, tolerance: float) -> tuple[Array, Array] | None:
+    """s and V from X'X, or None if X V / s would depart from orthonormal by `tolerance`."""
+    least = EPS_DOUBLE / tolerance
+    squares = gram.diagonal().real
+    if squares.size == 0 or squares.min() <= least * squares.max():
+        return None
+    squares, right = eigh(gram)
+    return (np.sqrt(squares), right) if squares[-1] > least * squares[0] else None
+
+
 def thin_svd(matrix: Array, tolerance: float = 1e-14) -> tuple[Array, Array, Array]:
     """The SVD of a tall matrix in double precision, fast if its columns are roughly orthogonal.
 
@@ -102,12 +112,9 @@ def thin_svd(matrix: Array, tolerance: float = 1e-14) -> tuple[Array, Array, Arr
     if m < 2 * n or m * n * n < 100_000:
         return svd(matrix)
     gram = adjoint(matrix) @ matrix
-    squares = gram.diagonal().real
-    if squares.min() > tolerance**-1 * EPS_DOUBLE * squares.max():
-        squares, right = eigh(gram)
-        if squares[-1] > tolerance**-1 * EPS_DOUBLE * squares[0]:
-            values = np.sqrt(squares)
-            return matrix @ (right / values), values, right
+    if (found := svd_from_gram(gram, tolerance)) is not None:
+        values, right = found
+        return matrix @ (right / values), values, right
     transform, _, _ = whiten(gram, max_gain=30)
     if transform.shape[1] < n:
         return svd(matrix)

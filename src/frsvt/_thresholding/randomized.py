@@ -32,9 +32,9 @@ _MAX_CHECK_STEPS = 200
 _UNCERTAIN_CHECK_STEPS = 3
 
 
-def width_for(rank: float, spare: int, n: int) -> int:
+def width_for(rank: float, spare: int, n: int, share: float = 0.1) -> int:
     """The rank and some room, in multiples of 8, which is what BLAS computes anyway."""
-    return min(n, 8 * math.ceil((rank + max(spare, 0.1 * rank)) / 8))
+    return min(n, 8 * math.ceil((rank + max(spare, share * rank)) / 8))
 
 
 def steps_to_converge(reduction: float, last_kept: float, first_missed: float) -> float:

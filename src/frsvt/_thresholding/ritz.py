@@ -20,7 +20,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from frsvt._base.types import Array
-from frsvt._linalg.dense import adjoint, thin_svd, whiten
+from frsvt._linalg.dense import adjoint, svd_from_gram, thin_svd, whiten
 from frsvt._linalg.measurements import Measured, Projection
 from frsvt._linalg.precision import EPS_DOUBLE, frobenius
 
@@ -45,9 +45,7 @@ class Ritz:
         gram, coimage = measured.sums
         max_gain = projection.epsilon**-0.25
         transform, gain, lost = whiten(gram, max_gain)
-        vectors, spectrum, rotation = thin_svd(
-            adjoint(adjoint(transform) @ coimage), 1e-14 if precise else 1e-7
-        )
+        vectors, spectrum, rotation = _svd_of_product(adjoint(coimage), transform, gain, precise)
         skew = EPS_DOUBLE * gain**2 * frobenius(spectrum)  # Q is not quite orthonormal.
         rounding = 4 * (gain * measured.rounding + skew) + lost
         return cls(projection, gram, spectrum, vectors, transform @ rotation, rounding)
@@ -77,3 +75,16 @@ class Ritz:
             return sines / math.sqrt(1 - sines**2)
         squares = np.linalg.eigvalsh(adjoint(cosines) @ cosines) - doubt
         return math.sqrt(abs(np.sum(1 / squares - 1))) if squares[0] > 0 else math.inf
+
+
+def _svd_of_product(
+    tall: Array, transform: Array, gain: float, precise: bool
+) -> tuple[Array, Array, Array]:
+    """The SVD of A'Q = (A'Y) T. Where a rough one will do, that product need not be formed."""
+    tolerance = 1e-14 if precise else 1e-7
+    if not precise and len(tall) >= 2 * len(transform):
+        gram = adjoint(transform) @ (adjoint(tall) @ tall) @ transform
+        if (found := svd_from_gram(gram, tolerance / gain**2)) is not None:
+            values, rotation = found
+            return tall @ (transform @ (rotation / values)), values, rotation
+    return thin_svd(tall @ transform, tolerance)

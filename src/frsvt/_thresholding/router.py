@@ -148,9 +148,9 @@ class Router:
             surely_kept = int(np.sum(shrinkage.cutoffs == 0)) if shrinkage.cutoffs[-1] else 0
             width = max(min(COLD_WIDTH, n), width_for(surely_kept, spare, n))
         else:
-            if self.method == "auto" and previous.steps == 1 and not any(previous.rises):
-                spare = 3  # The rank has settled.
             width = width_for(previous.rank + min(previous.rises), spare, n)
+            if self.method == "auto" and previous.steps == 1 and not any(previous.rises):
+                width = width_for(previous.rank, 3, n, share=0.03)  # The rank has settled.
         budget = _budget(operand, shrinkage, accuracy) if self.method == "auto" else math.inf
         if budget < math.inf and (
             shrinkage.cutoffs[-1] <= noise_floor(operand)
