@@ -72,6 +72,8 @@ def complete(
     """
     tau = None if tau is None else checks.as_number(tau, "tau")
     reweight = checks.as_count(reweight, "reweight")
+    if checks.is_sparse(M) and method == "auto":
+        method = "randomized"  # The direct routes form m x n or n x n arrays.
     router = Router(method, checks.as_generator(random_state))
     given = observed_entries(M, observed)
     tol = as_tolerance(tol, np.dtype(float), double=1e-6 if tau == 0 else 1e-4, single=1e-4)

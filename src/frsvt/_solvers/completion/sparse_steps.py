@@ -17,6 +17,10 @@ from frsvt._solvers.proximal import Step, ratio
 from frsvt._thresholding.lowrank import LowRank
 from frsvt._thresholding.outcome import Accuracy
 from frsvt._thresholding.router import Router
+from frsvt._thresholding.shrinkage import Shrinkage
+
+#: The toll, as a share of the last movement of X or of the largest value that is waiting.
+_TOLL = 0.5
 
 
 class _Point(NamedTuple):
@@ -30,6 +34,12 @@ class SparseSteps:
 
     A change of low rank is spread over all entries, so the observed ones see only their share of
     it. Steps can thus be nearly 1 / density long, where plain soft-impute takes 1.
+
+    While X is still moving, the sampling of its error looks like noise, with thousands of singular
+    values above a small threshold. Let in, they would fill the memory, fit the observed entries and
+    leave only slowly. So a value that would raise the rank pays a toll on top of its threshold. That
+    penalty is no less than the true one and equal to it at X, so a step still descends; and the
+    toll vanishes as X settles, so the optimum is the same.
     """
 
     def __init__(self, entries: Entries, router: Router) -> None:
@@ -42,6 +52,7 @@ class SparseSteps:
         """Begin a solve from `model`."""
         self._penalty, self._offsets = penalty, model.offsets
         self._current = self._previous = self._point(model.factors)
+        self._toll = math.inf
 
     def model(self) -> Model:
         """The latest iterate."""
@@ -59,7 +70,7 @@ class SparseSteps:
 
         while True:
             step_size = self._step_size
-            factors, error = self._threshold(
+            factors, error, withheld = self._threshold(
                 _combine((1 + momentum, now), (-momentum, before)), descent, careful
             )
             following = self._point(factors)
@@ -77,7 +88,8 @@ class SparseSteps:
         if curvature * step_size < 0.7:
             self._step_size = min(1.1 * step_size, max(1.0, 1 / entries.density))
         self._previous, self._current = self._current, following
-        mapping = (frobenius(movement) + error) / step_size
+        self._toll = _TOLL * max(frobenius(movement), withheld.max(initial=0))
+        mapping = (frobenius(movement) + error + frobenius(withheld)) / step_size
         scale = max(gradient, 1e-8 * frobenius(factors.s) * entries.density)
         return Step(
             ratio(math.hypot(mapping, offset_change * math.sqrt(entries.density)), scale),
@@ -95,22 +107,24 @@ class SparseSteps:
 
     def _threshold(
         self, point: tuple[Array, Array], descent: Array, careful: bool
-    ) -> tuple[LowRank, float]:
+    ) -> tuple[LowRank, float, Array]:
+        """The next X, a bound on its error, and what the toll took from each new value."""
         (left, right), (m, n), step_size = point, self._entries.shape, self._step_size
         operator = sparse_plus_low_rank(self._entries.matrix(descent), step_size, left, right)
         size = step_size * frobenius(descent)
         cost = SPARSE_SLOWDOWN * len(descent) + (m + n) * left.shape[1]
         operand = ImplicitOperand(operator, size + frobenius(self._current.factors.s), cost)
-        # One step of subspace iteration for each of ours: the range converges along with X, and a
-        # passing burst of rank cannot fill the memory.
+        # One step of subspace iteration for each of ours: the range converges along with X.
         accuracy = Accuracy(
             absolute=1e-3 * size, certain=False, orthonormal=False, max_steps=4 if careful else 1
         )
-        thresholded = self._router.threshold(
-            operand, self._penalty.shrinkage(n, step_size), accuracy
-        )
+        rank, toll = self._current.factors.rank, min(self._toll, operand.norm)
+        thresholds = step_size * self._penalty.thresholds(n)
+        shrinkage = Shrinkage(n, 1.0, thresholds + toll * (np.arange(n) >= rank), pool=True)
+        thresholded = self._router.threshold(operand, shrinkage, accuracy)
+        excess = thresholded.spectrum - thresholds[: len(thresholded.spectrum)]
         error = thresholded.error if thresholded.route == "randomized" else 0.0
-        return thresholded.to_low_rank(operand), error
+        return thresholded.to_low_rank(operand), error, np.clip(excess[rank:], 0, toll)
 
 
 def sparse_plus_low_rank(sparse: Matrix, weight: float, left: Array, right: Array) -> Any:
