@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import scipy.io
+import scipy.sparse
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -79,3 +80,30 @@ def multioutput(name: str, targets: int) -> tuple[Array, Array]:
     records, _ = scipy.io.arff.loadarff(data_path(f"multioutput/{name}.arff"))
     table = np.array(records.tolist(), dtype=float)
     return table[:, :-targets], table[:, -targets:]
+
+
+def sampled_low_rank(
+    m: int, n: int, rank: int, count: int, seed: int = 0
+) -> tuple[Any, tuple[Array, Array, Array]]:
+    """`count` entries of a planted matrix, sparse, and the (rows, columns, values) of others."""
+    rng, held = np.random.default_rng(seed), min(count // 10, 100_000)
+    left, right = rng.standard_normal((rank, m)), rng.standard_normal((rank, n))
+    positions = rng.choice(m * n, count + held, replace=False)
+    rows, columns = (index.astype(np.int32) for index in np.divmod(positions, n))
+    values = sum(u[rows] * v[columns] for u, v in zip(left, right, strict=True))
+    known = scipy.sparse.csr_array((values[held:], (rows[held:], columns[held:])), shape=(m, n))
+    return known, (rows[:held].copy(), columns[:held].copy(), values[:held].copy())
+
+
+def air_quality() -> Array:
+    """13 hourly readings of gas and weather, 9357 x 13, with NaN for no reading."""
+    path = data_path("sensors/AirQualityUCI.csv")
+    table = np.genfromtxt(path, delimiter=",", skip_header=1, usecols=range(2, 15))
+    table = table[~np.isnan(table).all(axis=1)]
+    return np.where(table == -200, np.nan, table)
+
+
+def hide_a_fifth(M: Array) -> tuple[Array, Array]:
+    """M with a fifth of its observed entries turned to NaN, and where these are."""
+    hidden = (np.random.default_rng(0).random(M.shape) < 0.2) & ~np.isnan(M)
+    return np.where(hidden, np.nan, M), hidden

@@ -126,18 +126,33 @@ def test_a_data_frame_keeps_its_labels():
     )
 
 
-def test_a_sparse_matrix_is_never_made_dense():
-    rng, (m, n) = np.random.default_rng(0), (6000, 4000)
-    left, right = rng.standard_normal((m, 2)), rng.standard_normal((n, 2))
-    rows, cols = np.divmod(rng.choice(m * n, 250_000, replace=False), n)
-    M = scipy.sparse.coo_array(((left[rows] * right[cols]).sum(axis=1), (rows, cols)))
+@pytest.mark.parametrize("tau", [0, 0.3, None])
+def test_a_sparse_matrix_is_never_made_dense(tau):
+    m, n = 6000, 4000
+    M, (rows, cols, truth) = datasets.sampled_low_rank(m, n, 2, 250_000)
     results = []
-    assert peak_bytes(lambda: results.append(frsvt.complete(M, tau=0, tol=1e-3))) < 8 * m * n / 3
-    assert (
-        relative_error(
-            results[0].predict(np.arange(50)[:, None], np.arange(n)), left[:50] @ right.T
-        )
-        < 0.01
+    options = {"tau": tau, "tol": 1e-3}
+    frsvt.complete(M, tau=50, tol=1)  # The compiler's memory is not the solver's.
+    assert peak_bytes(lambda: results.append(frsvt.complete(M, **options))) < 8 * m * n / 4
+    assert relative_error(results[0].predict(rows, cols), truth) < 0.02
+
+
+@pytest.mark.parametrize(
+    ("form", "shape", "tau"),
+    [(as_sparse, (200, 150), 2.5), (as_dense, (200, 150), 2.5), (as_dense, (7000, 40), 12)],
+    ids=["sparse", "dense", "dense, compiled"],
+)
+def test_the_conditions_for_an_optimum_hold_with_uneven_gaps(form, shape, tau):
+    M = planted(*shape, 3, noise=0.3)[1] + np.linspace(0, 3, shape[0])[:, None]
+    known = random_mask(shape, np.linspace(0.1, 0.9, shape[1]))
+    result = frsvt.complete(form(M, known), tau=tau, scale=False, tol=1e-5)
+    rest, X = known * (M - result.factors.toarray()), result._model.factors
+    offsets, unit = result._model.offsets, result._units.unit
+    assert result.rank > 8  # Values of the noise have had to get in.
+    assert np.linalg.norm(rest, 2) < 1.001 * tau
+    np.testing.assert_allclose(rest @ X.Vt.T, tau * X.U, atol=1e-3)
+    np.testing.assert_allclose(
+        rest.sum(axis=1), offsets.row_penalty * unit * offsets.rows, atol=1e-3
     )
 
 

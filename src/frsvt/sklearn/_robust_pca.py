@@ -95,7 +95,8 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         coordinates = check_array(X, dtype=[np.float64, np.float32])
         if coordinates.shape[1] != self.n_components_:
             raise ValueError(
-                f"X has {coordinates.shape[1]} columns, but there are {self.n_components_} components"
+                f"X has {coordinates.shape[1]} columns, "
+                f"but there are {self.n_components_} components"
             )
         return coordinates @ self.components_
 

@@ -19,7 +19,7 @@ from frsvt._solvers.completion.offsets import Offsets
 from frsvt._solvers.completion.result import CompletionResult
 from frsvt._solvers.iteration import Callback, as_tolerance, monitored
 from frsvt._thresholding import lowrank
-from frsvt._thresholding.methods import Method
+from frsvt._thresholding.methods import Method, Randomized
 from frsvt._thresholding.router import Router
 from frsvt._thresholding.shrinkage import as_weights
 
@@ -73,7 +73,9 @@ def complete(
     tau = None if tau is None else checks.as_number(tau, "tau")
     reweight = checks.as_count(reweight, "reweight")
     if checks.is_sparse(M) and method == "auto":
-        method = "randomized"  # The direct routes form m x n or n x n arrays.
+        # The direct routes form m x n or n x n arrays. The sketch is carried through so many steps
+        # that few spare columns will do.
+        method = Randomized(oversampling=4)
     router = Router(method, checks.as_generator(random_state))
     given = observed_entries(M, observed)
     tol = as_tolerance(tol, np.dtype(float), double=1e-6 if tau == 0 else 1e-4, single=1e-4)

@@ -10,9 +10,12 @@ import scipy
 from frsvt._base import checks
 from frsvt._base.types import Array, Matrix
 from frsvt._linalg.precision import largest_magnitude, unit_near
+from frsvt._linalg.sampling import sample_product
+from frsvt._thresholding.lowrank import LowRank
 
 #: Columns are taken to be in different units if their spreads differ by more than this factor.
 UNITS_DIFFER_FROM = 4.0
+_CHUNK = 2**16
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +30,14 @@ class Entries:
     @classmethod
     def of_csr(cls, matrix: Matrix) -> "Entries":
         return cls(matrix.shape, matrix.indptr, matrix.indices, matrix.data)
+
+    @classmethod
+    def of_array(cls, array: Array) -> "Entries":
+        """Those that are not NaN."""
+        (m, n), positions = array.shape, np.flatnonzero(~np.isnan(array))
+        index_type = scipy.sparse.get_index_dtype(maxval=array.size)
+        starts = np.searchsorted(positions, np.arange(m + 1) * n).astype(index_type)
+        return cls((m, n), starts, positions.astype(index_type) % n, array.ravel()[positions])
 
     @property
     def count(self) -> int:
@@ -53,6 +64,13 @@ class Entries:
         stored = self.values if values is None else values
         return scipy.sparse.csr_array((stored, self.columns, self.starts), shape=self.shape)
 
+    def with_gaps(self) -> Array:
+        """A dense array, with NaN where there is no entry."""
+        array = np.full(self.shape, np.nan)
+        row_starts = np.arange(self.shape[0]) * self.shape[1]
+        array.ravel()[np.repeat(row_starts, self.row_counts) + self.columns] = self.values
+        return array
+
     def row_sums(self, values: Array) -> Array:
         return self.matrix(values) @ np.ones(self.shape[1])
 
@@ -62,8 +80,13 @@ class Entries:
     def spread(self, by_row: Array, by_column: Array) -> Array:
         """At each entry, the sum of its row's number and its column's."""
         total = np.repeat(by_row, self.row_counts)
-        total += by_column[self.columns]
+        for start in range(0, self.count, _CHUNK):  # No second array as large as the data.
+            total[start : start + _CHUNK] += by_column.take(self.columns[start : start + _CHUNK])
         return total
+
+    def sample(self, matrix: LowRank) -> Array:
+        """The values of `matrix` at these positions."""
+        return sample_product(matrix.U * matrix.s, matrix.Vt.T, self.rows(), self.columns)
 
     def holding(self, values: Array) -> "Entries":
         return replace(self, values=values)
@@ -82,9 +105,7 @@ class Entries:
 def observed_entries(M: Any, observed: Any) -> Entries:
     """Check the arguments of `complete`, and copy the known entries in their working precision."""
     if not checks.is_sparse(M):
-        array = checks.with_gaps(checks.as_array(M, "M"), observed, "M")
-        known = ~np.isnan(array)
-        return Entries.of_csr(scipy.sparse.csr_array(known)).holding(array[known])
+        return Entries.of_array(checks.with_gaps(checks.as_array(M, "M"), observed, "M"))
 
     checks.check_shape(M.shape, "M")
     matrix = scipy.sparse.csr_array(

@@ -27,7 +27,10 @@ class Model:
 
     def misfit(self, entries: Entries) -> Array:
         """The entries less its values there."""
-        return entries.values - self.at(entries.rows(), entries.columns)
+        misfit = entries.values - entries.spread(self.offsets.rows, self.offsets.columns)
+        if self.factors.rank:
+            misfit -= entries.sample(self.factors)
+        return misfit
 
     def transposed(self) -> "Model":
         return Model(self.factors.T, self.offsets.transposed())

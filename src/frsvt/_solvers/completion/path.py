@@ -78,7 +78,7 @@ def largest_tau(entries: Entries, model: Model, settings: Settings) -> float:
     bounds = norm_bounds(
         operand.normal_product, entries.shape[1], operand.dtype, settings.router.rng
     )
-    largest = max(step.lower for step in itertools.islice(bounds, 6))
+    largest = max(step.lower for step in itertools.islice(bounds, 3))
     weights = np.ones(1) if settings.weights is None else settings.weights
     return largest / float(weights[weights > 0].min()) if weights.any() else largest
 
@@ -109,7 +109,8 @@ def choose_tau(
     first = error = best_error = frobenius(model.misfit(test))
     best, stalls, factor = (tau, model), 0, 0.7
     while stalls < 2 and best_error > 1e-3 * first and tau > 1e-7 * first_tau:
-        start, max_rank = model, _affordable_rank(model, settings)
+        # How far the rank may rise in one stride before it has to show that it helps.
+        start, max_rank = model, max(2 * model.factors.rank + 16, _cheap_rank(model, settings))
         for _ in range(min(settings.reweight, 1) + 1):
             penalty = settings.penalty(factor * tau, model, training.density)
             model = _solve_roughly(steps, model, penalty, max_rank=max_rank)
@@ -125,16 +126,15 @@ def choose_tau(
         stalls = 0 if error < 0.998 * best_error else stalls + 1 + (error > 1.02 * best_error)
         if error < best_error and model.factors.rank <= max_rank:
             best, best_error = (tau, model), error
+        if model.factors.rank > _cheap_rank(model, settings) and error > previous * factor**0.08:
+            break  # The next stride would raise the rank further, and gain less still.
         # While the error is all bias, it falls with tau, and longer strides are safe.
-        factor = 0.4 if error < previous * factor**0.7 else 0.7
+        factor = 0.4 if error < previous * factor**0.7 else max(factor, 0.7)
     return best
 
 
-def _affordable_rank(model: Model, settings: Settings) -> float:
-    """How far the rank may rise in one stride before it has to show that it helps."""
-    if settings.is_dense:
-        return math.inf
-    return max(2 * model.factors.rank + 16, _SMALL_FACTORS / sum(model.factors.shape))
+def _cheap_rank(model: Model, settings: Settings) -> float:
+    return math.inf if settings.is_dense else _SMALL_FACTORS / sum(model.factors.shape)
 
 
 def interpolate(

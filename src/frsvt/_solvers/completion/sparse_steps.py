@@ -9,7 +9,6 @@ import scipy
 from frsvt._base.types import Array, Matrix
 from frsvt._linalg.operand import SPARSE_SLOWDOWN, ImplicitOperand
 from frsvt._linalg.precision import frobenius
-from frsvt._linalg.sampling import sample_product
 from frsvt._solvers.completion.entries import Entries
 from frsvt._solvers.completion.model import Model, Penalty
 from frsvt._solvers.completion.offsets import Misfit, OffsetFitter
@@ -29,6 +28,41 @@ class _Point(NamedTuple):
     misfit: Array
 
 
+class _Extrapolation(NamedTuple):
+    """Y = left diag(weights) right', from the factors of X and of the X before, side by side."""
+
+    left: Array
+    right: Array
+    weights: Array
+    #: The weights that give X itself.
+    is_current: Array
+
+    @classmethod
+    def of(cls, now: LowRank, before: LowRank, momentum: float) -> "_Extrapolation":
+        is_current = np.arange(now.rank + before.rank) < now.rank
+        left = np.hstack([now.U * now.s, before.U * before.s])
+        return cls(
+            left,
+            np.vstack([now.Vt, before.Vt]).T,
+            is_current * (1 + 2 * momentum) - momentum,
+            is_current,
+        )
+
+    def compare(self, following: LowRank) -> tuple[float, float]:
+        """|Z - Y| and <Z - Y, Z - X> for the next iterate Z.
+
+        Both are split along the rows of Z and across them. Each part is small by itself, so
+        no digits are lost as they would be in |Z|^2 - 2 <Z, Y> + |Y|^2.
+        """
+        overlap, image = following.Vt @ self.right, following.U * following.s
+        movement = image - self.left @ (overlap * self.weights).T
+        advance = image - self.left @ (overlap * self.is_current).T
+        across = self.right - following.Vt.T @ overlap
+        products = self.weights @ ((self.left.T @ self.left) * (across.T @ across))
+        squares = np.vdot(movement, movement) + abs(products @ self.weights)
+        return math.sqrt(squares), float(np.vdot(movement, advance) + products @ self.is_current)
+
+
 class SparseSteps:
     """The step size is found by backtracking.
 
@@ -37,14 +71,13 @@ class SparseSteps:
 
     While X is still moving, the sampling of its error looks like noise, with thousands of singular
     values above a small threshold. Let in, they would fill the memory, fit the observed entries and
-    leave only slowly. So a value that would raise the rank pays a toll on top of its threshold. That
-    penalty is no less than the true one and equal to it at X, so a step still descends; and the
-    toll vanishes as X settles, so the optimum is the same.
+    leave only slowly. So a value that would raise the rank pays a toll on top of its threshold.
+    That penalty is no less than the true one and equal to it at X, so a step still descends; and
+    the toll vanishes as X settles, so the optimum is the same.
     """
 
     def __init__(self, entries: Entries, router: Router) -> None:
         self._entries, self._router = entries, router
-        self._rows = entries.rows()
         self._fitter = OffsetFitter(entries)
         self._step_size = max(1.0, 0.5 / entries.density)
 
@@ -60,56 +93,62 @@ class SparseSteps:
 
     def step(self, momentum: float, *, careful: bool) -> Step:
         entries, now, before = self._entries, self._current.factors, self._previous.factors
-        descent = self._current.misfit * (1 + momentum)
-        descent -= momentum * self._previous.misfit
+        descent = self._previous.misfit - self._current.misfit
+        descent *= -momentum
+        descent += self._current.misfit
+        self._previous = self._current  # Its misfit is as large as the data: free it early.
         misfit = Misfit(entries.row_sums(descent), entries.column_sums(descent))
         self._offsets, offset_change = self._fitter.improve(self._offsets, misfit)
-        baseline = entries.spread(self._offsets.rows, self._offsets.columns)
-        descent -= baseline  # Minus the gradient at Y.
+        descent = self._unexplained(descent)  # Minus the gradient at Y.
         gradient = frobenius(descent)
 
+        point = _Extrapolation.of(now, before, momentum)
         while True:
             step_size = self._step_size
-            factors, error, withheld = self._threshold(
-                _combine((1 + momentum, now), (-momentum, before)), descent, careful
-            )
+            factors, error, withheld = self._threshold(point, descent, careful)
             following = self._point(factors)
-            new, current, previous = _in_common_basis(factors, now, before)
-            advance = new - current
-            movement = advance - momentum * (current - previous)
-            rest = following.misfit - baseline
-            loss = frobenius(rest) ** 2 / 2
-            rest -= descent
-            curvature = ratio(frobenius(rest), frobenius(movement)) ** 2
+            movement, alignment = point.compare(factors)
+            loss, change = self._loss_and_change(following, descent)
+            curvature = ratio(change, movement) ** 2
             if curvature * step_size <= 1 or step_size == 1:
                 break
             self._step_size = max(1.0, min(0.7 * step_size, 0.9 / curvature))
 
         if curvature * step_size < 0.7:
             self._step_size = min(1.1 * step_size, max(1.0, 1 / entries.density))
-        self._previous, self._current = self._current, following
-        self._toll = _TOLL * max(frobenius(movement), withheld.max(initial=0))
-        mapping = (frobenius(movement) + error + frobenius(withheld)) / step_size
+        self._current = following
+        self._toll = _TOLL * max(movement, withheld.max(initial=0))
+        mapping = (movement + error + frobenius(withheld)) / step_size
         scale = max(gradient, 1e-8 * frobenius(factors.s) * entries.density)
         return Step(
             ratio(math.hypot(mapping, offset_change * math.sqrt(entries.density)), scale),
             loss + self._offsets.penalty() + self._penalty.of(factors.s),
             factors.rank,
             factors.route,
-            overshot=bool(np.vdot(movement, advance) < 0),
+            overshot=alignment < 0,
         )
 
     def _point(self, factors: LowRank) -> _Point:
-        values = sample_product(
-            factors.U * factors.s, factors.Vt.T, self._rows, self._entries.columns
-        )
+        values = self._entries.sample(factors)
         return _Point(factors, np.subtract(self._entries.values, values, out=values))
 
+    def _unexplained(self, misfit: Array) -> Array:
+        offsets = self._entries.spread(self._offsets.rows, self._offsets.columns)
+        return np.subtract(misfit, offsets, out=offsets)
+
+    def _loss_and_change(self, point: _Point, descent: Array) -> tuple[float, float]:
+        """The loss at `point`, and by how much its gradient differs from that at Y."""
+        rest = self._unexplained(point.misfit)
+        loss = frobenius(rest) ** 2 / 2
+        rest -= descent
+        return loss, frobenius(rest)
+
     def _threshold(
-        self, point: tuple[Array, Array], descent: Array, careful: bool
+        self, point: _Extrapolation, descent: Array, careful: bool
     ) -> tuple[LowRank, float, Array]:
         """The next X, a bound on its error, and what the toll took from each new value."""
-        (left, right), (m, n), step_size = point, self._entries.shape, self._step_size
+        (m, n), step_size = self._entries.shape, self._step_size
+        left, right = point.left, point.right * point.weights
         operator = sparse_plus_low_rank(self._entries.matrix(descent), step_size, left, right)
         size = step_size * frobenius(descent)
         cost = SPARSE_SLOWDOWN * len(descent) + (m + n) * left.shape[1]
@@ -144,15 +183,3 @@ def sparse_plus_low_rank(sparse: Matrix, weight: float, left: Array, right: Arra
         rmatmat=backward,
         dtype=float,
     )
-
-
-def _combine(*terms: tuple[float, LowRank]) -> tuple[Array, Array]:
-    """Two factors of a weighted sum."""
-    left = np.hstack([matrix.U * (weight * matrix.s) for weight, matrix in terms])
-    return left, np.vstack([matrix.Vt for _, matrix in terms]).T
-
-
-def _in_common_basis(*matrices: LowRank) -> list[Array]:
-    """Each times one orthonormal basis of all their rows, so that differences lose no digits."""
-    basis = np.linalg.qr(np.vstack([matrix.Vt for matrix in matrices]).T).Q
-    return [matrix @ basis for matrix in matrices]

@@ -1,10 +1,13 @@
 """Dense noise (stable principal component pursuit): its level, and what stands out from it."""
 
 import math
+from collections import deque
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from frsvt._base.types import Array
+from frsvt._linalg.dense import adjoint
 from frsvt._linalg.precision import epsilon
 from frsvt._linalg.sweeps import Block, RowBlocks, Sums
 from frsvt._solvers.pursuit.loop import Ending
@@ -17,7 +20,32 @@ from frsvt._thresholding.outcome import Thresholded
 OUTLIER_DEVIATIONS = 4.0
 
 _BINS_PER_OCTAVE, _LOWEST, _HIGHEST = 16, -110, 40
-_SAMPLE_SIZE = 200_000
+_SAMPLE_SIZE = 50_000
+_REFIT_STEPS = 3
+
+
+@dataclass(frozen=True)
+class _Refit:
+    """Least squares of each row's misfit on the row space of L, entries beyond `cutoff` aside.
+
+    What the penalty took from L lies in that space. It would otherwise count as noise, which would
+    raise the penalty in turn.
+    """
+
+    vectors: Array
+    cutoff: float
+
+    def __call__(self, misfit: Array) -> Array:
+        """What is left of the misfit, after a few steps of steepest descent."""
+        is_inlier = np.abs(misfit) <= self.cutoff
+        for _ in range(_REFIT_STEPS):
+            gradient = np.where(is_inlier, misfit, 0) @ self.vectors
+            direction = gradient @ adjoint(self.vectors)
+            slope, curvature = (
+                np.sum(np.abs(part) ** 2, axis=1) for part in (gradient, direction * is_inlier)
+            )
+            misfit = misfit - direction * (slope / np.where(curvature, curvature, 1))[:, None]
+        return misfit
 
 
 @dataclass(frozen=True)
@@ -26,19 +54,22 @@ class _Histogram:
 
     compose: Composition
     stride: int
+    refit: _Refit | None
 
     def __call__(self, block: Block) -> Sums:
         sample = block[:: self.stride]
-        moduli = np.abs(sample.data - self.compose(sample)[1])
+        misfit = sample.data - self.compose(sample)[1]
+        moduli = np.abs(self.refit(misfit) if self.refit else misfit)
         octaves = np.log2(np.clip(moduli[~np.isnan(moduli)], 2.0**_LOWEST, 2.0**_HIGHEST))
         bins = ((octaves - _LOWEST) * _BINS_PER_OCTAVE).astype(np.intp)
         return (np.bincount(bins, minlength=(_HIGHEST - _LOWEST) * _BINS_PER_OCTAVE + 1),)
 
 
-def scatter(blocks: RowBlocks, compose: Composition) -> float:
+def _scatter(blocks: RowBlocks, compose: Composition, refit: _Refit | None = None) -> float:
     """The standard deviation of M - L, outliers aside."""
     m, n = blocks.shape
-    (counts,) = blocks.sweep(_Histogram(compose, max(1, min(m * n // _SAMPLE_SIZE, m // 500))))
+    stride = max(1, min(m * n // _SAMPLE_SIZE, m // 500))
+    (counts,) = blocks.sweep(_Histogram(compose, stride, refit))
     edges = _LOWEST + np.arange(len(counts) + 1) / _BINS_PER_OCTAVE
     below = np.concatenate([[0], np.cumsum(counts)])
     # The median modulus of a standard normal variable.
@@ -57,7 +88,7 @@ def outlier_cutoff(blocks: RowBlocks, problem: Problem, ending: Ending) -> float
     fit, but it would report a good share of the noise.
     """
     unresolved = 10 * ending.slack / math.sqrt(math.prod(blocks.shape))
-    deviation = max(problem.noise, scatter(blocks, ending.update.compose), unresolved)
+    deviation = max(problem.noise, _scatter(blocks, ending.update.compose), unresolved)
     return max(OUTLIER_DEVIATIONS * deviation, problem.lam * problem.nu)
 
 
@@ -68,13 +99,14 @@ class NoiseSchedule(Schedule):
     problem that is not convex can cycle at a fixed tau, so there tau sinks on after a while.
     """
 
-    _MAX_ESTIMATES = 150
+    #: It stands still once this many in a row agree to 1%: it can creep by less than that a step.
+    _WINDOW, _MAX_ESTIMATES = 8, 150
     _PATIENCE, _SINKING = 30, 0.9
 
     def __init__(self, growth: float, *, estimates: bool) -> None:
         super().__init__(growth)
         self._estimates_left = self._MAX_ESTIMATES if estimates else 0
-        self._agreements = 0
+        self._recent: deque[float] = deque(maxlen=self._WINDOW)
         self._floor = 0.0
         self._waited = 0
         self._has_landed = False
@@ -82,11 +114,12 @@ class NoiseSchedule(Schedule):
     def revise(self, problem: Problem, blocks: RowBlocks, thresholded: Thresholded) -> Problem:
         if self._estimates_left:
             estimate = _estimate_noise(problem, blocks, thresholded)
-            agrees = self._has_landed and abs(estimate - problem.noise) <= 0.01 * estimate
-            self._agreements = self._agreements + 1 if agrees else 0
-            self._estimates_left = 0 if self._agreements == 2 else self._estimates_left - 1
+            self._estimates_left -= 1
             if self._has_landed:  # Half a step, or a singular value may go in and out for ever.
                 estimate = math.sqrt(estimate * problem.noise)
+                self._recent.append(estimate)
+            if len(self._recent) == self._WINDOW and max(self._recent) <= 1.01 * min(self._recent):
+                self._estimates_left = 0
             problem = replace(problem, noise=estimate)
         elif self._has_landed and not problem.is_convex:
             self._waited += 1
@@ -100,11 +133,9 @@ class NoiseSchedule(Schedule):
 
 def _estimate_noise(problem: Problem, blocks: RowBlocks, thresholded: Thresholded) -> float:
     (m, n), rank = blocks.shape, thresholded.rank
-    # Put back what the penalty took from L, or its bias would count as noise.
-    bias = problem.shrinkage(problem.nu).thresholds[:rank]
-    restored = np.minimum(thresholded.values + bias, thresholded.spectrum[:rank])
-    compose = Composition.of(replace(thresholded, values=restored), m, blocks.dtype)
+    compose = Composition.of(thresholded, m, blocks.dtype)
+    refit = _Refit(thresholded.right, OUTLIER_DEVIATIONS * _scatter(blocks, compose))
     # A fit absorbs as many dimensions of the noise as it has parameters.
     free_share = max(1 - rank * (m + n - rank) / (m * n * problem.fraction), 0.1)
-    rounding = epsilon(blocks.dtype) * float(restored.max(initial=0)) / math.sqrt(m * n)
-    return max(scatter(blocks, compose) / math.sqrt(free_share), 8 * rounding)
+    rounding = epsilon(blocks.dtype) * float(thresholded.values.max(initial=0)) / math.sqrt(m * n)
+    return max(_scatter(blocks, compose, refit) / math.sqrt(free_share), 8 * rounding)

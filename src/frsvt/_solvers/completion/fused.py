@@ -1,0 +1,59 @@
+"""The compiled forms of `kernels.fill` and `kernels.replace`: one pass over memory each."""
+
+from frsvt._base.types import Array
+from frsvt._linalg.jit import jit
+
+
+@jit
+def fill_fused(
+    data: Array,
+    current: Array,
+    previous: Array,
+    row_offsets: Array,
+    column_offsets: Array,
+    momentum: float,
+    work: Array,
+) -> tuple[float, float]:
+    gradient = energy = 0.0
+    for row in range(data.shape[0]):
+        row_offset = row_offsets[row]
+        for column in range(data.shape[1]):
+            now = current[row, column]
+            point = now + momentum * (now - previous[row, column])
+            descent = data[row, column] - point - row_offset - column_offsets[column]
+            descent = descent if descent == descent else 0.0
+            work[row, column] = point + descent
+            gradient += descent**2
+            energy += (point + descent) ** 2
+    return gradient, energy
+
+
+@jit
+def replace_fused(
+    data: Array,
+    current: Array,
+    previous: Array,
+    row_offsets: Array,
+    column_offsets: Array,
+    momentum: float,
+    following: Array,
+    row_sums: Array,
+    column_sums: Array,
+) -> tuple[float, float, float]:
+    squares = alignment = loss = 0.0
+    for row in range(data.shape[0]):
+        row_offset, row_sum = row_offsets[row], 0.0
+        for column in range(data.shape[1]):
+            now, new = current[row, column], following[row, column]
+            movement = new - now - momentum * (now - previous[row, column])
+            previous[row, column] = new
+            squares += movement**2
+            alignment += movement * (new - now)
+            misfit = data[row, column] - new
+            is_observed = misfit == misfit
+            loss += (misfit - row_offset - column_offsets[column]) ** 2 if is_observed else 0.0
+            misfit = misfit if is_observed else 0.0
+            row_sum += misfit
+            column_sums[column] += misfit
+        row_sums[row] = row_sum
+    return squares, alignment, loss
