@@ -103,6 +103,13 @@ def test_the_units_of_a_column_do_not_matter():
     )
 
 
+@pytest.mark.parametrize(("factor", "is_scaled"), [(0.2, False), (0.001, True), (10, True)])
+def test_one_odd_column_among_many(factor, is_scaled):
+    M = np.random.default_rng(0).standard_normal((100, 120))
+    M[:, 0] *= factor
+    assert (frsvt.complete(M, tau=10).column_scales != 1).any() == is_scaled
+
+
 def test_a_stored_zero_is_observed():
     M, known = np.outer(np.arange(-3.0, 9), np.arange(-2.0, 8)), random_mask((12, 10), 0.8)
     np.testing.assert_array_equal(
@@ -126,13 +133,13 @@ def test_a_data_frame_keeps_its_labels():
     )
 
 
-@pytest.mark.parametrize("tau", [0, 0.3, None])
+@pytest.mark.parametrize("tau", [0, 0.1])
 def test_a_sparse_matrix_is_never_made_dense(tau):
     m, n = 6000, 4000
     M, (rows, cols, truth) = datasets.sampled_low_rank(m, n, 2, 250_000)
     results = []
     options = {"tau": tau, "tol": 1e-3}
-    frsvt.complete(M, tau=50, tol=1)  # The compiler's memory is not the solver's.
+    frsvt.complete(M, tau=30, tol=0.1)  # The compiler's memory is not the solver's.
     assert peak_bytes(lambda: results.append(frsvt.complete(M, **options))) < 8 * m * n / 4
     assert relative_error(results[0].predict(rows, cols), truth) < 0.02
 

@@ -53,8 +53,8 @@ def complete(
             norm that agrees with every observed entry, and there are no offsets.
         observed: A boolean array like M, True where an entry is known.
         offsets: Fit an offset for each row and each column.
-        scale: Bring the columns to one standard deviation. By default only if two of them differ
-            by more than a factor of 4.
+        scale: Bring the columns to one standard deviation. By default only if their spreads
+            differ by more than a factor of 4.
         weights: One factor on `tau` for each of the min(m, n) singular values, largest value first.
         reweight: Solve this many more times, each with weights that spare the large singular
             values of the last X. This undoes the bias of shrinking them. Not convex.
@@ -72,6 +72,7 @@ def complete(
     """
     tau = None if tau is None else checks.as_number(tau, "tau")
     reweight = checks.as_count(reweight, "reweight")
+    max_iter = checks.as_count(max_iter, "max_iter", minimum=1)  # Now, and not after the path.
     if checks.is_sparse(M) and method == "auto":
         # The direct routes form m x n or n x n arrays. The sketch is carried through so many steps
         # that few spare columns will do.

@@ -149,8 +149,7 @@ class Units:
         deviations = np.sqrt(entries.column_sums((values - means[entries.columns]) ** 2) / counts)
         varies = deviations > 1e-12 * np.abs(means)
         if scale is None:  # A handful of values can agree by chance.
-            sure = deviations[varies & (counts >= min(20, 0.5 * entries.shape[0]))]
-            scale = sure.size > 1 and sure.max() > UNITS_DIFFER_FROM * sure.min()
+            scale = _units_differ(deviations[varies & (counts >= min(20, 0.5 * entries.shape[0]))])
         scales = np.ones(n)
         if scale and varies.any():
             scales[varies] = deviations[varies] / np.exp(np.log(deviations[varies]).mean())
@@ -166,3 +165,11 @@ class Units:
     def restore(self, values: Array, columns: Any) -> Array:
         """The inverse of `standardise`."""
         return values * self.unit * self.scales[columns] + self.centres[columns]
+
+
+def _units_differ(deviations: Array) -> bool:
+    """Among thousands of items rated on one scale, a few always have a small spread by chance."""
+    if deviations.size < 2:
+        return False
+    small = min(np.quantile(deviations, 0.02, method="lower"), 8 * deviations.min())
+    return bool(deviations.max() > UNITS_DIFFER_FROM * small)
