@@ -133,7 +133,7 @@ def test_a_data_frame_keeps_its_labels():
     )
 
 
-@pytest.mark.parametrize("tau", [0, 0.1])
+@pytest.mark.parametrize("tau", [0, 0.3])
 def test_a_sparse_matrix_is_never_made_dense(tau):
     m, n = 6000, 4000
     M, (rows, cols, truth) = datasets.sampled_low_rank(m, n, 2, 250_000)

@@ -48,9 +48,9 @@ def real_row(name: str, M: Array) -> list[Any]:
 def race_row(M: Array) -> list[Any]:
     """Soft-impute has no offsets, so both get the table less its column and row means."""
     rest = datasets.hide_a_fifth(M)[0]
+    tau = frsvt.complete(rest).tau
     for axis in (0, 1):
         rest -= np.nanmean(rest, axis=axis, keepdims=True)
-    tau = frsvt.complete(rest, offsets=False).tau
     result = frsvt.complete(rest, tau=tau, offsets=False)
     X = result.factors.toarray()
     objective = np.nansum((rest - X) ** 2) / 2 + tau * np.linalg.norm(X, "nuc")

@@ -152,12 +152,13 @@ class SparseSteps:
         operator = sparse_plus_low_rank(self._entries.matrix(descent), step_size, left, right)
         size = step_size * frobenius(descent)
         cost = SPARSE_SLOWDOWN * len(descent) + (m + n) * left.shape[1]
-        operand = ImplicitOperand(operator, size + frobenius(self._current.factors.s), cost)
+        # Err low: a sketch would take the surplus for values that it has missed, and widen.
+        operand = ImplicitOperand(operator, max(size, frobenius(self._current.factors.s)), cost)
         # One step of subspace iteration for each of ours: the range converges along with X.
         accuracy = Accuracy(
-            absolute=1e-3 * size, certain=False, orthonormal=False, max_steps=4 if careful else 1
+            absolute=1e-3 * size, certain=False, orthonormal=False, max_steps=2 if careful else 1
         )
-        rank, toll = self._current.factors.rank, min(self._toll, operand.norm)
+        rank, toll = self._current.factors.rank, min(self._toll, 2 * operand.norm)
         thresholds = step_size * self._penalty.thresholds(n)
         shrinkage = Shrinkage(n, 1.0, thresholds + toll * (np.arange(n) >= rank), pool=True)
         thresholded = self._router.threshold(operand, shrinkage, accuracy)

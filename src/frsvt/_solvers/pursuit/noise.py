@@ -28,8 +28,8 @@ _REFIT_STEPS = 3
 class _Refit:
     """Least squares of each row's misfit on the row space of L, entries beyond `cutoff` aside.
 
-    What the penalty took from L lies in that space. It would otherwise count as noise, which would
-    raise the penalty in turn.
+    With gaps or outliers the penalty shrinks each row by another amount, the more so the shorter
+    the rows are. Restoring the singular values does not undo that.
     """
 
     vectors: Array
@@ -50,26 +50,30 @@ class _Refit:
 
 @dataclass(frozen=True)
 class _Histogram:
-    """Of log |M - L|, on every `stride`-th row. Unlike a median, it adds up over blocks."""
+    """Of log(|M - L| / unit), on every `stride`-th row. Unlike a median, it adds up by blocks."""
 
     compose: Composition
     stride: int
+    unit: float
     refit: _Refit | None
 
     def __call__(self, block: Block) -> Sums:
         sample = block[:: self.stride]
         misfit = sample.data - self.compose(sample)[1]
-        moduli = np.abs(self.refit(misfit) if self.refit else misfit)
+        moduli = np.abs(self.refit(misfit) if self.refit else misfit) / self.unit
         octaves = np.log2(np.clip(moduli[~np.isnan(moduli)], 2.0**_LOWEST, 2.0**_HIGHEST))
         bins = ((octaves - _LOWEST) * _BINS_PER_OCTAVE).astype(np.intp)
         return (np.bincount(bins, minlength=(_HIGHEST - _LOWEST) * _BINS_PER_OCTAVE + 1),)
 
 
-def _scatter(blocks: RowBlocks, compose: Composition, refit: _Refit | None = None) -> float:
+def _scatter(blocks: RowBlocks, thresholded: Thresholded, refit: _Refit | None = None) -> float:
     """The standard deviation of M - L, outliers aside."""
     m, n = blocks.shape
     stride = max(1, min(m * n // _SAMPLE_SIZE, m // 500))
-    (counts,) = blocks.sweep(_Histogram(compose, stride, refit))
+    # The bins scale with the data, or the result would depend a little on its units.
+    unit = float(thresholded.spectrum.max(initial=0)) or 1.0
+    compose = Composition.of(thresholded, m, blocks.dtype)
+    (counts,) = blocks.sweep(_Histogram(compose, stride, unit, refit))
     edges = _LOWEST + np.arange(len(counts) + 1) / _BINS_PER_OCTAVE
     below = np.concatenate([[0], np.cumsum(counts)])
     # The median modulus of a standard normal variable.
@@ -78,7 +82,7 @@ def _scatter(blocks: RowBlocks, compose: Composition, refit: _Refit | None = Non
     for _ in range(4):  # Each round takes the median of what the last one did not call an outlier.
         deviation = 2 ** np.interp(inliers / 2, below, edges) / typical
         inliers = np.interp(math.log2(OUTLIER_DEVIATIONS * deviation), edges, below)
-    return float(deviation)
+    return unit * float(deviation)
 
 
 def outlier_cutoff(blocks: RowBlocks, problem: Problem, ending: Ending) -> float:
@@ -88,7 +92,7 @@ def outlier_cutoff(blocks: RowBlocks, problem: Problem, ending: Ending) -> float
     fit, but it would report a good share of the noise.
     """
     unresolved = 10 * ending.slack / math.sqrt(math.prod(blocks.shape))
-    deviation = max(problem.noise, _scatter(blocks, ending.update.compose), unresolved)
+    deviation = max(problem.noise, _scatter(blocks, ending.thresholded), unresolved)
     return max(OUTLIER_DEVIATIONS * deviation, problem.lam * problem.nu)
 
 
@@ -133,9 +137,16 @@ class NoiseSchedule(Schedule):
 
 def _estimate_noise(problem: Problem, blocks: RowBlocks, thresholded: Thresholded) -> float:
     (m, n), rank = blocks.shape, thresholded.rank
-    compose = Composition.of(thresholded, m, blocks.dtype)
-    refit = _Refit(thresholded.right, OUTLIER_DEVIATIONS * _scatter(blocks, compose))
+    # Put back what the penalty took from L, or its bias would count as noise and raise the penalty.
+    bias = problem.shrinkage(problem.nu).thresholds[:rank]
+    restored = replace(
+        thresholded, values=np.minimum(thresholded.values + bias, thresholded.spectrum[:rank])
+    )
+    deviation = _scatter(blocks, restored)
+    if m > n:  # A square matrix has no short side, and must give the same as its transpose.
+        refit = _Refit(thresholded.right, OUTLIER_DEVIATIONS * deviation)
+        deviation = _scatter(blocks, restored, refit)
     # A fit absorbs as many dimensions of the noise as it has parameters.
     free_share = max(1 - rank * (m + n - rank) / (m * n * problem.fraction), 0.1)
     rounding = epsilon(blocks.dtype) * float(thresholded.values.max(initial=0)) / math.sqrt(m * n)
-    return max(_scatter(blocks, compose, refit) / math.sqrt(free_share), 8 * rounding)
+    return max(deviation / math.sqrt(free_share), 8 * rounding)
