@@ -7,6 +7,7 @@ import scipy.sparse
 import frsvt
 from benchmarks import datasets
 from benchmarks.harness import peak_bytes, relative_error
+from frsvt._linalg.sampling import sample_product
 from tests.helpers import planted, random_mask
 
 
@@ -133,15 +134,16 @@ def test_a_data_frame_keeps_its_labels():
     )
 
 
-@pytest.mark.parametrize("tau", [0, 0.3])
-def test_a_sparse_matrix_is_never_made_dense(tau):
+@pytest.mark.parametrize(("tau", "error"), [(0, 0.01), (1, 0.06)])
+def test_a_sparse_matrix_is_never_made_dense(tau, error):
     m, n = 6000, 4000
     M, (rows, cols, truth) = datasets.sampled_low_rank(m, n, 2, 250_000)
     results = []
     options = {"tau": tau, "tol": 1e-3}
-    frsvt.complete(M, tau=30, tol=0.1)  # The compiler's memory is not the solver's.
+    # Load the compiled loop first: the compiler's memory is not the solver's.
+    sample_product(np.ones((m, 50)), np.ones((n, 50)), rows, cols)
     assert peak_bytes(lambda: results.append(frsvt.complete(M, **options))) < 8 * m * n / 4
-    assert relative_error(results[0].predict(rows, cols), truth) < 0.02
+    assert relative_error(results[0].predict(rows, cols), truth) < error
 
 
 @pytest.mark.parametrize(

@@ -35,6 +35,7 @@ def real_row(name: str, M: Array) -> list[Any]:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "nothing is observed in these rows")
         timed = race({"frsvt": lambda: frsvt.complete(given)}, most=3)["frsvt"]
+        reweighted = frsvt.complete(given, reweight=1)
     return [
         f"{name}, {M.shape[0]} x {M.shape[1]}",
         error(np.nanmean(given, axis=0)),
@@ -42,6 +43,7 @@ def real_row(name: str, M: Array) -> list[Any]:
         f"{timed.value.held_out_error:.4g}",
         timed.value.rank,
         timed.seconds,
+        error(reweighted.filled),
     ]
 
 
@@ -91,7 +93,7 @@ def run(quick: bool) -> None:
         "Air quality": datasets.air_quality()[part],
     }
     print_table(
-        ["Data", "RMSE of column means", "RMSE", "held_out_error", "Rank", "Time, s"],
+        ["RMSE", "Column means", "frsvt", "held_out_error", "Rank", "Time, s", "reweight=1"],
         (real_row(name, M) for name, M in real.items()),
     )
     print_table(
