@@ -7,6 +7,7 @@ import scipy.sparse
 import frsvt
 from benchmarks import datasets
 from benchmarks.harness import peak_bytes, relative_error
+from frsvt._linalg.sampling import sample_product
 from tests.helpers import planted, random_mask
 
 
@@ -103,6 +104,13 @@ def test_the_units_of_a_column_do_not_matter():
     )
 
 
+@pytest.mark.parametrize(("factor", "is_scaled"), [(0.2, False), (0.001, True), (10, True)])
+def test_one_odd_column_among_many(factor, is_scaled):
+    M = np.random.default_rng(0).standard_normal((100, 120))
+    M[:, 0] *= factor
+    assert (frsvt.complete(M, tau=10).column_scales != 1).any() == is_scaled
+
+
 def test_a_stored_zero_is_observed():
     M, known = np.outer(np.arange(-3.0, 9), np.arange(-2.0, 8)), random_mask((12, 10), 0.8)
     np.testing.assert_array_equal(
@@ -126,18 +134,34 @@ def test_a_data_frame_keeps_its_labels():
     )
 
 
-def test_a_sparse_matrix_is_never_made_dense():
-    rng, (m, n) = np.random.default_rng(0), (6000, 4000)
-    left, right = rng.standard_normal((m, 2)), rng.standard_normal((n, 2))
-    rows, cols = np.divmod(rng.choice(m * n, 250_000, replace=False), n)
-    M = scipy.sparse.coo_array(((left[rows] * right[cols]).sum(axis=1), (rows, cols)))
+@pytest.mark.parametrize(("tau", "error"), [(0, 0.01), (1, 0.06)])
+def test_a_sparse_matrix_is_never_made_dense(tau, error):
+    m, n = 6000, 4000
+    M, (rows, cols, truth) = datasets.sampled_low_rank(m, n, 2, 250_000)
     results = []
-    assert peak_bytes(lambda: results.append(frsvt.complete(M, tau=0, tol=1e-3))) < 8 * m * n / 3
-    assert (
-        relative_error(
-            results[0].predict(np.arange(50)[:, None], np.arange(n)), left[:50] @ right.T
-        )
-        < 0.01
+    options = {"tau": tau, "tol": 1e-3}
+    # Load the compiled loop first: the compiler's memory is not the solver's.
+    sample_product(np.ones((m, 50)), np.ones((n, 50)), rows, cols)
+    assert peak_bytes(lambda: results.append(frsvt.complete(M, **options))) < 8 * m * n / 4
+    assert relative_error(results[0].predict(rows, cols), truth) < error
+
+
+@pytest.mark.parametrize(
+    ("form", "shape", "tau"),
+    [(as_sparse, (200, 150), 2.5), (as_dense, (200, 150), 2.5), (as_dense, (7000, 40), 12)],
+    ids=["sparse", "dense", "dense, compiled"],
+)
+def test_the_conditions_for_an_optimum_hold_with_uneven_gaps(form, shape, tau):
+    M = planted(*shape, 3, noise=0.3)[1] + np.linspace(0, 3, shape[0])[:, None]
+    known = random_mask(shape, np.linspace(0.1, 0.9, shape[1]))
+    result = frsvt.complete(form(M, known), tau=tau, scale=False, tol=1e-5)
+    rest, X = known * (M - result.factors.toarray()), result._model.factors
+    offsets, unit = result._model.offsets, result._units.unit
+    assert result.rank > 8  # Values of the noise have had to get in.
+    assert np.linalg.norm(rest, 2) < 1.001 * tau
+    np.testing.assert_allclose(rest @ X.Vt.T, tau * X.U, atol=1e-3)
+    np.testing.assert_allclose(
+        rest.sum(axis=1), offsets.row_penalty * unit * offsets.rows, atol=1e-3
     )
 
 

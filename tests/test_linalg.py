@@ -62,9 +62,10 @@ def test_the_fused_kernel_is_the_formula(clip):
     data[::3, ::5] = np.nan
     outcomes = []
     for compiled in (False, True):
-        copy = work.copy()
-        clipped, totals = kernels.advance(data, copy, low_rank, clip, compiled=compiled)
-        outcomes.append([copy, clipped, *totals])
+        *arrays, totals = kernels.advance(
+            data, work, low_rank, clip, compiled=compiled, overwrite=False
+        )
+        outcomes.append([*arrays, *totals])
     for plain, fused in zip(*outcomes, strict=True):
         np.testing.assert_allclose(fused, plain, rtol=1e-6, atol=1e-14)
 
