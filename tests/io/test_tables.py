@@ -158,3 +158,11 @@ def test_a_file_is_replaced_only_by_force_and_only_whole(monkeypatch):
     assert sorted(path.name for path in Path().iterdir()) == ["out.csv", "table.csv"]
     io.write(old, FILLED, like=data, force=True)
     assert_array_equal(io.read(old).values, FILLED)
+
+
+def test_ids_keep_their_numbers_throughout_a_large_long_table():
+    pairs = np.random.default_rng(0).choice(10**6, 10_000, replace=False)
+    rows = [[f"u{pair // 100}", f"f{pair % 100}", pair] for pair in pairs]
+    data = read(as_csv([RATINGS[0], *rows]).replace(",", " "))  # This is split in batches.
+    entries = zip(*data.values.coords, data.values.data, strict=True)
+    assert [[data.row_labels[i], data.column_labels[j], x] for i, j, x in entries] == rows

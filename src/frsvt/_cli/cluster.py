@@ -2,7 +2,7 @@
 
 import enum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import numpy as np
 import typer
@@ -17,6 +17,7 @@ from frsvt._cli.outputs import check_outputs, target_of
 from frsvt._cli.reading import Reader, dense_matrix, reads_input
 from frsvt._cli.scaling import Scaling
 from frsvt._cli.summary import Summary, labels_of
+from frsvt._thresholding.methods import Method
 from frsvt.io._formats import TABLES, Kind
 from frsvt.io._writer import Target, write_columns
 
@@ -86,7 +87,7 @@ def cluster(
         clusters,
         lam=lam,
         affine=affine,
-        method=method,
+        method=cast(Method, method),
         tol=tol,
         max_iter=max_iter,
         random_state=seed,

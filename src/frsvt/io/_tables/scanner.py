@@ -4,7 +4,7 @@ Arrow and pandas first split the text into fields and then convert each column, 
 as long. This converts only the plain decimals that it can round correctly, and hands on the rest.
 """
 
-from typing import cast
+from typing import Any, cast
 
 import numba
 import numpy as np
@@ -25,7 +25,7 @@ _ONE, _TEN = np.uint64(1), np.uint64(10)
 
 def _exact_jit(function: Function) -> Function:
     """As `jit`, whose reordering of arithmetic would spoil the rounding here."""
-    options = {"nogil": True, "error_model": "numpy", "forceinline": True}
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "forceinline": True}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # There is no folder for the cache.
