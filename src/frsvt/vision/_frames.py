@@ -1,0 +1,140 @@
+"""What the video functions share: checks of frames, brightness, and work on a stream."""
+
+import collections
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, Literal, TypeVar, get_args
+
+import numpy as np
+
+from frsvt._base import checks
+from frsvt._base.progress import progress_bar
+from frsvt._base.types import Array
+from frsvt._linalg.threads import core_count
+
+Channels = Literal["rgb", "bgr", "yuv"]
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+#: Each thread holds frames of its own, and beyond this many the decoder cannot keep them busy.
+_MOST_THREADS = 8
+_LUMA = {"rgb": (0.299, 0.587, 0.114), "bgr": (0.114, 0.587, 0.299), "yuv": (1, 0, 0)}
+
+
+def as_clip(frames: Any) -> Array:
+    """The argument `frames` as (t, h, w) or (t, h, w, c), in its own type."""
+    return _as_pixels(frames, "frames", (3, 4))
+
+
+def checked_stream(frames: Iterable[Any]) -> Iterator[Array]:
+    """Copies of the frames, all of one shape and type. A reader may well reuse its buffer."""
+    first = None
+    for index, item in enumerate(frames):
+        frame = _as_pixels(item, f"frames[{index}]", (2, 3)).copy()
+        first = frame if first is None else first
+        if (frame.shape, frame.dtype) != (first.shape, first.dtype):
+            raise ValueError(
+                f"frames[{index}] is {frame.dtype} of shape {frame.shape}, "
+                f"but frames[0] is {first.dtype} of shape {first.shape}"
+            )
+        yield frame
+
+
+def _as_pixels(value: Any, name: str, ndim: tuple[int, int]) -> Array:
+    # Integers are taken as they are: as doubles, a clip would need eight times the memory.
+    is_plain = isinstance(value, np.ndarray) and not np.ma.is_masked(value)
+    if not (is_plain and value.dtype.kind in "biuf"):
+        numbers = checks.as_array(value, name, ndim=ndim)
+        checks.check_finite(numbers, name)
+        return numbers if np.asarray(value).dtype.kind == "O" else np.asarray(value)
+    checks.check_shape(value.shape, name, ndim)
+    if value.dtype.kind == "f":
+        checks.check_finite(value, name)
+    return np.asarray(value)
+
+
+def real_type(dtype: np.dtype[Any]) -> type[np.floating[Any]]:
+    """The smaller floating-point type that holds pixels of this type, and their differences."""
+    return np.float32 if dtype.itemsize <= 2 else np.float64
+
+
+def to_type(values: Array, dtype: np.dtype[Any], limits: tuple[float, float]) -> Array:
+    """Round `values` to pixels within `limits`, which come from the data and not from the type."""
+    values = np.clip(values, *limits)
+    return (values if dtype.kind == "f" else np.rint(values)).astype(dtype, copy=False)
+
+
+def limits_of(frames: Iterable[Array]) -> tuple[float, float]:
+    """The least and the greatest value."""
+    lows, highs = zip(*((float(frame.min()), float(frame.max())) for frame in frames), strict=True)
+    return min(lows), max(highs)
+
+
+class Colours:
+    """What the channels of a frame mean. Any number but three or four are taken as greys."""
+
+    def __init__(self, channels: Channels) -> None:
+        checks.check_choice(channels, "channels", get_args(Channels))
+        self._channels = channels
+
+    def brightness(self, pixels: Array) -> Array:
+        """The luma of a frame, in floating point."""
+        real = real_type(pixels.dtype)
+        if pixels.ndim == 2 or (self._channels == "yuv" and pixels.shape[2] in (3, 4)):
+            return np.atleast_3d(pixels)[..., 0].astype(real)
+        return pixels.astype(real) @ self._axes(pixels.shape[2])[0].astype(real)
+
+    def darken(self, pixels: Array, amount: Array) -> Array:
+        """A frame with `amount` of white taken off."""
+        darker = pixels.astype(amount.dtype, order="C")
+        planes = np.atleast_3d(darker)
+        for channel in np.flatnonzero(self._axes(planes.shape[2])[1]):
+            planes[..., channel] -= amount
+        return darker
+
+    def tint(self, changes: Array) -> Array:
+        """The part of these changes of colour, one a row, that leaves the brightness alone."""
+        weights, white = self._axes(changes.shape[1])
+        tints = changes - np.outer(changes @ weights, white)
+        tints[:, 3:] *= white[3:]
+        return tints
+
+    def _axes(self, count: int) -> tuple[Array, Array]:
+        """The weight of each channel in the brightness, and in white."""
+        if count not in (3, 4):
+            return np.full(count, 1 / count), np.ones(count)
+        weights = np.array([*_LUMA[self._channels], 0.0])[:count]
+        return weights, np.sign(weights)
+
+
+def map_ahead(task: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
+    """`map`, with a few items in threads while the caller reads and writes others."""
+    workers = min(core_count(), _MOST_THREADS)
+    if workers == 1:
+        yield from map(task, items)
+        return
+    pool = ThreadPoolExecutor(workers, "frsvt-video")
+    pending: collections.deque[Future[Outcome]] = collections.deque()
+    try:
+        for item in items:
+            pending.append(pool.submit(task, item))
+            if len(pending) > workers:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def with_progress(
+    items: Iterable[Item], title: str, expected: int | None, *, enabled: bool
+) -> Iterator[Item]:
+    """Pass on one item for each frame, under a bar. `expected` may be wrong."""
+    start = time.perf_counter()
+    with progress_bar(title, enabled=enabled) as report:
+        for count, item in enumerate(items, 1):
+            rate = count / max(time.perf_counter() - start, 1e-9)
+            fraction = count / expected if expected and count <= expected else None
+            report(fraction, f"frame {count}, {rate:.1f} frames/s")
+            yield item

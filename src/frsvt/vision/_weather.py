@@ -1,9 +1,0 @@
-"""To be written."""
-
-
-def remove_weather() -> None:
-    raise NotImplementedError
-
-
-def stream_without_weather() -> None:
-    raise NotImplementedError

@@ -1,0 +1,89 @@
+"""The entry points of weather removal."""
+
+import itertools
+from collections.abc import Iterable, Iterator
+from typing import Any, Literal, get_args
+
+import numpy as np
+
+from frsvt._base import checks
+from frsvt._base.alerts import DegenerateWarning, warn
+from frsvt._base.memory import require_memory
+from frsvt._base.types import Array
+from frsvt.vision._frames import Channels, Colours, as_clip, checked_stream, with_progress
+from frsvt.vision._weather import compensated, paper
+from frsvt.vision._weather.window import FEWEST_FRAMES, MOST_FRAMES
+
+WeatherMethod = Literal["auto", "paper"]
+
+
+def remove_weather(
+    frames: Any,
+    *,
+    method: WeatherMethod = "auto",
+    window: int = 5,
+    channels: Channels = "rgb",
+    progress: bool = False,
+) -> Array:
+    """Remove falling snow and rain from a clip. The result has the same shape and type.
+
+    The frames of a window are the columns of M, which is split into L + S with L close to rank 1.
+
+    Args:
+        frames: (t, h, w) or (t, h, w, c), of any real type and in any units.
+        method: "auto" warps the neighbours onto each frame before the split, and removes only the
+            part of S that looks like weather. "paper" returns L of the frames as they are, which
+            smears whatever moves.
+        window: The number of frames in a split, from 3 to 15.
+        channels: What three or four channels are: "rgb", "bgr" or "yuv", and then alpha.
+        progress: Show a progress bar.
+
+    Example:
+        >>> import numpy as np
+        >>> scene = np.add.outer(np.arange(60), np.arange(80)).astype(np.uint8)
+        >>> clip = np.stack([scene] * 5)
+        >>> clip[2, 20:30, 40:42] = 255
+        >>> int(abs(remove_weather(clip).astype(int) - scene).max()) < 30
+        True
+    """
+    clip = as_clip(frames)
+    stream = stream_without_weather(clip, method=method, window=window, channels=channels)
+    require_memory(2 * clip.nbytes, "the clip with its result", "use stream_without_weather")
+    cleaned = np.empty(clip.shape, clip.dtype)
+    for index, frame in enumerate(with_progress(stream, "weather", len(clip), enabled=progress)):
+        cleaned[index] = frame
+    return cleaned
+
+
+def stream_without_weather(
+    frames: Iterable[Any],
+    *,
+    method: WeatherMethod = "auto",
+    window: int = 5,
+    channels: Channels = "rgb",
+) -> Iterator[Array]:
+    """`remove_weather` for any iterable of frames, in memory that does not grow with its length.
+
+    It yields one frame for each that it is given, and reads a few frames ahead.
+    """
+    checks.check_choice(method, "method", get_args(WeatherMethod))
+    colours = Colours(channels)
+    window = checks.as_count(window, "window", minimum=FEWEST_FRAMES)
+    if window > MOST_FRAMES:
+        raise ValueError(f"window must be at most {MOST_FRAMES}, not {window}")
+    stream = _warn_if_short(checked_stream(frames))
+    if method == "paper":
+        return paper.clean_stream(stream, window)
+    return compensated.clean_stream(stream, window, colours)
+
+
+def _warn_if_short(frames: Iterator[Array]) -> Iterator[Array]:
+    opening = list(itertools.islice(frames, FEWEST_FRAMES))
+    if 0 < len(opening) < FEWEST_FRAMES:
+        warn(
+            f"it takes {FEWEST_FRAMES} frames to tell weather from the scene, and the clip has "
+            f"{len(opening)}; it is left as it is",
+            DegenerateWarning,
+        )
+    yield from opening
+    yield from frames

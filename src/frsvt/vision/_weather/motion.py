@@ -1,0 +1,134 @@
+"""Optical flow between frames, scene cuts, and windows of frames warped onto one of them.
+
+A flow is an (h, w, 2) array: pixel p of one frame is at p + flow[p] in the other. Flows are kept
+at the size of the guides, the small images that they are found from.
+"""
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from frsvt._base.types import Array
+
+#: A guide has at most this many pixels. Flow is most of the cost, and it varies slowly.
+_GUIDE_PIXELS = 320 * 240
+#: OpenCV's flow needs room for a patch on each level of its pyramid.
+_LEAST_SIDE = 48
+#: It is a cut if flow leaves 30% of the picture off by more than this share of the contrast.
+_CUT = 0.25
+
+
+@dataclass
+class Shot:
+    """A frame, and what is known of it."""
+
+    pixels: Array
+    #: The brightness is `black` + `contrast` * `luma`, where `luma` has a standard deviation of 1.
+    luma: Array
+    black: float
+    contrast: float
+    guide: Array
+    #: The flows to the frame before and from it. None at the start of a scene.
+    back: Array | None = None
+    forth: Array | None = None
+
+    @classmethod
+    def of(cls, pixels: Array, brightness: Array) -> "Shot":
+        black = float(brightness.min())
+        span = float(brightness.max()) - black
+        luma = ((brightness - black) / (span or 1.0)).astype(np.float32, copy=False)
+        spread = float(cv2.meanStdDev(luma)[1][0, 0])
+        luma /= spread or 1.0
+        scale = min(math.sqrt(_GUIDE_PIXELS / luma.size), 1)
+        height, width = (max(round(side * scale), _LEAST_SIDE) for side in luma.shape)
+        guide = cv2.resize(luma, (width, height), interpolation=cv2.INTER_AREA)
+        return cls(pixels, luma, black, span * spread, guide)
+
+    def in_units(self, image: Array, black: float, contrast: float) -> Array:
+        """`image`, which is in the units of `luma`, in those of another black and contrast."""
+        return image * (self.contrast / contrast) + (self.black - black) / contrast
+
+
+def common_units(shots: Sequence[Shot]) -> tuple[float, float]:
+    """A black and a contrast in which all these shots have moderate values."""
+    black = min(shot.black for shot in shots)
+    steps = (max(shot.contrast, (shot.black - black) / 1000) for shot in shots)
+    return black, max(steps) or 1.0
+
+
+def link(pair: tuple[Shot | None, Shot]) -> Shot:
+    """Give the second shot its flows to the first and from it, unless there is a cut between."""
+    before, shot = pair
+    if before is None:
+        return shot
+    units = common_units([before, shot])
+    first, second = (one.in_units(one.guide, *units) for one in (before, shot))
+    forth = _flow(first, second)
+    misfit = cv2.absdiff(first, _sample(second, forth))
+    if np.quantile(misfit[::4, ::4], 0.7) <= _CUT:
+        shot.forth, shot.back = forth, _inverse(forth)
+    return shot
+
+
+def positions(shots: Sequence[Shot], centre: int) -> dict[int, Array]:
+    """For each other shot of a scene: where each pixel of the shot `centre` is in it, as (x, y)."""
+    earlier = [(index - 1, shots[index].back) for index in range(centre, 0, -1)]
+    later = [(index, shots[index].forth) for index in range(centre + 1, len(shots))]
+    found = {}
+    for chain in (earlier, later):
+        flow = None
+        for index, step in chain:
+            assert step is not None
+            flow = step if flow is None else flow + _sample(step, flow)
+            found[index] = _full_size(flow, shots[centre].luma.shape)
+    return found
+
+
+def typical_shift(where: Array) -> float:
+    """By how many pixels most of the picture has moved."""
+    flow = where[::8, ::8] - _grid(*where.shape[:2])[::8, ::8]
+    return float(np.median(np.hypot(flow[..., 0], flow[..., 1])))
+
+
+def warp(image: Array, where: Array) -> Array:
+    """`image` at the positions `where`. Linear interpolation would blur texture into outliers."""
+    return cv2.remap(image, where, None, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE)
+
+
+def _flow(first: Array, second: Array) -> Array:
+    finder = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_ULTRAFAST)
+    finder.setFinestScale(0)
+    finder.setPatchSize(8)
+    finder.setPatchStride(6)
+    finder.setGradientDescentIterations(8)
+    finder.setVariationalRefinementIterations(3)
+    level = 128 - 50 * float(first.mean())
+    guides = (np.clip(50 * guide + level, 0, 255).astype(np.uint8) for guide in (first, second))
+    return finder.calc(*guides, None)
+
+
+def _inverse(flow: Array) -> Array:
+    """Two fixed-point steps on back(p) = -flow(p + back(p)): far cheaper than a second search."""
+    return -_sample(flow, -_sample(flow, -flow))
+
+
+def _sample(image: Array, flow: Array) -> Array:
+    where = flow + _grid(*flow.shape[:2])
+    return cv2.remap(image, where, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+
+
+def _full_size(flow: Array, shape: tuple[int, ...]) -> Array:
+    height, width = shape
+    stretch = np.diag([width / flow.shape[1], height / flow.shape[0]])
+    where = cv2.resize(cv2.transform(flow, stretch), (width, height))
+    where += _grid(height, width)
+    return where
+
+
+@functools.lru_cache(maxsize=2)
+def _grid(height: int, width: int) -> Array:
+    return np.dstack(np.meshgrid(np.arange(width), np.arange(height))).astype(np.float32)

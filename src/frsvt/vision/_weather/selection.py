@@ -1,0 +1,93 @@
+"""Which part of S is weather.
+
+Rain and snow are brighter than what they hide. Whatever else S holds (noise, errors of the flow,
+things that come into view) is dark as often as bright. So the dark half of S shows how much of the
+bright half to believe, in the frame as a whole and around each pixel.
+
+All values are in units of the contrast of the frame.
+"""
+
+import cv2
+import numpy as np
+
+from frsvt._base.types import Array
+
+#: The bright half of S is ignored below the first ratio to the dark half, and trusted above the
+#: second. Clips without weather stay near 1.
+_RATIOS = (1.5, 2.5)
+#: That ratio is taken over the outliers above each of these sizes: drizzle shows in the mass of
+#: small ones, and a few snowflakes in the large ones alone.
+_SIZES = (0.0, 0.1, 0.3)
+#: Added to both halves for each pixel, so that a handful of outliers proves nothing.
+_CHANCE = 1e-4
+#: A local misfit above this means that something moved in a way that the flow could not follow.
+_OCCLUSION = 0.14
+
+
+def find_weather(luma: Array, sparse: Array, shift: float) -> tuple[Array, Array] | None:
+    """How far each pixel stands above the scene, and the share of that which is weather.
+
+    Args:
+        luma: The frame.
+        sparse: S, for the frame and then for its warped neighbours.
+        shift: By how many pixels the picture moves from frame to frame.
+
+    Returns None if the frame has no weather.
+    """
+    own, dark = sparse[0], _local_energy(np.minimum(sparse, 0))
+    presence = _presence(_along_streaks(own), dark, _local_energy(np.maximum(sparse, 0)))
+    if not presence:
+        return None
+    # Dense rain covers a pixel in half of the frames and lifts L. The darkest ones show by how much.
+    lift = -_darkest_two(sparse[1:])
+    excess = own + lift
+    excess = np.maximum(cv2.sepFilter2D(excess, -1, np.ones(1), _MOSTLY_CENTRE), 0)
+    signal = np.maximum(_along_streaks(own + MIX * lift), 0) ** 2
+    return excess, presence * signal / (signal + _doubt(luma - own, dark, shift))
+
+MIX=.3;Z=(.02,.12)
+_MOSTLY_CENTRE = np.array([1, 4, 22, 4, 1]) / 32
+
+
+def _presence(own: Array, dark: Array, bright: Array) -> float:
+    """From 0 to 1: how clearly the outliers that stand out from their surroundings are bright."""
+    own, dark, bright = (image[::2, ::2].ravel() for image in (own, dark, bright))
+    is_bright, size = own > 0, np.abs(own)
+    evidence = size**3 / (size**2 + 3 * np.where(is_bright, dark, bright) + 1e-4)
+    chance = _CHANCE * own.size
+    ratio = max(
+        (evidence @ (counts & is_bright) + chance) / (evidence @ (counts & ~is_bright) + chance)
+        for counts in (size > least for least in _SIZES)
+    )
+    LOG.append(round(float(ratio),1))
+    return float(np.interp(ratio, _RATIOS, (0, 1)))
+LOG=[]
+
+def _doubt(scene: Array, dark: Array, shift: float) -> Array:
+    """The square of the size of outlier that each pixel would show without any weather.
+
+    One term is for edges, which an error of a fraction of a pixel turns into outliers, mostly when
+    the camera moves. The other is for what the flow missed altogether.
+    """
+    edges = cv2.morphologyEx(scene, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
+    slip = float(np.interp(shift, (0.2, 1), Z))
+    return slip * edges * np.sqrt(dark) + (dark / _OCCLUSION) ** 2 + 1e-7
+
+
+def _along_streaks(image: Array) -> Array:
+    """Weather falls, so it survives a blur that is longer than wide, and noise does not."""
+    return cv2.GaussianBlur(image, (3, 9), sigmaX=0.7, sigmaY=1.6)
+
+
+def _local_energy(part: Array) -> Array:
+    energy = np.einsum("tij,tij->ij", part, part) / len(part)
+    return cv2.GaussianBlur(energy, (5, 5), 1.2)
+
+
+def _darkest_two(images: Array) -> Array:
+    """The mean of the two least values at each pixel. Sorting would take ten times as long."""
+    least, second = np.minimum(images[0], images[1]), np.maximum(images[0], images[1])
+    for image in images[2:]:
+        np.minimum(second, np.maximum(least, image), out=second)
+        np.minimum(least, image, out=least)
+    return (least + second) / 2
