@@ -1,7 +1,7 @@
 """Still images, folders of them and TIFF stacks, at their own bit depth and the right way up."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -68,7 +68,7 @@ def image_paths(folder: Path) -> list[Path]:
     return sorted(paths, key=_natural_key)
 
 
-def iter_images(source: Path) -> Iterator[tuple[str, Array]]:
+def iter_images(source: Path) -> Generator[tuple[str, Array], None, None]:
     """Each image of a folder with its file name, or of a TIFF stack with a name made up for it."""
     source = Path(source)
     if source.is_dir():

@@ -64,7 +64,7 @@ def _clean(colours: Colours, window: tuple[list[Shot], int]) -> Array:
         stack[place] = shots[index].in_units(motion.warp(shots[index].luma, where[index]), *units)
 
     # Aligned frames are close to rank 1 from the start, so a few long steps are enough.
-    sparse = stack - WindowSplitter().low_rank(stack, growth=2, start=0.5, floor=0.02)
+    sparse = stack - WindowSplitter().low_rank(stack, growth=2, start=0.5, floor=0.04)
     nearest = centre - 1 if centre else 1
     weather = find_weather(stack[0], sparse, motion.typical_shift(where[nearest]))
     if weather is None:
@@ -74,20 +74,23 @@ def _clean(colours: Colours, window: tuple[list[Shot], int]) -> Array:
     amount = excess * share
     cleaned = colours.darken(frame, amount.astype(real_type(frame.dtype), copy=False) * units[1])
     if frame.ndim == 3:
-        at = np.nonzero(amount > _TINTS_FROM)
-        behind = _seen_behind(shots, where, at, np.argmin(sparse[1:, *at], axis=0))
-        cleaned[at] += share[at][:, None] * colours.tint(behind - cleaned[at])
+        at = np.flatnonzero(amount > _TINTS_FROM)
+        darkest = np.argmin(sparse[1:].reshape(len(where), -1).take(at, axis=1), axis=0)
+        pixels = cleaned.reshape(amount.size, -1)
+        tint = colours.tint(_seen_behind(shots, where, at, darkest) - pixels.take(at, axis=0))
+        pixels[at] += share.take(at)[:, None] * tint
     return to_type(cleaned, frame.dtype, limits_of(shot.pixels for shot in shots))
 
 
 def _seen_behind(
-    shots: Sequence[Shot], where: dict[int, Array], at: tuple[Array, ...], darkest: Array
+    shots: Sequence[Shot], where: dict[int, Array], at: Array, darkest: Array
 ) -> Array:
     """The pixels `at`, each as the neighbour in which it is `darkest` shows it."""
     height, width, channels = shots[0].pixels.shape
-    behind = np.empty((len(darkest), channels), shots[0].pixels.dtype)
+    behind = np.empty((len(at), channels), shots[0].pixels.dtype)
     for place, index in enumerate(where):
-        chosen = darkest == place
-        x, y = np.rint(where[index][at[0][chosen], at[1][chosen]]).astype(np.intp).T
-        behind[chosen] = shots[index].pixels[y.clip(0, height - 1), x.clip(0, width - 1)]
+        chosen = np.flatnonzero(darkest == place)
+        x, y = np.rint(where[index].reshape(-1, 2).take(at[chosen], axis=0)).astype(np.intp).T
+        nearest = np.ravel_multi_index((y, x), (height, width), mode="clip")
+        behind[chosen] = shots[index].pixels.reshape(-1, channels).take(nearest, axis=0)
     return behind

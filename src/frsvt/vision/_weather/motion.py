@@ -19,7 +19,11 @@ _GUIDE_PIXELS = 320 * 240
 #: OpenCV's flow needs room for a patch on each level of its pyramid.
 _LEAST_SIDE = 48
 #: It is a cut if flow leaves 30% of the picture off by more than this share of the contrast.
-_CUT = 0.25
+_CUT = 0.3
+#: Bright things narrower than this, in pixels of the guide, may be flakes.
+_FLAKE = 11
+#: The share of the picture from which flow that follows such things is taken for snow.
+_THICK_SNOW = 0.15
 
 
 @dataclass
@@ -67,7 +71,7 @@ def link(pair: tuple[Shot | None, Shot]) -> Shot:
         return shot
     units = common_units([before, shot])
     first, second = (one.in_units(one.guide, *units) for one in (before, shot))
-    forth = _flow(first, second)
+    forth = _scene_flow(first, second)
     misfit = cv2.absdiff(first, _sample(second, forth))
     if np.quantile(misfit[::4, ::4], 0.7) <= _CUT:
         shot.forth, shot.back = forth, _inverse(forth)
@@ -99,15 +103,45 @@ def warp(image: Array, where: Array) -> Array:
     return cv2.remap(image, where, None, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE)
 
 
-def _flow(first: Array, second: Array) -> Array:
+def _scene_flow(first: Array, second: Array) -> Array:
+    """The flow of the scene. Where snow is thick, plain flow follows the snow.
+
+    A pixel is suspect if its flow is not the camera's, and what changes there is mostly small and
+    bright. It is given the camera's motion if it falls, or if there are too many suspects for
+    them to be small objects of the scene.
+    """
+    flow = _flow(first, second, level=0)
+    flake = np.ones((_FLAKE, _FLAKE), np.uint8)
+    bare = [cv2.morphologyEx(guide, cv2.MORPH_OPEN, flake) for guide in (first, second)]
+    camera = _camera_motion(_flow(*bare, level=2))
+    change, bare_change = (
+        cv2.blur(cv2.absdiff(one, _sample(other, camera)), (9, 9))
+        for one, other in ((first, second), bare)
+    )
+    across, down = cv2.split(flow - camera)
+    suspect = (across**2 + down**2 > 1) & (bare_change < 0.7 * change)
+    if np.count_nonzero(suspect) < _THICK_SNOW * suspect.size:
+        suspect &= down > np.abs(across)
+    return cv2.copyTo(camera, suspect.view(np.uint8), flow)
+
+
+def _camera_motion(flow: Array) -> Array:
+    """The affine flow that most of `flow` agrees with."""
+    grid = _grid(*flow.shape[:2])
+    points, shifts = (field[4::8, 4::8].reshape(-1, 2) for field in (grid, flow))
+    affine, _ = cv2.estimateAffine2D(points, points + shifts, ransacReprojThreshold=0.3, maxIters=100)
+    return np.zeros_like(flow) if affine is None else cv2.transform(grid, affine - np.eye(2, 3))
+
+
+def _flow(first: Array, second: Array, *, level: int) -> Array:
     finder = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_ULTRAFAST)
-    finder.setFinestScale(0)
+    finder.setFinestScale(level)
     finder.setPatchSize(8)
     finder.setPatchStride(6)
     finder.setGradientDescentIterations(8)
     finder.setVariationalRefinementIterations(3)
-    level = 128 - 50 * float(first.mean())
-    guides = (np.clip(50 * guide + level, 0, 255).astype(np.uint8) for guide in (first, second))
+    offset = 128 - 50 * float(first.mean())
+    guides = (np.clip(50 * guide + offset, 0, 255).astype(np.uint8) for guide in (first, second))
     return finder.calc(*guides, None)
 
 

@@ -14,14 +14,16 @@ from frsvt._base.types import Array
 
 #: The bright half of S is ignored below the first ratio to the dark half, and trusted above the
 #: second. Clips without weather stay near 1.
-_RATIOS = (1.5, 2.5)
+_RATIOS = (1.5, 2.2)
 #: That ratio is taken over the outliers above each of these sizes: drizzle shows in the mass of
 #: small ones, and a few snowflakes in the large ones alone.
-_SIZES = (0.0, 0.1, 0.3)
+_SIZES = (0.0, 0.04, 0.1, 0.3)
 #: Added to both halves for each pixel, so that a handful of outliers proves nothing.
-_CHANCE = 1e-4
+_CHANCE = 1e-5
 #: A local misfit above this means that something moved in a way that the flow could not follow.
 _OCCLUSION = 0.14
+#: A slight blur down the streaks, which takes the noise of the neighbours out of what is removed.
+_MOSTLY_CENTRE = np.array([1, 4, 22, 4, 1]) / 32
 
 
 def find_weather(luma: Array, sparse: Array, shift: float) -> tuple[Array, Array] | None:
@@ -40,28 +42,24 @@ def find_weather(luma: Array, sparse: Array, shift: float) -> tuple[Array, Array
         return None
     # Dense rain covers a pixel in half of the frames and lifts L. The darkest ones show by how much.
     lift = -_darkest_two(sparse[1:])
-    excess = own + lift
-    excess = np.maximum(cv2.sepFilter2D(excess, -1, np.ones(1), _MOSTLY_CENTRE), 0)
-    signal = np.maximum(_along_streaks(own + MIX * lift), 0) ** 2
+    excess = np.maximum(cv2.sepFilter2D(own + lift, -1, np.ones(1), _MOSTLY_CENTRE), 0)
+    signal = np.maximum(_along_streaks(own + 0.3 * lift), 0) ** 2
     return excess, presence * signal / (signal + _doubt(luma - own, dark, shift))
-
-MIX=.3;Z=(.02,.12)
-_MOSTLY_CENTRE = np.array([1, 4, 22, 4, 1]) / 32
 
 
 def _presence(own: Array, dark: Array, bright: Array) -> float:
-    """From 0 to 1: how clearly the outliers that stand out from their surroundings are bright."""
-    own, dark, bright = (image[::2, ::2].ravel() for image in (own, dark, bright))
-    is_bright, size = own > 0, np.abs(own)
-    evidence = size**3 / (size**2 + 3 * np.where(is_bright, dark, bright) + 1e-4)
-    chance = _CHANCE * own.size
+    """From 0 to 1: how clearly the outliers that have no opposite nearby are the bright ones."""
+    own, dark, bright = (np.ascontiguousarray(image[::2, ::2]) for image in (own, dark, bright))
+    dark, bright = (np.maximum(energy, cv2.blur(energy, (15, 15))) for energy in (dark, bright))
+    square = own**2
+    isolation = square / (square + 30 * np.where(own > 0, dark, bright) + 1e-4)
+    evidence, chance = np.abs(own) * isolation**2, _CHANCE * own.size
     ratio = max(
-        (evidence @ (counts & is_bright) + chance) / (evidence @ (counts & ~is_bright) + chance)
-        for counts in (size > least for least in _SIZES)
+        ((evidence * (own > size)).sum() + chance) / ((evidence * (own < -size)).sum() + chance)
+        for size in _SIZES
     )
-    LOG.append(round(float(ratio),1))
     return float(np.interp(ratio, _RATIOS, (0, 1)))
-LOG=[]
+
 
 def _doubt(scene: Array, dark: Array, shift: float) -> Array:
     """The square of the size of outlier that each pixel would show without any weather.
@@ -70,7 +68,7 @@ def _doubt(scene: Array, dark: Array, shift: float) -> Array:
     the camera moves. The other is for what the flow missed altogether.
     """
     edges = cv2.morphologyEx(scene, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
-    slip = float(np.interp(shift, (0.2, 1), Z))
+    slip = float(np.interp(shift, (0.2, 1), (0.02, 0.14)))
     return slip * edges * np.sqrt(dark) + (dark / _OCCLUSION) ** 2 + 1e-7
 
 

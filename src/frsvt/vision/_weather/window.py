@@ -38,7 +38,8 @@ class WindowSplitter:
 
         An iteration moves a pixel by about lam / mu at most. That bound falls by `growth` each
         time, and the iteration ends once it is below `floor`. As published it begins at L = 0, with
-        1 / mu = |M| / 1.25. Given `start`, it begins at L = the best rank 1, with that bound.
+        1 / mu = |M| / 1.25. Given `start`, it begins with that bound, and with L along the carried
+        vector: at first, the mean of the frames.
         """
         from frsvt.vision._weather.kernel import TILE
 
@@ -46,10 +47,12 @@ class WindowSplitter:
         if len(self._leading) != n:
             self._leading = np.full(n, n**-0.5)
         data = _to_tiles(frames, TILE)
-        work, nothing, lam = np.zeros_like(data), np.zeros((n, n)), max(pixels, n) ** -0.5
-        values, vectors = self._advance(data, work, nothing, 0, math.inf)
-        bound = lam * values[-1] / 1.25 if start is None else start
-        shrink = nothing if start is None else np.outer(self._leading, self._leading)
+        work, lam = data.copy(), max(pixels, n) ** -0.5
+        if start is None:
+            shrink = np.zeros((n, n))
+            bound = lam * self._advance(data, work, shrink, 0, math.inf)[0][-1] / 1.25
+        else:
+            shrink, bound = np.outer(self._leading, self._leading), start
         self.n_iter, ratio = 0, 0.0
         while True:
             values, vectors = self._advance(data, work, shrink, ratio, bound)

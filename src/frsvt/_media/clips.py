@@ -1,0 +1,169 @@
+"""Reading a video file, a folder of images or a TIFF stack, one frame at a time."""
+
+import collections
+import dataclasses
+import errno
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from fractions import Fraction
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from frsvt._base.alerts import DegenerateWarning, warn
+from frsvt._base.extras import needs_extra
+from frsvt._base.types import Array
+from frsvt._media import images
+from frsvt._media.pixels import Look, orientation, to_array
+
+with needs_extra("vision"):
+    import av
+
+Outcome = TypeVar("Outcome")
+
+
+class Frame(NamedTuple):
+    """A picture, and its place in the clip."""
+
+    pixels: Array
+    #: A file name for it, without a suffix.
+    name: str
+    #: When it is shown and for how long, in ticks of the clip's `time_base`.
+    time: int
+    duration: int
+
+
+@dataclasses.dataclass(frozen=True)
+class Clip:
+    """An open clip, which can be read once."""
+
+    path: Path
+    frames: Iterator[Frame]
+    look: Look
+    rate: Fraction
+    time_base: Fraction
+    #: A guess at the number of frames, good for a progress bar and nothing else.
+    expected: int | None
+    is_video: bool
+
+    def through(
+        self, process: Callable[[Iterator[Array]], Iterator[Outcome]]
+    ) -> Iterator[tuple[Frame, Outcome]]:
+        """Each frame with what `process` makes of it. `process` may read ahead."""
+        waiting: collections.deque[Frame] = collections.deque()
+
+        def feed() -> Iterator[Array]:
+            for frame in self.frames:
+                waiting.append(frame)
+                yield frame.pixels
+
+        return ((waiting.popleft(), outcome) for outcome in process(feed()))
+
+
+@contextmanager
+def open_clip(path: Path, *, keep_yuv: bool = False, rate: float = 25) -> Iterator[Clip]:
+    """Open a clip of any kind. `rate` is for those that have none. See `Look` for `keep_yuv`."""
+    if not path.exists():
+        raise FileNotFoundError(errno.ENOENT, "no such file or folder", str(path))
+    fallback = Fraction(rate).limit_denominator(1001)
+    suffix = path.suffix.lower()
+    if path.is_dir() or (suffix in images.IMAGE_SUFFIXES and suffix != ".gif"):
+        with closing(images.iter_images(path)) as named:
+            yield _image_clip(path, named, fallback)
+    else:
+        with open_container(path) as container:
+            yield _video_clip(path, container, fallback, keep_yuv)
+
+
+def open_container(path: Path) -> Any:
+    """Open a media file for reading."""
+    try:
+        # As an absolute path, a name with a colon in it is not taken for a URL.
+        return av.open(str(path.absolute()), metadata_errors="replace")
+    except av.FFmpegError as error:
+        raise ValueError(
+            f"{path} cannot be read as a video ({error.strerror}); is the file complete?"
+        ) from None
+
+
+def _image_clip(path: Path, named: Iterator[tuple[str, Array]], rate: Fraction) -> Clip:
+    opening = next(named, None)
+    if opening is None:
+        raise ValueError(f"{path} holds no images")
+    first_name, first = opening
+
+    def frames() -> Iterator[Frame]:
+        yield Frame(first, Path(first_name).stem, 0, 1)
+        for index, (name, image) in enumerate(named, 1):
+            if (image.shape, image.dtype) != (first.shape, first.dtype):
+                raise ValueError(
+                    f"{name} is {image.dtype} of shape {image.shape}, but {first_name} is "
+                    f"{first.dtype} of shape {first.shape}; all frames must be alike"
+                )
+            yield Frame(image, Path(name).stem, index, 1)
+
+    look = Look("gray" if first.ndim == 2 else "rgb", 8 if first.dtype == np.uint8 else 16)
+    count = len(images.image_paths(path)) if path.is_dir() else None
+    return Clip(path, frames(), look, rate, 1 / rate, count, is_video=False)
+
+
+def _video_clip(path: Path, container: Any, rate: Fraction, keep_yuv: bool) -> Clip:
+    cover = av.stream.Disposition.attached_pic
+    stream = next((one for one in container.streams.video if not one.disposition & cover), None)
+    if stream is None:
+        raise ValueError(f"{path} holds no video")
+    rate = stream.average_rate or stream.guessed_rate or rate
+    time_base = stream.time_base or 1 / rate
+    decoded = _decode(path, container, stream)
+    first = next(decoded, None)
+    if first is None:
+        raise ValueError(f"{path} holds no frame that can be decoded")
+    aspect = stream.sample_aspect_ratio or None
+    look = Look.of(
+        first, 1 / aspect if aspect and orientation(first)[0] else aspect, keep_yuv=keep_yuv
+    )
+    step = max(round(1 / (rate * time_base)), 1)
+    # AVI stores only the order of decoding, and the times of display are FFmpeg's guesses.
+    frames = _timed(first, decoded, look, step, by_decoding=container.format.name == "avi")
+    expected = stream.frames or round((container.duration or 0) / av.time_base * rate) or None
+    return Clip(path, frames, look, rate, time_base, expected, is_video=True)
+
+
+def _decode(path: Path, container: Any, stream: Any) -> Iterator[Any]:
+    """All frames that can be had. Damage costs a warning, and the frames that it hit."""
+    count, is_damaged = 0, False
+    for packet in _packets(container, stream):
+        is_damaged |= packet is None or packet.is_corrupt
+        try:
+            frames = stream.decode(packet)
+        except av.FFmpegError:
+            frames, is_damaged = [], True
+        count += len(frames)
+        yield from frames
+    if is_damaged and count:
+        warn(f"{path} is damaged or cut short; {count} frames could be read", DegenerateWarning)
+
+
+def _packets(container: Any, stream: Any) -> Iterator[Any]:
+    """The packets; and None, which empties the decoder, if they end in an error."""
+    try:
+        yield from container.demux(stream)
+    except av.FFmpegError:
+        yield None
+
+
+def _timed(
+    first: Any, rest: Iterator[Any], look: Look, step: int, *, by_decoding: bool
+) -> Iterator[Frame]:
+    """Frames like the first, at times that rise. `step` is the usual time between them."""
+    transposes, row_step, column_step = orientation(first)
+    index, latest, frame = 0, None, first
+    while frame is not None:
+        time = frame.dts if by_decoding else frame.pts
+        if time is None or (latest is not None and time <= latest):
+            time = 0 if latest is None else latest + step
+        pixels = to_array(frame.reformat(first.width, first.height, first.format.name), look)
+        pixels = (pixels.swapaxes(0, 1) if transposes else pixels)[::row_step, ::column_step]
+        yield Frame(pixels, f"{index:06d}", time, frame.duration or step)
+        index, latest, frame = index + 1, time, next(rest, None)

@@ -1,0 +1,139 @@
+"""Writing a video file that looks and sounds like its source."""
+
+import dataclasses
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from frsvt._base.extras import needs_extra
+from frsvt._base.types import Array
+from frsvt._media.clips import Clip, Frame, open_container
+from frsvt._media.pixels import BT601, FULL, LIMITED, Look, to_frame
+from frsvt._media.sound import Sound
+
+with needs_extra("vision"):
+    import av
+
+#: For each kind of file, the encoders in order of preference: the first that has the depth is used.
+ENCODERS = {
+    ".mp4": ("libx264", "libx265"),
+    ".m4v": ("libx264",),
+    ".mov": ("libx264", "libx265"),
+    ".mkv": ("libx264", "ffv1"),
+    ".avi": ("libx264", "ffv1"),
+    ".webm": ("libvpx-vp9",),
+}
+_OPTIONS = {
+    "libx264": {"crf": "16", "preset": "veryfast"},
+    "libx265": {"crf": "16", "preset": "veryfast", "x265-params": "log-level=none"},
+    "libvpx-vp9": {"crf": "20", "b": "0", "cpu-used": "5", "row-mt": "1"},
+    "ffv1": {"level": "3"},
+}
+
+
+def check_encodable(path: Path, *, lossless: bool) -> None:
+    """Refuse a kind of file that has no lossless encoder, if one is wanted."""
+    if lossless and "ffv1" not in ENCODERS[path.suffix.lower()]:
+        raise ValueError(f"{path}: lossless video needs a name that ends in .mkv or .avi")
+
+
+class VideoWriter:
+    """Encodes frames at the times that they had in `clip`."""
+
+    def __init__(self, container: Any, suffix: str, clip: Clip, source: Any, lossless: bool) -> None:
+        self._container, self._suffix, self._clip, self._source = container, suffix, clip, source
+        self._lossless = lossless
+        # AVI has no timestamps, only a slot for each tick, so its ticks must be whole frames.
+        self._tick = 1 / clip.rate if suffix == ".avi" else clip.time_base
+        self._stream: Any = None
+        self._sound: Sound | None = None
+        self._look = clip.look
+        self._latest: int | None = None
+        self._durations: dict[int, int] = {}
+
+    def write(self, frame: Frame, pixels: Array) -> None:
+        """Add `pixels` in the place of `frame`. Video has no alpha channel."""
+        pixels = pixels[..., :3] if pixels.ndim == 3 else pixels
+        if self._stream is None:
+            self._start(pixels)
+        scale = self._clip.time_base / self._tick
+        time = round(frame.time * scale)
+        self._latest = time if self._latest is None else max(time, self._latest + 1)
+        self._durations[self._latest] = max(round(frame.duration * scale), 1)
+        picture = to_frame(pixels, self._look, self._stream.pix_fmt)
+        picture.pts, picture.time_base = self._latest, self._tick
+        self._encode(picture)
+        if self._sound is not None:
+            self._sound.write_until(float(self._latest * self._tick))
+
+    def finish(self) -> None:
+        """Empty the encoder."""
+        self._encode(None)
+        if self._sound is not None:
+            self._sound.finish()
+
+    def _encode(self, picture: Any) -> None:
+        for packet in self._stream.encode(picture):
+            packet.duration = self._durations.pop(packet.pts, 0)
+            self._container.mux(packet)
+
+    def _start(self, pixels: Array) -> None:
+        if pixels.dtype not in (np.uint8, np.uint16) or pixels.shape[2:] not in ((), (3,)):
+            raise ValueError(
+                f"a video cannot hold {pixels.dtype} frames of shape {pixels.shape}; write a .tif"
+            )
+        encoder, name, self._look = _choose(self._suffix, self._look, pixels, self._lossless)
+        options = dict(_OPTIONS[encoder])
+        if self._suffix == ".avi":
+            options["bf"] = "0"
+        stream = self._container.add_stream(encoder, self._clip.rate, options)
+        stream.height, stream.width = pixels.shape[:2]
+        stream.pix_fmt, stream.thread_type = name, "AUTO"
+        stream.time_base = stream.codec_context.time_base = self._tick
+        context, look = stream.codec_context, self._look
+        context.colorspace, context.color_range = look.matrix, look.range
+        context.color_primaries, context.color_trc = look.primaries, look.transfer
+        if look.aspect:
+            context.sample_aspect_ratio = look.aspect
+        self._stream = stream
+        if self._source is not None:
+            self._container.metadata.update(self._source.metadata)
+            self._sound = Sound(self._source, self._container, self._suffix)
+
+
+@contextmanager
+def video_writer(path: Path, clip: Clip, *, lossless: bool) -> Iterator[VideoWriter]:
+    """Write to `path` itself, with the sound of `clip`."""
+    try:
+        with ExitStack() as stack:
+            source = stack.enter_context(open_container(clip.path)) if clip.is_video else None
+            container = stack.enter_context(av.open(str(path.absolute()), "w"))
+            writer = VideoWriter(container, path.suffix.lower(), clip, source, lossless)
+            yield writer
+            writer.finish()
+    except av.FFmpegError as error:
+        raise OSError(f"{path.name} could not be written: {error.strerror}") from None
+
+
+def _choose(suffix: str, look: Look, pixels: Array, lossless: bool) -> tuple[str, str, Look]:
+    """The encoder, its pixel format, and the tags for it. No depth is given up."""
+    for encoder in ("ffv1",) if lossless else ENCODERS[suffix]:
+        if encoder not in av.codecs_available:
+            continue
+        family, tags = look.family, look
+        if family in ("rgb", "gray") and encoder != "ffv1":  # Players expect YUV.
+            family, tags = "420", dataclasses.replace(look, matrix=BT601, range=LIMITED)
+        elif family == "rgb":
+            tags = dataclasses.replace(look, matrix=0, range=FULL)
+        if family in ("420", "422") and (pixels.shape[0] % 2 or pixels.shape[1] % 2):
+            family = "444"  # Chroma at half size needs even sides.
+        known = {layout.name for layout in av.Codec(encoder, "w").video_formats or ()}
+        for depth in range(look.depth, 17):
+            if (name := look.format_name(family, depth)) in known:
+                return encoder, name, tags
+    raise ValueError(
+        f"a {suffix} file cannot hold this {look.depth}-bit video; write .mkv, .tif or a folder"
+    )
