@@ -17,6 +17,8 @@ Channels = Literal["rgb", "bgr", "yuv"]
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
+#: Of two frames that differ, either could be the outlier.
+FEWEST_FRAMES = 3
 #: Each thread holds frames of its own, and beyond this many the decoder cannot keep them busy.
 _MOST_THREADS = 8
 _LUMA = {"rgb": (0.299, 0.587, 0.114), "bgr": (0.114, 0.587, 0.299), "yuv": (1, 0, 0)}

@@ -8,11 +8,11 @@ from functools import partial
 import numpy as np
 
 from frsvt._base.types import Array
-from frsvt.vision._frames import Colours, limits_of, map_ahead, real_type, to_type
+from frsvt.vision._frames import FEWEST_FRAMES, Colours, limits_of, map_ahead, real_type, to_type
 from frsvt.vision._weather import motion
 from frsvt.vision._weather.motion import Shot
 from frsvt.vision._weather.selection import find_weather
-from frsvt.vision._weather.window import FEWEST_FRAMES, WindowSplitter
+from frsvt.vision._weather.window import WindowSplitter
 
 #: Weather fainter than this share of the contrast does not visibly change the colour.
 _TINTS_FROM = 0.1

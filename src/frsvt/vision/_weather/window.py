@@ -12,8 +12,6 @@ import numpy as np
 
 from frsvt._base.types import Array
 
-#: Of two frames that differ, either could be the outlier.
-FEWEST_FRAMES = 3
 #: The loop is unrolled over the square of this.
 MOST_FRAMES = 15
 

@@ -1,9 +1,0 @@
-"""To be written."""
-
-
-def separate_background() -> None:
-    raise NotImplementedError
-
-
-def BackgroundResult() -> None:
-    raise NotImplementedError

@@ -1,0 +1,58 @@
+"""From the difference between frames and their backgrounds to masks of whole objects."""
+
+import functools
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from frsvt._base.types import Array
+from frsvt.vision._frames import limits_of, real_type
+
+#: The threshold is chosen from about this many frames of a chunk.
+_SAMPLES = 16
+#: It is at least this many times the usual departure of the pixel: its noise, or leaves in wind.
+_ABOVE_NOISE = 6
+#: It lies between these shares of the contrast of the frames. Otsu's rule splits any histogram,
+#: even one of rounding errors, and one glaring object would lift it above all the others.
+_CONTRASTS = (0.1, 0.8)
+#: An object takes in the pixels around it down to this share of the threshold.
+_REACH = 0.5
+
+
+def choose_threshold(frames: Sequence[Array], backgrounds: Sequence[Array]) -> Array:
+    """For each pixel, the departure from the background above which it is foreground."""
+    step = max(len(frames) // _SAMPLES, 1)
+    frames, backgrounds = frames[::step], backgrounds[::step]
+    low, high = limits_of(frames)
+    span = high - low or 1.0
+    departures = np.empty((len(frames), *frames[0].shape[:2]), np.float32)
+    for index, pair in enumerate(zip(frames, backgrounds, strict=True)):
+        departures[index] = _departure(*pair) / span
+    contrast = np.mean([np.std((frame - np.float64(low)) / span) for frame in frames[::4]])
+    levels = (255 * departures[:, ::2, ::2].clip(0, 1)).astype(np.uint8).reshape(1, -1)
+    otsu = (cv2.threshold(levels, 0, 1, cv2.THRESH_OTSU)[0] + 1) / 255
+    overall = np.clip(otsu, *np.multiply(_CONTRASTS, contrast))
+    # The lower quartile is still noise where traffic covers a pixel most of the time.
+    quartile = len(frames) // 4
+    departures.partition(quartile, axis=0)
+    return np.maximum(_ABOVE_NOISE * departures[quartile], overall) * span
+
+
+def find_objects(frame: Array, background: Array, threshold: Array) -> Array:
+    """The regions that pass `threshold` somewhere, with their gaps closed and their holes filled."""
+    departure = _departure(frame, background)
+    count, regions = cv2.connectedComponents((departure > _REACH * threshold).view(np.uint8))
+    is_object = np.zeros(count, np.uint8)
+    is_object[regions[departure > threshold]] = 1
+    disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (5, 5))
+    mask = cv2.morphologyEx(is_object[regions], cv2.MORPH_CLOSE, disc)
+    outlines, _ = cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)
+    return cv2.drawContours(mask, outlines, -1, (1,), cv2.FILLED).view(bool)
+
+
+def _departure(frame: Array, background: Array) -> Array:
+    """|S| in the channel where it is largest, smoothed: objects are wider than noise."""
+    sizes = np.abs(np.subtract(frame, background, dtype=real_type(frame.dtype)))
+    largest = functools.reduce(np.maximum, np.moveaxis(np.atleast_3d(sizes), 2, 0))
+    return cv2.GaussianBlur(largest, (7, 7), 1.25)
