@@ -43,7 +43,9 @@ def check_encodable(path: Path, *, lossless: bool) -> None:
 class VideoWriter:
     """Encodes frames at the times that they had in `clip`."""
 
-    def __init__(self, container: Any, suffix: str, clip: Clip, source: Any, lossless: bool) -> None:
+    def __init__(
+        self, container: Any, suffix: str, clip: Clip, source: Any, lossless: bool
+    ) -> None:
         self._container, self._suffix, self._clip, self._source = container, suffix, clip, source
         self._lossless = lossless
         # AVI has no timestamps, only a slot for each tick, so its ticks must be whole frames.

@@ -30,7 +30,10 @@ class Sound:
         self._tracks: dict[int, tuple[Any, bool]] = {}
         for track in source.streams.audio:
             if track.codec_context is None:
-                warn(f"audio track {track.index} has an unknown codec; it is left out", DegenerateWarning)
+                warn(
+                    f"audio track {track.index} has an unknown codec; it is left out",
+                    DegenerateWarning,
+                )
             else:
                 self._tracks[track.index] = self._add(track, suffix)
         self._packets = self._read(source)

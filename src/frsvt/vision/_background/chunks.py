@@ -18,6 +18,10 @@ from frsvt.vision._frames import FEWEST_FRAMES, limits_of, real_type, to_type
 
 #: The weight on S, relative to the usual one. At 1, slow traffic leaves ghosts in L.
 _LAM = 0.5
+#: The start is close, so the solver can take long steps.
+_GROWTH = 2
+#: Added to the reference, in units of the range of the frames, so that it has a direction.
+_NEVER_BLACK = 0.01
 #: A chunk starts from the median of this many of its own frames and of the backgrounds of the chunk
 #: before. Those are outnumbered, so that what has come to stay does become background.
 _VOTERS, _CARRIED = 15, 10
@@ -44,7 +48,9 @@ class _Estimate(NamedTuple):
 class Separator:
     """Separates one clip. `solver` holds the options that are passed on to `rpca`."""
 
-    def __init__(self, chunk: int, threshold: float | None, tol: float | None, **solver: Any) -> None:
+    def __init__(
+        self, chunk: int, threshold: float | None, tol: float | None, **solver: Any
+    ) -> None:
         self._chunk = checks.as_count(chunk, "chunk", minimum=6)
         self._overlap = self._chunk // 6
         if threshold is not None:
@@ -99,7 +105,9 @@ class Separator:
             part = np.stack([column.reshape(-1)[rows] for column in columns], dtype=real)
             part = ((part - low) / (high - low)).astype(np.float32, copy=False)
             low_rank = self._solve(part[: len(frames)], part[len(frames) :])
-            pixels = to_type(low_rank.astype(real) * (high - low) + low, frames[0].dtype, (low, high))
+            pixels = to_type(
+                low_rank.astype(real) * (high - low) + low, frames[0].dtype, (low, high)
+            )
             for background, values in zip(backgrounds, pixels, strict=True):
                 background.reshape(-1)[rows] = values
         return backgrounds
@@ -108,19 +116,21 @@ class Separator:
         """L for frames that are rows, starting from a reference background.
 
         The solver sees their differences from it, so that its start, L = 0, is the reference. The
-        reference itself is one more column, and the largest, so `keep` leaves it unshrunk and
-        changes of exposure cost nothing.
+        reference itself is one more column, weighted to be the largest, so `keep` leaves it
+        unshrunk and changes of exposure cost nothing.
         """
         voters = np.concatenate([frames[:: max(len(frames) // _VOTERS, 1)], carried])
         reference = np.sort(voters.T)[:, (len(voters) - 1) // 2]
-        matrix = np.vstack([frames - reference, CC * reference]).T
+        differences, anchor = frames - reference, reference + _NEVER_BLACK
+        weight = max(3, 1.5 * float(np.linalg.norm(differences) / np.linalg.norm(anchor)))
+        matrix = np.vstack([differences, weight * anchor]).T
         lam = _LAM / math.sqrt(max(matrix.shape))
-        result = rpca(matrix, lam=lam, keep=1, growth=GROWTH, **self._solver)
+        result = rpca(matrix, lam=lam, keep=1, growth=_GROWTH, **self._solver)
         self.converged &= result.converged
         if self.history is not None:
             self.history += result.history
         return result.low_rank.T[:-1] + reference
-GROWTH=2;CC=3
+
 
 def _chunks(frames: Iterable[Array], size: int, overlap: int) -> Iterator[tuple[list[Array], int]]:
     """Chunks, each with the number of frames at its end that are new. The last reaches back."""

@@ -17,7 +17,9 @@ _ABOVE_NOISE = 6
 #: even one of rounding errors, and one glaring object would lift it above all the others.
 _CONTRASTS = (0.1, 0.8)
 #: An object takes in the pixels around it down to this share of the threshold.
-_REACH = 0.5
+_REACH = 1 / 3
+#: A pixel that is seldom seen uncovered is trusted less: its mean takes in this many zeros.
+_PRIOR = 3
 
 
 def choose_threshold(frames: Sequence[Array], backgrounds: Sequence[Array]) -> Array:
@@ -30,25 +32,35 @@ def choose_threshold(frames: Sequence[Array], backgrounds: Sequence[Array]) -> A
     for index, pair in enumerate(zip(frames, backgrounds, strict=True)):
         departures[index] = _departure(*pair) / span
     contrast = np.mean([np.std((frame - np.float64(low)) / span) for frame in frames[::4]])
-    levels = (255 * departures[:, ::2, ::2].clip(0, 1)).astype(np.uint8).reshape(1, -1)
-    otsu = (cv2.threshold(levels, 0, 1, cv2.THRESH_OTSU)[0] + 1) / 255
-    overall = np.clip(otsu, *np.multiply(_CONTRASTS, contrast))
-    # The lower quartile is still noise where traffic covers a pixel most of the time.
-    quartile = len(frames) // 4
-    departures.partition(quartile, axis=0)
-    return np.maximum(_ABOVE_NOISE * departures[quartile], overall) * span
+    some = departures[:, ::2, ::2].reshape(1, -1)
+    otsu = (
+        cv2.threshold((255 * some.clip(0, 1)).astype(np.uint8), 0, 1, cv2.THRESH_OTSU)[0] + 1
+    ) / 255
+    overall = max(
+        float(np.clip(otsu, *np.multiply(_CONTRASTS, contrast))),
+        _ABOVE_NOISE * float(np.quantile(some, 0.25)),
+    )
+    # Traffic may cover a pixel most of the time, so its noise is taken from when it is uncovered.
+    is_free = np.stack([_objects(one, overall, overall / 2) == 0 for one in departures])
+    noise = departures.sum(axis=0, where=is_free) / (is_free.sum(axis=0) + _PRIOR)
+    return np.maximum(_ABOVE_NOISE * noise, overall) * span
 
 
 def find_objects(frame: Array, background: Array, threshold: Array) -> Array:
-    """The regions that pass `threshold` somewhere, with their gaps closed and their holes filled."""
-    departure = _departure(frame, background)
-    count, regions = cv2.connectedComponents((departure > _REACH * threshold).view(np.uint8))
+    """The mask of a frame. The erosion takes back what the smoothing has added to each outline."""
+    objects = _objects(_departure(frame, background), threshold, _REACH * threshold)
+    return cv2.erode(objects, cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3))).view(bool)
+
+
+def _objects(departure: Array, peak: Array | float, edge: Array | float) -> Array:
+    """1 on the regions above `edge` that pass `peak` somewhere, with gaps and holes closed."""
+    count, regions = cv2.connectedComponents((departure > edge).view(np.uint8))
     is_object = np.zeros(count, np.uint8)
-    is_object[regions[departure > threshold]] = 1
+    is_object[regions[departure > peak]] = 1
     disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (5, 5))
     mask = cv2.morphologyEx(is_object[regions], cv2.MORPH_CLOSE, disc)
     outlines, _ = cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)
-    return cv2.drawContours(mask, outlines, -1, (1,), cv2.FILLED).view(bool)
+    return cv2.drawContours(mask, outlines, -1, (1,), cv2.FILLED)
 
 
 def _departure(frame: Array, background: Array) -> Array:

@@ -10,7 +10,14 @@ from frsvt._base import checks
 from frsvt._base.alerts import DegenerateWarning, warn
 from frsvt._base.memory import require_memory
 from frsvt._base.types import Array
-from frsvt.vision._frames import FEWEST_FRAMES, Channels, Colours, as_clip, checked_stream, with_progress
+from frsvt.vision._frames import (
+    FEWEST_FRAMES,
+    Channels,
+    Colours,
+    as_clip,
+    checked_stream,
+    with_progress,
+)
 from frsvt.vision._weather import compensated, paper
 from frsvt.vision._weather.window import MOST_FRAMES
 

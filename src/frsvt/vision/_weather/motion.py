@@ -129,7 +129,9 @@ def _camera_motion(flow: Array) -> Array:
     """The affine flow that most of `flow` agrees with."""
     grid = _grid(*flow.shape[:2])
     points, shifts = (field[4::8, 4::8].reshape(-1, 2) for field in (grid, flow))
-    affine, _ = cv2.estimateAffine2D(points, points + shifts, ransacReprojThreshold=0.3, maxIters=100)
+    affine, _ = cv2.estimateAffine2D(
+        points, points + shifts, ransacReprojThreshold=0.3, maxIters=100
+    )
     return np.zeros_like(flow) if affine is None else cv2.transform(grid, affine - np.eye(2, 3))
 
 
