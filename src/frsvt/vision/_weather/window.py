@@ -39,13 +39,11 @@ class WindowSplitter:
         1 / mu = |M| / 1.25. Given `start`, it begins with that bound, and with L along the carried
         vector: at first, the mean of the frames.
         """
-        from frsvt.vision._weather.kernel import TILE
-
         n, pixels = len(frames), frames[0].size
         if len(self._leading) != n:
             self._leading = np.full(n, n**-0.5)
-        data = _to_tiles(frames, TILE)
-        work, lam = data.copy(), max(pixels, n) ** -0.5
+        data, work = _padded_twice(frames)
+        lam = max(pixels, n) ** -0.5
         if start is None:
             shrink = np.zeros((n, n))
             bound = lam * self._advance(data, work, shrink, 0, math.inf)[0][-1] / 1.25
@@ -59,8 +57,9 @@ class WindowSplitter:
             if bound <= floor:
                 break
             ratio, bound = 1 / growth, bound / growth
-        low_rank = np.matmul(shrink.astype(np.float32), work, out=data).transpose(1, 0, 2)
-        return low_rank.reshape(n, -1)[:, :pixels].reshape(n, *frames[0].shape)
+        return np.matmul(shrink.astype(np.float32), work, out=data)[:, :pixels].reshape(
+            frames.shape
+        )
 
     def _advance(
         self, data: Array, work: Array, shrink: Array, ratio: float, bound: float
@@ -92,13 +91,17 @@ def _partial_shrinkage(values: Array, vectors: Array, tau: float) -> Array:
     return (vectors * gains) @ vectors.T
 
 
-def _to_tiles(frames: Array, tile: int) -> Array:
-    """(tiles, frames, `tile`). The last tile is padded with zeros, which stay zero."""
-    whole, rest = divmod(frames[0].size, tile)
-    tiles = np.empty((whole + 1, len(frames), tile), np.float32)
-    tiles[whole] = 0
-    for index, frame in enumerate(frames):
-        pixels = frame.ravel()
-        tiles[:whole, index] = pixels[: whole * tile].reshape(whole, tile)
-        tiles[whole, index, :rest] = pixels[whole * tile :]
-    return tiles
+def _padded_twice(frames: Array) -> Array:
+    """Two copies with a frame in each row. They are padded with zeros, which stay zero.
+
+    A row is an odd number of whole cache lines, so that the rows do not compete for one cache set.
+    """
+    from frsvt.vision._weather.kernel import LANES
+
+    n, pixels = len(frames), frames[0].size
+    width = LANES * (-(-pixels // LANES) | 1)
+    memory = np.empty(2 * n * width + LANES, np.float32)
+    skip = -memory.ctypes.data // memory.itemsize % LANES
+    copies = memory[skip : skip + 2 * n * width].reshape(2, n, width)
+    copies[..., :pixels], copies[..., pixels:] = frames.reshape(n, pixels), 0
+    return copies
