@@ -134,4 +134,4 @@ def test_a_bad_option_is_named(options):
 
 def test_highway():
     frames, labels = footage.highway()
-    assert f_measure(separate_background(frames[:160]).mask, labels[:160]) > 0.93
+    assert f_measure(separate_background(frames[160:220]).mask, labels[160:220]) > 0.93

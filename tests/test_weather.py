@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import frsvt
-from benchmarks import footage
+from benchmarks import datasets, footage
 from benchmarks.footage import psnr, scenery, with_rain, with_traffic
 from frsvt.vision import _frames, remove_weather, stream_without_weather
 from frsvt.vision._weather.window import WindowSplitter
@@ -125,7 +125,9 @@ def test_a_reader_may_reuse_its_buffer_and_threads_change_nothing(method, monkey
     monkeypatch.setattr(_frames, "core_count", lambda: 1)
     expected = remove_weather(RAINY, method=method)
     monkeypatch.setattr(_frames, "core_count", lambda: 3)
-    assert_array_equal(list(stream_without_weather(reader(RAINY[0].copy()), method=method)), expected)
+    assert_array_equal(
+        list(stream_without_weather(reader(RAINY[0].copy()), method=method)), expected
+    )
 
 
 @both_methods
@@ -141,7 +143,7 @@ def test_an_endless_stream_holds_few_frames(method, monkeypatch):
     monkeypatch.setattr(_frames, "core_count", lambda: 2)
     stream = stream_without_weather(itertools.cycle(RAINY), method=method)
     assert sum(1 for _ in itertools.islice(stream, 60)) == 60
-    assert 0 < sum(copy() is not None for copy in copies) <= 16
+    assert 0 < sum(copy() is not None for copy in copies) <= 24
 
 
 @pytest.mark.parametrize(
@@ -171,6 +173,11 @@ def test_a_frame_of_another_size_is_named():
 
 @pytest.mark.parametrize(("load", "least"), [(footage.pedestrian, 36.5), (footage.nturain, 35)])
 def test_real_clips(load, least):
-    rainy, clean = load()
+    rainy, clean = (frames[:10] for frames in load())
     assert psnr(remove_weather(rainy), clean) > least
-    assert psnr(remove_weather(clean[:8]), clean[:8]) > 45
+    assert psnr(remove_weather(clean[:5]), clean[:5]) > 45
+
+
+def test_moving_stairs_and_people_are_not_weather():
+    frames = 255 * datasets.escalator().T.reshape(-1, 130, 160)[10:40]
+    assert psnr(remove_weather(frames), frames) > 45

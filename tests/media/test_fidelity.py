@@ -44,7 +44,9 @@ def test_every_track_is_copied_whichever_stream_is_first(weather, order):
         assert_array_equal(files.samples(output, track)[0], files.samples("in.mp4", track)[0])
 
 
-@pytest.mark.parametrize("names", [("in.mp4", "out.mp4"), ("in.mkv", "out.mp4"), ("in.mp4", "o.mkv")])
+@pytest.mark.parametrize(
+    "names", [("in.mp4", "out.mp4"), ("in.mkv", "out.mp4"), ("in.mp4", "o.mkv")]
+)
 @pytest.mark.parametrize("start", [0, 500])
 def test_a_variable_frame_rate_is_kept(weather, names, start):
     times = [start + time for time in (0, 17, 100, 133, 400, 410)]

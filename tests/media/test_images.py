@@ -22,7 +22,9 @@ def test_exif_orientation_is_applied(tmp_path, suffix, orientation):
 
 
 @pytest.mark.parametrize("suffix", ["png", "tif"])
-@pytest.mark.parametrize("pixels", [PLAIN[..., 0], PLAIN[..., :3], DEEP[..., 0], DEEP[..., :3], DEEP])
+@pytest.mark.parametrize(
+    "pixels", [PLAIN[..., 0], PLAIN[..., :3], DEEP[..., 0], DEEP[..., :3], DEEP]
+)
 def test_depth_is_kept(tmp_path, suffix, pixels):
     path = tmp_path / f"image.{suffix}"
     write_image(path, pixels)
@@ -52,7 +54,9 @@ def test_a_folder_is_in_natural_order_without_other_files(tmp_path):
     assert [path.name for path in image_paths(tmp_path)] == names
 
 
-@pytest.mark.parametrize("options", [{}, {"byteorder": ">"}, {"compression": "zlib"}, {"imagej": True}])
+@pytest.mark.parametrize(
+    "options", [{}, {"byteorder": ">"}, {"compression": "zlib"}, {"imagej": True}]
+)
 def test_stacks(tmp_path, options):
     tifffile.imwrite(tmp_path / "stack.tif", DEEP[..., :2].repeat(3, axis=2), **options)
     images = [image for _, image in iter_images(tmp_path / "stack.tif")]

@@ -53,13 +53,13 @@ def background(
     Example: frsvt background street.avi -o parts
     """
     from frsvt._media.clips import open_clip
-    from frsvt._media.writers import open_writer
+    from frsvt._media.writers import is_video_name, open_writer
     from frsvt.vision._background.chunks import Separator
     from frsvt.vision._frames import checked_stream, with_progress
 
     clips.check_arguments(source, output, fps, force=force)
-    if output.is_file():
-        raise ValueError(f"the output {output} is a file; name a folder")
+    if output.is_file() or is_video_name(output):
+        raise ValueError(f"the output {output} names a file; name a folder")
     separator = Separator(
         chunk, threshold, tol, method=method, max_iter=max_iter, random_state=as_generator(seed)
     )

@@ -3,6 +3,7 @@
 import collections
 import dataclasses
 import errno
+import re
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from fractions import Fraction
@@ -132,7 +133,7 @@ def _video_clip(path: Path, container: Any, rate: Fraction, keep_yuv: bool) -> C
 
 def _decode(path: Path, container: Any, stream: Any) -> Iterator[Any]:
     """All frames that can be had. Damage costs a warning, and the frames that it hit."""
-    count, is_damaged = 0, False
+    count, end, is_damaged = 0, 0.0, False
     for packet in _packets(container, stream):
         is_damaged |= packet is None or packet.is_corrupt
         try:
@@ -140,9 +141,19 @@ def _decode(path: Path, container: Any, stream: Any) -> Iterator[Any]:
         except av.FFmpegError:
             frames, is_damaged = [], True
         count += len(frames)
-        yield from frames
-    if is_damaged and count:
+        for frame in frames:
+            end = max(end, ((frame.pts or 0) + frame.duration) * float(stream.time_base or 0))
+            yield frame
+    if count and (is_damaged or end < 0.9 * _promised_end(container, stream)):
         warn(f"{path} is damaged or cut short; {count} frames could be read", DegenerateWarning)
+
+
+def _promised_end(container: Any, stream: Any) -> float:
+    """In seconds. A Matroska file that is cut ends without an error, and only this tag shows it."""
+    clock = re.fullmatch(r"(\d+):(\d+):(\d+\.\d+)", stream.metadata.get("DURATION", ""))
+    if clock is None or "matroska" not in container.format.name:
+        return 0.0
+    return 3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3])
 
 
 def _packets(container: Any, stream: Any) -> Iterator[Any]:

@@ -1,5 +1,6 @@
 """Still images, folders of them and TIFF stacks, at their own bit depth and the right way up."""
 
+import logging
 import re
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager
@@ -8,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from frsvt._base.alerts import DegenerateWarning, warn
 from frsvt._base.extras import needs_extra
 from frsvt._base.files import staged
 from frsvt._base.types import Array
@@ -16,6 +18,9 @@ with needs_extra("vision"):
     import av
     import tifffile
     from PIL import ExifTags, Image
+
+# Damage is reported here, in one line. Without a handler, tifffile's log would be printed as well.
+logging.getLogger("tifffile").addHandler(logging.NullHandler())
 
 TIFF_SUFFIXES = (".tif", ".tiff")
 IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".pgm", ".ppm", ".webp", ".gif", *TIFF_SUFFIXES)
@@ -145,6 +150,12 @@ def _iter_stack(path: Path) -> Iterator[Array]:
     with _reading(path), tifffile.TiffFile(path) as stack:
         for page in stack.pages:
             yield from _read_page(page)
+        # The last page of a whole file points to no further one.
+        stack.filehandle.seek(stack.pages.next_page_offset or 0)
+        is_cut = any(stack.filehandle.read(stack.tiff.offsetsize))
+        count = len(stack.pages)
+    if is_cut and count:
+        warn(f"{path} is damaged or cut short; {count} pages could be read", DegenerateWarning)
 
 
 def _read_page(page: Any) -> list[Array]:

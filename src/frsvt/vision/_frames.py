@@ -67,6 +67,11 @@ def to_type(values: Array, dtype: np.dtype[Any], limits: tuple[float, float]) ->
     return (values if dtype.kind == "f" else np.rint(values)).astype(dtype, copy=False)
 
 
+def blend(old: Array, new: Array, share: float) -> Array:
+    """The frame that is `share` of the way from one to the other."""
+    return to_type((1 - share) * old + share * new, new.dtype, limits_of([old, new]))
+
+
 def limits_of(frames: Iterable[Array]) -> tuple[float, float]:
     """The least and the greatest value."""
     lows, highs = zip(*((float(frame.min()), float(frame.max())) for frame in frames), strict=True)

@@ -8,18 +8,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from frsvt._base import checks
-from frsvt._base.alerts import DegenerateWarning, warn
+from frsvt._base.alerts import ConvergenceWarning, DegenerateWarning, warn
 from frsvt._base.memory import require_memory
 from frsvt._base.types import Array
-from frsvt._solvers.iteration import Iteration
+from frsvt._solvers.iteration import Callback, Iteration
 from frsvt._solvers.pursuit.rpca import rpca
 from frsvt.vision._background import masks
-from frsvt.vision._frames import FEWEST_FRAMES, limits_of, real_type, to_type
+from frsvt.vision._frames import FEWEST_FRAMES, blend, limits_of, real_type, to_type
 
 #: The weight on S, relative to the usual one. At 1, slow traffic leaves ghosts in L.
 _LAM = 0.5
 #: The start is close, so the solver can take long steps.
 _GROWTH = 2
+#: The copies of the reference. The solver clips what it has not explained yet, so it is area that
+#: decides which component leads; and a thing of 1 / _LAM^2 frames in area would go to L anyway.
+_ANCHORS = 5
 #: Added to the reference, in units of the range of the frames, so that it has a direction.
 _NEVER_BLACK = 0.01
 #: A chunk starts from the median of this many of its own frames and of the backgrounds of the chunk
@@ -49,8 +52,19 @@ class Separator:
     """Separates one clip. `solver` holds the options that are passed on to `rpca`."""
 
     def __init__(
-        self, chunk: int, threshold: float | None, tol: float | None, **solver: Any
+        self,
+        chunk: int,
+        threshold: float | None,
+        tol: float | None,
+        max_iter: int,
+        callback: Callback | None = None,
+        **solver: Any,
     ) -> None:
+        if callback is not None and not callable(callback):
+            raise TypeError(f"callback must be a function, not {type(callback).__name__}")
+        self._max_iter = checks.as_count(max_iter, "max_iter", minimum=1)
+        self._callback = callback
+        self._has_run_out = False
         self._chunk = checks.as_count(chunk, "chunk", minimum=6)
         self._overlap = self._chunk // 6
         if threshold is not None:
@@ -74,6 +88,17 @@ class Separator:
             yield from map(_parts, estimates[:settled])
             del estimates
         yield from map(_parts, fading)
+        if self._has_run_out:
+            warn(
+                f"the background did not converge in {self._max_iter} iterations; "
+                "raise max_iter, or the tolerance",
+                ConvergenceWarning,
+            )
+
+    def _should_stop(self, iteration: Iteration) -> object:
+        """A solve that is stopped does not warn, so a clip of many solves can warn just once."""
+        answer = self._callback(iteration) if self._callback else False
+        return iteration.n_iter >= self._max_iter or answer
 
     def _estimate(self, frames: Sequence[Array]) -> list[_Estimate]:
         if len(frames) < FEWEST_FRAMES:
@@ -116,20 +141,29 @@ class Separator:
         """L for frames that are rows, starting from a reference background.
 
         The solver sees their differences from it, so that its start, L = 0, is the reference. The
-        reference itself is one more column, weighted to be the largest, so `keep` leaves it
-        unshrunk and changes of exposure cost nothing.
+        reference itself makes a few more columns, weighted to be the leading component. So `keep`
+        leaves it unshrunk, and changes of exposure cost nothing.
         """
         voters = np.concatenate([frames[:: max(len(frames) // _VOTERS, 1)], carried])
         reference = np.sort(voters.T)[:, (len(voters) - 1) // 2]
-        differences, anchor = frames - reference, reference + _NEVER_BLACK
-        weight = max(3, 1.5 * float(np.linalg.norm(differences) / np.linalg.norm(anchor)))
-        matrix = np.vstack([differences, weight * anchor]).T
+        differences, anchors = frames - reference, np.tile(reference + _NEVER_BLACK, (_ANCHORS, 1))
+        anchors *= max(1.5, 1.5 * np.linalg.norm(differences) / np.linalg.norm(anchors))
+        matrix = np.vstack([differences, anchors]).T
         lam = _LAM / math.sqrt(max(matrix.shape))
-        result = rpca(matrix, lam=lam, keep=1, growth=_GROWTH, **self._solver)
+        result = rpca(
+            matrix,
+            lam=lam,
+            keep=1,
+            growth=_GROWTH,
+            max_iter=self._max_iter,
+            callback=self._should_stop,
+            **self._solver,
+        )
         self.converged &= result.converged
+        self._has_run_out |= not result.converged and result.n_iter >= self._max_iter
         if self.history is not None:
             self.history += result.history
-        return result.low_rank.T[:-1] + reference
+        return result.low_rank.T[: len(frames)] + reference
 
 
 def _chunks(frames: Iterable[Array], size: int, overlap: int) -> Iterator[tuple[list[Array], int]]:
@@ -155,10 +189,9 @@ def _interleaved(rows: int) -> list[slice]:
 
 
 def _blend(old: _Estimate, new: _Estimate, share: float) -> _Estimate:
-    background = (1 - share) * old.background + share * new.background
     return _Estimate(
         new.frame,
-        to_type(background, new.frame.dtype, limits_of([old.background, new.background])),
+        blend(old.background, new.background, share),
         (1 - share) * old.threshold + share * new.threshold,
     )
 

@@ -4,11 +4,21 @@ import collections
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
+from statistics import median
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from frsvt._base.types import Array
-from frsvt.vision._frames import FEWEST_FRAMES, Colours, limits_of, map_ahead, real_type, to_type
+from frsvt.vision._frames import (
+    FEWEST_FRAMES,
+    Colours,
+    blend,
+    limits_of,
+    map_ahead,
+    real_type,
+    to_type,
+)
 from frsvt.vision._weather import motion
 from frsvt.vision._weather.motion import Shot
 from frsvt.vision._weather.selection import find_weather
@@ -16,33 +26,49 @@ from frsvt.vision._weather.window import WindowSplitter
 
 #: Weather fainter than this share of the contrast does not visibly change the colour.
 _TINTS_FROM = 0.1
+#: Weather lasts. This many frames decide together whether there is any, which also stops flicker.
+_JURY = 7
+
+
+class _Draft(NamedTuple):
+    """A frame, and what it becomes if there is weather."""
+
+    frame: Array
+    cleaned: Array
+    presence: float
+    starts_scene: bool
+
+
+Item = TypeVar("Item", Shot, _Draft)
 
 
 def clean_stream(frames: Iterable[Array], window: int, colours: Colours) -> Iterator[Array]:
     """Each frame without its weather."""
     shots = (Shot.of(frame, colours.brightness(frame)) for frame in frames)
     linked = map_ahead(motion.link, itertools.pairwise(itertools.chain([None], shots)))
-    windows = (each for scene in _scenes(linked) for each in _windows(scene, window))
-    return map_ahead(partial(_clean, colours), windows)
+    drafts = map_ahead(partial(_draft, colours), _windows(linked, window))
+    return itertools.starmap(_settle, _windows(drafts, _JURY))
 
 
-def _scenes(shots: Iterable[Shot]) -> Iterator[Iterator[Shot]]:
+def _windows(items: Iterable[Item], size: int) -> Iterator[tuple[list[Item], int]]:
+    """For each item, those of its scene around it, and its place among them."""
     cuts = 0
 
-    def scene_number(shot: Shot) -> int:
+    def scene_number(item: Item) -> int:
         nonlocal cuts
-        cuts += shot.back is None
+        cuts += item.starts_scene
         return cuts
 
-    return (scene for _, scene in itertools.groupby(shots, scene_number))
+    for _, scene in itertools.groupby(items, scene_number):
+        yield from _slide(scene, size)
 
 
-def _windows(scene: Iterable[Shot], size: int) -> Iterator[tuple[list[Shot], int]]:
-    """For each shot, those around it and its place among them. At the ends it is off-centre."""
-    held: collections.deque[Shot] = collections.deque(maxlen=size)
+def _slide(scene: Iterable[Item], size: int) -> Iterator[tuple[list[Item], int]]:
+    """At the ends of a scene the window stands still, and the item is off its centre."""
+    held: collections.deque[Item] = collections.deque(maxlen=size)
     waiting = 0
-    for shot in scene:
-        held.append(shot)
+    for item in scene:
+        held.append(item)
         waiting += 1
         while len(held) == size and waiting > size // 2:
             yield list(held), size - waiting
@@ -51,11 +77,20 @@ def _windows(scene: Iterable[Shot], size: int) -> Iterator[tuple[list[Shot], int
         yield list(held), place
 
 
-def _clean(colours: Colours, window: tuple[list[Shot], int]) -> Array:
+def _settle(jury: Sequence[_Draft], place: int) -> Array:
+    frame, cleaned = jury[place][:2]
+    presence = median(draft.presence for draft in jury)
+    if presence in (0, 1):
+        return (cleaned if presence else frame).copy()  # Later windows may still read the frame.
+    return blend(frame, cleaned, presence)
+
+
+def _draft(colours: Colours, window: tuple[list[Shot], int]) -> _Draft:
     shots, centre = window
     frame = shots[centre].pixels
+    untouched = _Draft(frame, frame, 0.0, shots[centre].starts_scene)
     if len(shots) < FEWEST_FRAMES or not shots[centre].contrast:
-        return frame.copy()
+        return untouched
     units = motion.common_units(shots)
     where = motion.positions(shots, centre)
     stack = np.empty((len(shots), *frame.shape[:2]), np.float32)
@@ -68,9 +103,9 @@ def _clean(colours: Colours, window: tuple[list[Shot], int]) -> Array:
     nearest = centre - 1 if centre else 1
     weather = find_weather(stack[0], sparse, motion.typical_shift(where[nearest]))
     if weather is None:
-        return frame.copy()
+        return untouched
 
-    excess, share = weather
+    excess, share, presence = weather
     amount = excess * share
     cleaned = colours.darken(frame, amount.astype(real_type(frame.dtype), copy=False) * units[1])
     if frame.ndim == 3:
@@ -79,7 +114,8 @@ def _clean(colours: Colours, window: tuple[list[Shot], int]) -> Array:
         pixels = cleaned.reshape(amount.size, -1)
         tint = colours.tint(_seen_behind(shots, where, at, darkest) - pixels.take(at, axis=0))
         pixels[at] += share.take(at)[:, None] * tint
-    return to_type(cleaned, frame.dtype, limits_of(shot.pixels for shot in shots))
+    cleaned = to_type(cleaned, frame.dtype, limits_of(shot.pixels for shot in shots))
+    return untouched._replace(cleaned=cleaned, presence=presence)
 
 
 def _seen_behind(

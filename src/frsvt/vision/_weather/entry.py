@@ -49,9 +49,9 @@ def remove_weather(
         >>> import numpy as np
         >>> scene = np.add.outer(np.arange(60), np.arange(80)).astype(np.uint8)
         >>> clip = np.stack([scene] * 5)
-        >>> clip[2, 20:30, 40:42] = 255
-        >>> int(abs(remove_weather(clip).astype(int) - scene).max()) < 30
-        True
+        >>> clip[np.random.default_rng(0).random(clip.shape) < 0.01] = 255
+        >>> [bool((frames > 200).any()) for frames in (clip, remove_weather(clip))]
+        [True, False]
     """
     clip = as_clip(frames)
     stream = stream_without_weather(clip, method=method, window=window, channels=channels)

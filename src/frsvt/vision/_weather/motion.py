@@ -52,6 +52,10 @@ class Shot:
         guide = cv2.resize(luma, (width, height), interpolation=cv2.INTER_AREA)
         return cls(pixels, luma, black, span * spread, guide)
 
+    @property
+    def starts_scene(self) -> bool:
+        return self.back is None
+
     def in_units(self, image: Array, black: float, contrast: float) -> Array:
         """`image`, which is in the units of `luma`, in those of another black and contrast."""
         return image * (self.contrast / contrast) + (self.black - black) / contrast

@@ -7,44 +7,56 @@ bright half to believe, in the frame as a whole and around each pixel.
 All values are in units of the contrast of the frame.
 """
 
+from typing import NamedTuple
+
 import cv2
 import numpy as np
 
 from frsvt._base.types import Array
 
-#: The bright half of S is ignored below the first ratio to the dark half, and trusted above the
-#: second. Clips without weather stay near 1.
-_RATIOS = (1.5, 2.2)
-#: That ratio is taken over the outliers above each of these sizes: drizzle shows in the mass of
+#: Weather is everywhere and a moving object is not, so each cell of a grid has one vote.
+_CELLS = (12, 12)
+#: Bright outliers are ignored up to the first lead in that vote, and trusted from the second.
+#: Traffic and crowds have about 0.02, faint snow 0.06, and rain 0.2 to 0.9.
+_LEADS = (0.035, 0.06)
+#: The vote is taken over the outliers above each of these sizes: drizzle shows in the mass of
 #: small ones, and a few snowflakes in the large ones alone.
 _SIZES = (0.0, 0.04, 0.1, 0.3)
-#: Added to both halves for each pixel, so that a handful of outliers proves nothing.
-_CHANCE = 1e-5
+#: A cell with less evidence than this for each pixel abstains.
+_CHANCE = 1e-4
 #: A local misfit above this means that something moved in a way that the flow could not follow.
 _OCCLUSION = 0.14
 #: A slight blur down the streaks, which takes the noise of the neighbours out of what is removed.
 _MOSTLY_CENTRE = np.array([1, 4, 22, 4, 1]) / 32
 
 
-def find_weather(luma: Array, sparse: Array, shift: float) -> tuple[Array, Array] | None:
-    """How far each pixel stands above the scene, and the share of that which is weather.
+class Weather(NamedTuple):
+    """What is found in a frame."""
+
+    #: How far each pixel stands above the scene, and the share of that which is weather.
+    excess: Array
+    share: Array
+    #: From 0 to 1: how clear it is that there is any weather.
+    presence: float
+
+
+def find_weather(luma: Array, sparse: Array, shift: float) -> Weather | None:
+    """The weather in a frame, or None if there is no sign of any.
 
     Args:
         luma: The frame.
         sparse: S, for the frame and then for its warped neighbours.
         shift: By how many pixels the picture moves from frame to frame.
-
-    Returns None if the frame has no weather.
     """
     own, dark = sparse[0], _local_energy(np.minimum(sparse, 0))
     presence = _presence(_along_streaks(own), dark, _local_energy(np.maximum(sparse, 0)))
     if not presence:
         return None
-    # Dense rain covers a pixel in half of the frames and lifts L. The darkest ones show by how much.
+    # Dense rain covers a pixel in half of the frames and lifts L. The darkest show by how much.
     lift = -_darkest_two(sparse[1:])
     excess = np.maximum(cv2.sepFilter2D(own + lift, -1, np.ones(1), _MOSTLY_CENTRE), 0)
     signal = np.maximum(_along_streaks(own + 0.3 * lift), 0) ** 2
-    return excess, presence * signal / (signal + _doubt(luma - own, dark, shift))
+    return Weather(excess, signal / (signal + _doubt(luma - own, dark, shift)), presence)
 
 
 def _presence(own: Array, dark: Array, bright: Array) -> float:
@@ -53,12 +65,16 @@ def _presence(own: Array, dark: Array, bright: Array) -> float:
     dark, bright = (np.maximum(energy, cv2.blur(energy, (15, 15))) for energy in (dark, bright))
     square = own**2
     isolation = square / (square + 30 * np.where(own > 0, dark, bright) + 1e-4)
-    evidence, chance = np.abs(own) * isolation**2, _CHANCE * own.size
-    ratio = max(
-        ((evidence * (own > size)).sum() + chance) / ((evidence * (own < -size)).sum() + chance)
-        for size in _SIZES
-    )
-    return float(np.interp(ratio, _RATIOS, (0, 1)))
+    evidence = np.abs(own) * isolation**2
+
+    def lead(size: float) -> float:
+        above, below = (
+            cv2.resize(evidence * side, _CELLS, interpolation=cv2.INTER_AREA)
+            for side in (own > size, own < -size)
+        )
+        return float(np.mean((above - below) / (above + below + _CHANCE)))
+
+    return float(np.interp(max(map(lead, _SIZES)), _LEADS, (0, 1)))
 
 
 def _doubt(scene: Array, dark: Array, shift: float) -> Array:
