@@ -52,6 +52,13 @@ def test_every_frame_is_cleaned_for_a_fixed_and_a_moving_camera(pan, seed):
         assert psnr(cleaned, truth) > psnr(given, truth) + 4
 
 
+@pytest.mark.parametrize("size", [1, 2])
+def test_small_glaring_flakes(size):
+    flakes = np.random.default_rng(0).random((7, 60 // size, 80 // size)) < 0.01
+    snowy = np.where(flakes.repeat(size, axis=1).repeat(size, axis=2), 255, SCENE)
+    assert psnr(remove_weather(snowy), SCENE) > psnr(snowy, SCENE) + 10
+
+
 def test_what_moves_is_not_smeared():
     scene, box = with_traffic(scenery(7, 72, 96), level=180)
     rainy = with_rain(scene)

@@ -161,7 +161,7 @@ def run(quick: bool) -> None:
             ["Colour clip", "Decode and encode, frames/s", "frsvt weather, frames/s", "Time ratio"],
             [pace_row(Path(name), colour, *((1, 1) if quick else (4, 3)))],
         )
-        short = traffic[:150]
+        short = traffic[: 6 if quick else 150]
         print_table(
             ["Peak memory, MB", f"{len(short)} frames", f"{10 * len(short)} frames", "Change"],
             memory_rows(Path(name), short, ["background"] if quick else ["weather", "background"]),

@@ -118,7 +118,7 @@ def to_frame(pixels: Array, look: Look, name: str) -> Any:
 def _convert(frame: Any, name: str, matrix: int, source_range: int, target_range: int) -> Any:
     if frame.format.name == name and source_range == target_range:
         return frame
-    named = _MATRICES.get(matrix, "ITU601")
+    named: Any = _MATRICES.get(matrix, "ITU601")
     return av.video.reformatter.VideoReformatter().reformat(
         frame,
         format=name,

@@ -18,7 +18,7 @@ with needs_extra("vision"):
     import tifffile
 
 #: Takes a frame of the source, and the pixels to put in its place.
-Write = Callable[[Frame, Array], None]
+Write = Callable[[Frame, Array], object]
 
 
 def is_video_name(path: Path) -> bool:

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Sequence
+from typing import Any
 
 import cv2
 import numpy as np
@@ -55,7 +56,7 @@ def find_objects(frame: Array, background: Array, threshold: Array) -> Array:
 def _objects(departure: Array, peak: Array | float, edge: Array | float) -> Array:
     """1 on the regions above `edge` that pass `peak` somewhere, with gaps and holes closed."""
     count, regions = cv2.connectedComponents((departure > edge).view(np.uint8))
-    is_object = np.zeros(count, np.uint8)
+    is_object: Any = np.zeros(count, np.uint8)
     is_object[regions[departure > peak]] = 1
     disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (5, 5))
     mask = cv2.morphologyEx(is_object[regions], cv2.MORPH_CLOSE, disc)

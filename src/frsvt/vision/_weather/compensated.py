@@ -5,7 +5,7 @@ import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from statistics import median
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -45,7 +45,8 @@ Item = TypeVar("Item", Shot, _Draft)
 def clean_stream(frames: Iterable[Array], window: int, colours: Colours) -> Iterator[Array]:
     """Each frame without its weather."""
     shots = (Shot.of(frame, colours.brightness(frame)) for frame in frames)
-    linked = map_ahead(motion.link, itertools.pairwise(itertools.chain([None], shots)))
+    pairs: Iterator[Any] = itertools.pairwise(itertools.chain([None], shots))
+    linked = map_ahead(motion.link, pairs)
     drafts = map_ahead(partial(_draft, colours), _windows(linked, window))
     return itertools.starmap(_settle, _windows(drafts, _JURY))
 
@@ -98,8 +99,9 @@ def _draft(colours: Colours, window: tuple[list[Shot], int]) -> _Draft:
     for place, index in enumerate(where, 1):
         stack[place] = shots[index].in_units(motion.warp(shots[index].luma, where[index]), *units)
 
-    # Aligned frames are close to rank 1 from the start, so a few long steps are enough.
-    sparse = stack - WindowSplitter().low_rank(stack, growth=2, start=0.5, floor=0.04)
+    # Aligned frames are close to rank 1 from the start, so a few long steps are enough. The first
+    # must be as long as the brightest flake lifts the mean.
+    sparse = stack - WindowSplitter().low_rank(stack, growth=2, start=4, floor=0.04)
     nearest = centre - 1 if centre else 1
     weather = find_weather(stack[0], sparse, motion.typical_shift(where[nearest]))
     if weather is None:

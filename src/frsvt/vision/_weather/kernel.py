@@ -105,8 +105,8 @@ def advance(
     work: Array,
     shrink: tuple[tuple[float, ...], ...],
     mirror: tuple[float, ...],
-    ratio: float,
-    bound: float,
+    ratio: np.float32,
+    bound: np.float32,
 ) -> Array:
     """With L = shrink @ A, overwrite A, `work`, with L + clip(data - L + ratio (A - L), bound).
 
@@ -118,6 +118,6 @@ def advance(
     for start in range(0, pixels, _RUN):
         sums[:] = 0
         for pixel in range(start, min(start + _RUN, pixels), LANES):
-            _step(data, work, sums, pixel, shrink, mirror, ratio, bound)
+            _step(data, work, sums, pixel, shrink, mirror, ratio, bound)  # type: ignore[call-arg]
         gram += sums
     return gram.sum(axis=1).reshape(n, n)

@@ -28,6 +28,8 @@ _CHANCE = 1e-4
 _OCCLUSION = 0.14
 #: A slight blur down the streaks, which takes the noise of the neighbours out of what is removed.
 _MOSTLY_CENTRE = np.array([1, 4, 22, 4, 1]) / 32
+#: Where that blur changes more than this, it is the edge of a flake that it would take out.
+_MOST_NOISE = 0.2
 
 
 class Weather(NamedTuple):
@@ -54,7 +56,9 @@ def find_weather(luma: Array, sparse: Array, shift: float) -> Weather | None:
         return None
     # Dense rain covers a pixel in half of the frames and lifts L. The darkest show by how much.
     lift = -_darkest_two(sparse[1:])
-    excess = np.maximum(cv2.sepFilter2D(own + lift, -1, np.ones(1), _MOSTLY_CENTRE), 0)
+    excess = own + lift
+    noise = excess - cv2.sepFilter2D(excess, -1, np.ones(1), _MOSTLY_CENTRE)
+    excess = np.maximum(excess - noise * (np.abs(noise) < _MOST_NOISE), 0)
     signal = np.maximum(_along_streaks(own + 0.3 * lift), 0) ** 2
     return Weather(excess, signal / (signal + _doubt(luma - own, dark, shift)), presence)
 
