@@ -142,6 +142,14 @@ def test_real_faces_lose_no_singular_value():
 
 
 class TestNoise:
+    @pytest.mark.parametrize(("m", "n", "rank"), [(200, 5, 2), (8, 200, 3), (100, 12, 5)])
+    @pytest.mark.parametrize("seed", [0, 3])
+    def test_a_narrow_table_is_not_taken_for_noise(self, m, n, rank, seed):
+        L, noisy = planted(m, n, rank, seed, noise=0.05)
+        result = frsvt.rpca(with_outliers(noisy, 0.01, seed=seed + 9)[0], noise="auto")
+        assert result.rank == rank
+        assert np.median(abs(result.low_rank - L)) < 0.05
+
     def test_against_cvxpy(self):
         M = with_outliers(planted(14, 10, 2, noise=0.1)[1], 0.05, size=5)[0]
         nu, lam = 1.5 * 0.1 * (14**0.5 + 10**0.5), 14**-0.5

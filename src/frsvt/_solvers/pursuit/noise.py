@@ -22,6 +22,7 @@ OUTLIER_DEVIATIONS = 4.0
 _BINS_PER_OCTAVE, _LOWEST, _HIGHEST = 16, -110, 40
 _SAMPLE_SIZE = 50_000
 _REFIT_STEPS = 3
+_NARROW = 16
 
 
 @dataclass(frozen=True)
@@ -149,4 +150,21 @@ def _estimate_noise(problem: Problem, blocks: RowBlocks, thresholded: Thresholde
     # A fit absorbs as many dimensions of the noise as it has parameters.
     free_share = max(1 - rank * (m + n - rank) / (m * n * problem.fraction), 0.1)
     rounding = epsilon(blocks.dtype) * float(thresholded.values.max(initial=0)) / math.sqrt(m * n)
-    return max(deviation / math.sqrt(free_share), 8 * rounding)
+    estimate = min(deviation / math.sqrt(free_share), _flat_level(problem, thresholded))
+    return max(estimate, 8 * rounding)
+
+
+def _flat_level(problem: Problem, thresholded: Thresholded) -> float:
+    """The most noise that the singular values beyond the rank allow, in a narrow table.
+
+    There a component is not much larger than noise of its energy would be. Once it is counted as
+    noise, it holds the penalty above itself for good. But the singular values of noise are equal.
+    """
+    (m, n), rest = problem.shape, thresholded.spectrum[thresholded.rank :]
+    if n > _NARROW or m < 4 * n or len(thresholded.spectrum) < n or len(rest) < 2:
+        return math.inf
+    typical = float(rest[len(rest) // 2])
+    if thresholded.rank and rest[0] < 2 * typical:
+        return math.inf
+    # One component is let in at a time: the smallest values may be those of dependent columns.
+    return max(typical, rest[0] / 3) / math.sqrt(m * problem.fraction)

@@ -4,13 +4,10 @@ Arrow and pandas first split the text into fields and then convert each column, 
 as long. This converts only the plain decimals that it can round correctly, and hands on the rest.
 """
 
-from typing import Any, cast
-
-import numba
 import numpy as np
 
 from frsvt._base.types import Array
-from frsvt._linalg.jit import Function
+from frsvt._linalg.jit import exact_jit
 
 #: What `places` holds for a column that is not one of numbers.
 CARRIED, EMPTY = -1, -2
@@ -23,16 +20,7 @@ _NEWLINE, _RETURN, _QUOTE, _PLUS, _MINUS, _ZERO, _LOWER_E, _UPPER_E = b'\n\r"+-0
 _ONE, _TEN = np.uint64(1), np.uint64(10)
 
 
-def _exact_jit(function: Function) -> Function:
-    """As `jit`, whose reordering of arithmetic would spoil the rounding here."""
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "forceinline": True}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # There is no folder for the cache.
-        return cast(Function, numba.njit(**options)(function))
-
-
-@_exact_jit
+@exact_jit
 def _halves(x: float) -> tuple[float, float]:
     """Veltkamp's split into two numbers of 26 bits, whose products are exact."""
     spread = 134217729.0 * x
@@ -40,7 +28,7 @@ def _halves(x: float) -> tuple[float, float]:
     return high, x - high
 
 
-@_exact_jit
+@exact_jit
 def _decimal(digits: np.uint64, exponent: int) -> float:
     """digits * 10^exponent, correctly rounded; NaN where that cannot be promised."""
     if abs(exponent) >= len(_POWERS):
@@ -59,7 +47,7 @@ def _decimal(digits: np.uint64, exponent: int) -> float:
     return value if value == quotient + correction * (1 - 1e-9) else np.nan
 
 
-@_exact_jit
+@exact_jit
 def _digits(text: Array, at: np.uint64, value: np.uint64) -> tuple[np.uint64, np.uint64]:
     while np.uint8(text[at] - _ZERO) < 10:
         value = value * _TEN + np.uint64(text[at] - _ZERO)
@@ -67,7 +55,7 @@ def _digits(text: Array, at: np.uint64, value: np.uint64) -> tuple[np.uint64, np
     return at, value
 
 
-@_exact_jit
+@exact_jit
 def _number(text: Array, start: np.uint64, mark: int) -> tuple[np.uint64, float]:
     """Where the number at `start` ends, and its value or NaN."""
     is_negative = text[start] == _MINUS
@@ -91,7 +79,7 @@ def _number(text: Array, start: np.uint64, mark: int) -> tuple[np.uint64, float]
     return at, _decimal(digits, int(exponent)) * (1 - 2 * is_negative)
 
 
-@_exact_jit
+@exact_jit
 def _field_end(text: Array, at: np.uint64, delimiter: int) -> tuple[np.uint64, bool]:
     """Where the field at `at` ends, and whether it leaves a quote open there."""
     is_quoted, is_open = text[at] == _QUOTE, False
@@ -101,7 +89,7 @@ def _field_end(text: Array, at: np.uint64, delimiter: int) -> tuple[np.uint64, b
     return at, is_open
 
 
-@_exact_jit
+@exact_jit
 def scan(text: Array, delimiter: int, mark: int, places: Array, out: Array, odd: Array) -> int:
     """Fill `out` from as many lines, and return the number of odd cells, or `IRREGULAR`.
 
