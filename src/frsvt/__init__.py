@@ -1,5 +1,6 @@
 """Fast singular value thresholding, and the low-rank solvers that are built on it."""
 
+from frsvt import bounds
 from frsvt._base.alerts import ConvergenceWarning, DegenerateWarning
 from frsvt._solvers.completion.complete import complete
 from frsvt._solvers.completion.result import CompletionResult
@@ -26,6 +27,7 @@ __all__ = [
     "Randomized",
     "RegressionResult",
     "Thresholder",
+    "bounds",
     "complete",
     "minimize",
     "regress",
