@@ -79,3 +79,11 @@ def multioutput(name: str, targets: int) -> tuple[Array, Array]:
     records, _ = scipy.io.arff.loadarff(data_path(f"multioutput/{name}.arff"))
     table = np.array(records.tolist(), dtype=float)
     return table[:, :-targets], table[:, -targets:]
+
+
+def video_like(m: int, n: int) -> tuple[Array, Array]:
+    """(M, L) with outliers and dense noise. As with real video, the optimum has a high rank."""
+    rng = np.random.default_rng(1)
+    scene = np.sqrt(m * n) * with_spectrum(m, n, np.arange(1.0, n // 4) ** -2)
+    outliers = np.where(rng.random((m, n)) < 0.05, rng.uniform(-2, 2, (m, n)), 0)
+    return scene + outliers + 0.01 * rng.standard_normal((m, n)), scene

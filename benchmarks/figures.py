@@ -1,0 +1,55 @@
+"""The plots of docs/paper.md."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from matplotlib import colormaps
+from matplotlib.figure import Figure
+
+from benchmarks.rivals import SOLVERS
+
+FOLDER = Path(__file__).parents[1] / "docs" / "figures"
+DEFAULT = "frsvt"
+_PALETTE = [*colormaps["tab10"].colors, "gold"]
+
+
+class Panel(NamedTuple):
+    """Named curves (x, y) on a logarithmic y axis."""
+
+    title: str
+    x_label: str
+    y_label: str
+    curves: dict[str, tuple[Sequence[float], Sequence[float]]]
+    log_x: bool = False
+
+
+def draw(name: str, panels: list[Panel], *, quick: bool, columns: int = 2) -> None:
+    """Write docs/figures/NAME.png. A quick run builds the figure, and writes nothing."""
+    rows = -(-len(panels) // columns)
+    figure = Figure(figsize=(2 + 3.4 * columns, 2.9 * rows), layout="constrained")
+    colours = _colours([label for panel in panels for label in panel.curves])
+    lines = {}
+    for place, panel in enumerate(panels, 1):
+        axes = figure.add_subplot(rows, columns, place)
+        axes.set(title=panel.title, xlabel=panel.x_label, ylabel=panel.y_label, yscale="log")
+        axes.grid(alpha=0.3)
+        for label, (x, y) in panel.curves.items():
+            style = {"linewidth": 2, "zorder": 3} if label == DEFAULT else {"linewidth": 1.2}
+            marker = "o" if len(x) < 10 else None
+            (lines[label],) = axes.plot(x, y, color=colours[label], marker=marker, ms=3, **style)
+        if panel.log_x:
+            axes.set_xscale("log")
+    figure.legend(lines.values(), lines, loc="outside right center", frameon=False, fontsize=9)
+    if not quick:
+        FOLDER.mkdir(exist_ok=True)
+        figure.savefig(FOLDER / f"{name}.png", dpi=90, metadata={"Software": None})
+        print(f"\nWrote docs/figures/{name}.png")
+
+
+def _colours(labels: list[str]) -> dict[str, object]:
+    """A solver has the same colour in every figure. Other curves take those that are left."""
+    known = {DEFAULT: "black", **dict(zip(SOLVERS, _PALETTE, strict=True))}
+    taken = [known[label] for label in labels if label in known]
+    free = (colour for colour in _PALETTE if colour not in taken)
+    return {label: known.get(label) or next(free) for label in dict.fromkeys(labels)}
