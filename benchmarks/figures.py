@@ -15,7 +15,7 @@ _PALETTE = [*colormaps["tab10"].colors, "gold"]
 
 
 class Panel(NamedTuple):
-    """Named curves (x, y) on a logarithmic y axis."""
+    """Named curves (x, y). The y axis is logarithmic if they span a decade."""
 
     title: str
     x_label: str
@@ -32,14 +32,14 @@ def draw(name: str, panels: list[Panel], *, quick: bool, columns: int = 2) -> No
     lines = {}
     for place, panel in enumerate(panels, 1):
         axes = figure.add_subplot(rows, columns, place)
-        axes.set(title=panel.title, xlabel=panel.x_label, ylabel=panel.y_label, yscale="log")
+        axes.set(title=panel.title, xlabel=panel.x_label, ylabel=panel.y_label)
         axes.grid(alpha=0.3)
         for label, (x, y) in panel.curves.items():
             style = {"linewidth": 2, "zorder": 3} if label == DEFAULT else {"linewidth": 1.2}
             marker = "o" if len(x) < 10 else None
             (lines[label],) = axes.plot(x, y, color=colours[label], marker=marker, ms=3, **style)
-        if panel.log_x:
-            axes.set_xscale("log")
+        is_wide = axes.dataLim.ymax > 10 * axes.dataLim.ymin
+        axes.set(xscale="log" if panel.log_x else "linear", yscale="log" if is_wide else "linear")
     figure.legend(lines.values(), lines, loc="outside right center", frameon=False, fontsize=9)
     if not quick:
         FOLDER.mkdir(exist_ok=True)

@@ -80,7 +80,8 @@ def panels(title: str, x_label: str, points: dict[int, Point]) -> list[Panel]:
     seconds = {
         name: (x, [each.seconds[name] for each in points.values()]) for name in first.seconds
     }
-    errors = {name: (x, [each.errors[name] for each in points.values()]) for name in shown}
+    # An error can be 0, which a logarithmic axis cannot show.
+    errors = {name: (x, [each.errors[name] + 1e-16 for each in points.values()]) for name in shown}
     return [Panel(title, x_label, "Seconds", seconds), Panel(title, x_label, "NRMSE", errors)]
 
 
