@@ -16,7 +16,7 @@ from benchmarks.rivals.alm import Iterate
 TOL = 1e-7
 MOST_ITERATIONS = 60
 #: A run is abandoned if 20 iterations, at its pace, would take more seconds than this.
-PATIENCE = 120
+PATIENCE = 80
 
 
 class Step(NamedTuple):

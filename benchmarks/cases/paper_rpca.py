@@ -13,8 +13,8 @@ from benchmarks.figures import DEFAULT, Panel, draw
 from benchmarks.harness import print_table
 from benchmarks.rivals import SOLVERS
 
-#: A rival that takes more seconds than this at one size is not run at the larger ones.
-TIME_LIMIT = 10
+#: Every rival runs up to this side. From there on, one that takes more seconds is dropped.
+ALL_RUN_TO, TIME_LIMIT = 2000, 10
 
 Shape = tuple[int, int]
 Runs = dict[Shape, dict[str, Run]]
@@ -93,11 +93,9 @@ def run(quick: bool) -> None:
             [label(shape), "Iterations", f"Non-zeros of {planted:,}", "NRMSE", "Seconds"],
             table_5_rows(shape, runs[shape]),
         )
-        names = [
-            name
-            for name in names
-            if name == "Algorithm 1" or runs[shape][name].end.seconds <= TIME_LIMIT
-        ]
+        if min(shape) >= ALL_RUN_TO:
+            slow = {name for name in names if runs[shape][name].end.seconds > TIME_LIMIT}
+            names = [name for name in names if name == "Algorithm 1" or name not in slow]
     print_table(
         ["Time to frsvt's error", *map(label, runs)],
         (
