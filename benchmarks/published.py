@@ -1,55 +1,16 @@
 """Table 5 as the paper prints it: Matlab 2014a for the full SVD, one thread of a 3.4 GHz i7."""
 
+import csv
+from pathlib import Path
+
 SHAPES = [(10000, 100), (2000, 2000), (4000, 4000), (6000, 6000)]
 
-#: For each of `SHAPES`: iterations, non-zeros in S, NRMSE and seconds.
-TABLE_5 = {
-    "Algorithm 1": [
-        (23, 99_999, 9.33e-05, 0.782),
-        (23, 399_997, 2.11e-07, 5.123),
-        (23, 1_599_981, 1.81e-07, 30.274),
-        (23, 3_599_952, 1.43e-07, 88.132),
-    ],
-    "Full SVD": [
-        (23, 99_999, 7.34e-05, 1.982),
-        (23, 399_997, 2.11e-07, 147.055),
-        (23, 1_599_981, 1.81e-07, 1068.863),
-        (23, 3_599_952, 1.42e-07, 3360.379),
-    ],
-    "Newton SVT": [
-        (23, 99_999, 7.34e-05, 2.436),
-        (23, 399_997, 2.11e-07, 348.132),
-        (23, 1_599_981, 1.81e-07, 2527.141),
-        (23, 3_599_952, 1.42e-07, 8238.109),
-    ],
-    "Block Lanczos": [
-        (24, 99_999, 2.66e-04, 1.317),
-        (24, 399_998, 1.03e-06, 9.808),
-        (24, 1_599_984, 4.83e-07, 53.468),
-        (24, 3_599_966, 3.83e-07, 164.752),
-    ],
-    "Linear-time SVD": [
-        (43, 879_415, 3.39e-02, 1.722),
-        (41, 994_479, 7.77e-07, 11.075),
-        (41, 5_607_211, 4.59e-07, 69.547),
-        (48, 35_662_548, 7.76e-05, 203.051),
-    ],
-    "RSVD": [
-        (23, 99_999, 6.75e-05, 0.863),
-        (23, 399_993, 3.06e-07, 7.928),
-        (23, 1_599_979, 2.08e-07, 49.027),
-        (23, 3_599_955, 1.71e-07, 147.139),
-    ],
-    "Active subspace": [
-        (29, 132_666, 3.00e-02, 1.349),
-        (24, 399_991, 5.70e-07, 11.163),
-        (24, 1_599_968, 3.56e-07, 79.471),
-        (24, 3_599_938, 2.89e-07, 246.738),
-    ],
-    "l1 filtering": [
-        (None, 231_604, 5.16e-02, 3.179),
-        (None, 402_932, 3.61e-07, 94.300),
-        (None, 1_663_440, 2.80e-07, 683.159),
-        (None, 3_752_782, 2.08e-07, 1914.431),
-    ],
-}
+
+def table_5(solver: str, shape: tuple[int, int]) -> list[str]:
+    """Iterations, non-zeros in S, NRMSE and seconds; blank where the paper has none."""
+    lines = Path(__file__).with_name("table_5.csv").read_text().splitlines()
+    for name, m, n, iterations, non_zeros, error, seconds in csv.reader(lines[1:]):
+        if (name, int(m), int(n)) == (solver, *shape):
+            formatted = f"{int(non_zeros):,}", f"{float(error):.1e}", f"{float(seconds):,.1f}"
+            return [iterations, *formatted]
+    return [""] * 4

@@ -44,9 +44,8 @@ def table_5_rows(shape: Shape, runs: dict[str, Run]) -> Iterator[list[Any]]:
         ours = [f"{n_iter}", f"{run.outliers:,}", f"{error:.1e}", f"{seconds:.3g}"]
         if run.abandoned:
             ours = ["abandoned", "", "", f"{seconds / n_iter:.2g} an iteration"]
-        theirs = dict(zip(published.SHAPES, published.TABLE_5.get(name, []), strict=False))
-        cells = zip(ours, theirs.get(shape, [None] * 4), ("d", ",d", ".1e", ",.1f"), strict=True)
-        yield [name, *(f"{a} ({b:{spec}})".strip() if b else a for a, b, spec in cells)]
+        cells = zip(ours, published.table_5(name, shape), strict=True)
+        yield [name, *(f"{cell} ({theirs})".strip() if theirs else cell for cell, theirs in cells)]
 
 
 def equal_error_cell(name: str, runs: dict[str, Run]) -> str:

@@ -14,7 +14,7 @@ _MOST_STEPS = 200
 
 
 def l1_filtering(
-    M: Array, rank: int, rng: np.random.Generator, seed_per_rank: int = 7, tol: float = 1e-8
+    M: Array, rank: int, rng: np.random.Generator, seed_per_rank: int = 7, tol: float = 5e-9
 ) -> Iterator[Iterate]:
     """It has no iterate before its last. Its residual is the seed's, since S is M - L."""
     size = min(seed_per_rank * rank, *M.shape)
