@@ -34,6 +34,7 @@ def draw(name: str, panels: list[Panel], *, quick: bool, columns: int = 2) -> No
         axes = figure.add_subplot(rows, columns, place)
         axes.set(title=panel.title, xlabel=panel.x_label, ylabel=panel.y_label)
         axes.grid(alpha=0.3)
+        axes.tick_params("x", which="minor", labelbottom=False)
         for label, (x, y) in panel.curves.items():
             style = {"linewidth": 2, "zorder": 3} if label == DEFAULT else {"linewidth": 1.2}
             marker = "o" if len(x) < 10 else None

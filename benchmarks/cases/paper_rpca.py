@@ -80,7 +80,7 @@ def panel(shape: Shape, runs: dict[str, Run], *, by_time: bool) -> Panel:
         if len(steps := run.steps[: run.end.n_iter]) > 1 or by_time
     }
     x_label = "Seconds" if by_time else "Iteration"
-    return Panel(label(shape), x_label, "|M - L - S| / |M|", curves, log_x=by_time)
+    return Panel(label(shape), x_label, "Relative residual", curves, log_x=by_time)
 
 
 def run(quick: bool) -> None:
