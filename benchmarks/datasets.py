@@ -144,3 +144,11 @@ def hide_a_fifth(M: Array) -> tuple[Array, Array]:
     """M with a fifth of its observed entries turned to NaN, and where these are."""
     hidden = (np.random.default_rng(0).random(M.shape) < 0.2) & ~np.isnan(M)
     return np.where(hidden, np.nan, M), hidden
+
+
+def video_like(m: int, n: int) -> tuple[Array, Array]:
+    """(M, L) with outliers and dense noise. As with real video, the optimum has a high rank."""
+    rng = np.random.default_rng(1)
+    scene = np.sqrt(m * n) * with_spectrum(m, n, np.arange(1.0, n // 4) ** -2)
+    outliers = np.where(rng.random((m, n)) < 0.05, rng.uniform(-2, 2, (m, n)), 0)
+    return scene + outliers + 0.01 * rng.standard_normal((m, n)), scene

@@ -1,5 +1,6 @@
 """Fast singular value thresholding, and the low-rank solvers that are built on it."""
 
+from frsvt import bounds
 from frsvt._base.alerts import ConvergenceWarning, DegenerateWarning
 from frsvt._solvers.completion.complete import complete
 from frsvt._solvers.completion.result import CompletionResult
@@ -30,6 +31,7 @@ __all__ = [
     "RegressionResult",
     "TensorRPCAResult",
     "Thresholder",
+    "bounds",
     "complete",
     "lrr",
     "minimize",
