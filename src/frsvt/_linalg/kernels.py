@@ -20,6 +20,8 @@ from frsvt._linalg.precision import single
 
 #: Below this many entries a whole solve takes less time than loading the compiler does.
 COMPILE_FROM = 2**18
+#: NumPy takes this many entries at a time, so that its temporaries stay in cache.
+_IN_CACHE = 2**15
 #: A row or column is calm while its residual, in the mean square, is below this share of `bound`.
 CALM = 0.04
 
@@ -58,33 +60,46 @@ def advance(
 
     `compiled` asks for the fused loop, which does the same in one pass over C-ordered arrays.
     """
-    m, n = work.shape
-    if compiled and isinstance(work, np.ndarray) and work.dtype.kind == "f":
+    if not isinstance(work, np.ndarray):
+        return _by_formula(data, work, low_rank, clip)
+    (m, n), work = work.shape, work if overwrite else work.copy()
+    clipped = np.empty((m, n), single(work.dtype))
+    if compiled and work.dtype.kind == "f":
         from frsvt._linalg.fused import advance_fused
 
-        work = work if overwrite else work.copy()
-        clipped, by_row, by_column = np.empty((m, n), np.float32), np.empty(m), np.zeros(n)
-        frozen = data.view()
+        by_row, by_column, frozen = np.empty(m), np.zeros(n), data.view()
         frozen.flags.writeable = False  # One signature to compile, whatever the user's flags are.
         sums = advance_fused(frozen, work, low_rank, clipped, by_row, by_column, *clip)
         return work, clipped, Totals(*sums, by_column, count_restless(by_row, n, clip.bound))
 
+    height, parts = max(_IN_CACHE // n, 1), []
+    for rows in (slice(start, start + height) for start in range(0, m, height)):
+        work[rows], clipped[rows], totals = _by_formula(
+            data[rows], work[rows], low_rank[rows], clip
+        )
+        parts.append(totals)
+    return work, clipped, Totals(*map(sum, zip(*parts, strict=True)))
+
+
+def _by_formula(
+    data: Matrix, work: Matrix, low_rank: Matrix, clip: Clip
+) -> tuple[Matrix, Matrix, Totals]:
     xp, dtype = namespace(work), dtype_of(work)
     low_rank = in_precision(low_rank, dtype)
     multiplier = clip.ratio * (work - low_rank)
     misfit = data - low_rank
     pull = misfit + multiplier
-    missing = xp.isnan(misfit)
-    if bool(xp.any(missing)):
-        misfit, pull = (xp.where(missing, xp.zeros_like(part), part) for part in (misfit, pull))
+    if math.isnan(loss := _huber_loss(xp.abs(misfit), clip.knee)):
+        missing, zeros = xp.isnan(misfit), xp.zeros_like(misfit)
+        loss = _huber_loss(xp.abs(xp.where(missing, zeros, misfit)), clip.knee)
+        pull = xp.where(missing, zeros, pull)
     clipped = limit_modulus(pull if clip.gain == 1 else clip.gain * pull, clip.bound)
-    work = np.add(low_rank, clipped, out=work) if overwrite and xp is np else low_rank + clipped
-    squares = _squared_moduli(clipped - multiplier)
+    work, squares = low_rank + clipped, _squared_moduli(clipped - multiplier)
     totals = Totals(
-        _huber_loss(xp.abs(misfit), clip.knee),
+        loss,
         float(xp.sum(_squared_moduli(work))),
         to_numpy(xp.sum(squares, axis=0)),
-        count_restless(to_numpy(xp.sum(squares, axis=1)), n, clip.bound),
+        count_restless(to_numpy(xp.sum(squares, axis=1)), work.shape[1], clip.bound),
     )
     return work, in_precision(clipped, single(dtype)), totals
 
