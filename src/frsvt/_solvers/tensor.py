@@ -1,9 +1,0 @@
-"""To be written."""
-
-
-def tensor_rpca() -> None:
-    raise NotImplementedError
-
-
-def TensorRPCAResult() -> None:
-    raise NotImplementedError

@@ -1,0 +1,222 @@
+"""ADMM for  min sum_k alpha_k |L_(k)|_* + lam |S|_1  subject to  L + S = T.
+
+Each axis k has a copy X_k of L, tied to T - S with the penalty alpha_k / tau. All axes then have
+the same threshold tau, and one work tensor each is the whole state:
+
+    X_k = SVT(A_k, tau) along axis k        U_k = (A_k - X_k) tau' / tau
+    V = sum_k alpha_k (X_k - U_k)           C = clip(T - V, lam tau'), and 0 where T is missing
+    A_k = V + C + U_k
+
+Here tau' is the next threshold, the weights add up to 1, and S is T - V - C. With one axis this is
+the iteration of `rpca`.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from frsvt._base.types import Array
+from frsvt._linalg.precision import epsilon, frobenius
+from frsvt._linalg.threads import core_count, for_each, serial_blas
+from frsvt._solvers.iteration import Monitor
+from frsvt._solvers.tensor.objective import Objective
+from frsvt._thresholding.lowrank import LowRank
+from frsvt._thresholding.methods import Method
+from frsvt._thresholding.outcome import Accuracy
+from frsvt._thresholding.router import Router
+from frsvt._thresholding.shrinkage import Shrinkage
+
+#: The error allowed in a thresholding, as a share of the latest residual.
+_STEP_ERROR = 0.2
+#: The entrywise work is done on blocks of about this size, which stay in cache.
+_BLOCK_BYTES = 2**18
+
+
+class Freedom(Protocol):
+    """Directions in which T may move at no cost. They make T a variable too: T + J delta."""
+
+    @property
+    def groups(self) -> int:
+        """T, flattened, falls into this many equal parts that move independently."""
+
+    def absorb(self, groups: slice, misfit: Array) -> Array:
+        """Move these groups to cancel what they can of `misfit`, and return the change in T."""
+
+
+class Step(NamedTuple):
+    """What an iteration reached."""
+
+    residual: float
+    objective: float
+    #: The rank and the route of each axis that has a weight.
+    ranks: tuple[int, ...]
+    routes: tuple[str, ...]
+    #: The norm of the low-rank part.
+    signal: float
+
+    @property
+    def summary(self) -> tuple[int, str]:
+        """The largest rank, and the route of its axis."""
+        return max(zip(self.ranks, self.routes, strict=True))
+
+
+def routers_for(alpha: Sequence[float], method: Method, rng: np.random.Generator) -> list[Router]:
+    """A thresholder for each axis that has a weight."""
+    return [Router(method, rng) for weight in alpha if weight]
+
+
+def work_bytes(shape: Sequence[int], itemsize: int, alpha: Sequence[float]) -> float:
+    """A_k and X_k for each axis, T, an unfolding, its tall factor and the two parts."""
+    return (2 * np.count_nonzero(alpha) + 5.0) * math.prod(shape) * itemsize
+
+
+class TensorPursuit:
+    """The state of a solve. `data` is C-ordered, with NaN where it is missing, and is used up."""
+
+    def __init__(
+        self,
+        data: Array,
+        objective: Objective,
+        routers: Sequence[Router],
+        freedom: Freedom | None = None,
+    ) -> None:
+        self._shape = data.shape
+        self._axes = [axis for axis, weight in enumerate(objective.alpha) if weight]
+        self._total_weight = sum(objective.alpha)
+        self._alpha = [objective.alpha[axis] / self._total_weight for axis in self._axes]
+        self._lam = objective.lam / self._total_weight
+        self._routers, self._freedom = routers, freedom
+
+        self._data = data.reshape(freedom.groups if freedom else data.size, -1)
+        missing = np.isnan(self._data)
+        self._observed = ~missing if missing.any() else None
+        np.copyto(self._data, 0, where=missing)
+        self._norm = self._residual = frobenius(self._data)
+        rows = max(1, _BLOCK_BYTES // self._data[0].nbytes)
+        self._blocks = [slice(start, start + rows) for start in range(0, len(self._data), rows)]
+
+        self.tau = self._norm / 2 or 1.0
+        #: The unfolding of each X_k, as of the latest step.
+        self.factors: list[LowRank] = []
+        self._work = np.empty((len(self._axes), *self._data.shape), data.dtype)
+        self._copies = np.empty_like(self._work)
+        self._outliers = np.zeros(self._data.shape, bool)
+        self._work[:] = np.clip(self._data, -self._bound, self._bound)
+
+    @property
+    def _bound(self) -> float:
+        return min(self._lam * self.tau, 1e30)
+
+    def run(self, growth: float, monitor: Monitor, unit: float = 1.0) -> Step:
+        """Iterate until `monitor` says to stop. T is `unit` times the data."""
+        variation = self._variation()
+        attainable = 32 * epsilon(self._data.dtype) / monitor.tol
+        may_end = False
+        while True:
+            step = self.step(growth, last=may_end or monitor.next_is_last)
+            # Neither huge outliers nor an offset may make the residual look small.
+            signal = max(step.signal, self.tau)
+            scale = min(self._norm, signal, max(10 * variation, attainable * signal)) or 1.0
+            residual = step.residual / scale
+            unmet = None if may_end or residual > monitor.tol else "the last step is not verified"
+            if monitor.record(residual, step.objective * unit, *step.summary, unmet):
+                return step
+            may_end = residual <= growth**2 * monitor.tol
+
+    def step(self, growth: float, *, last: bool = False) -> Step:
+        """One iteration, after which the threshold is smaller by the factor `growth`."""
+        accuracy = Accuracy.of_step(_STEP_ERROR * min(self._residual, 5 * self.tau), last=last)
+        factors = [self._threshold(index, accuracy) for index in range(len(self._axes))]
+        self.factors = factors
+        tau, self.tau = self.tau, max(self.tau / growth, epsilon(self._data.dtype) * self._norm)
+        sums: list[tuple[float, float]] = []
+        for_each(
+            lambda index: self._advance(self._blocks[index], self.tau / tau),
+            len(self._blocks),
+            core_count(),
+            sums.append,
+        )
+        squares, sparse_norm = np.sum(sums, axis=0).tolist()
+        self._residual = math.sqrt(squares)
+        nuclear = float(np.dot(self._alpha, [factor.s.sum() for factor in factors]))
+        return Step(
+            self._residual,
+            self._total_weight * (nuclear + self._lam * sparse_norm),
+            tuple(factor.rank for factor in factors),
+            tuple(factor.route for factor in factors),
+            max(frobenius(factor.s) for factor in factors),
+        )
+
+    def low_rank(self) -> Array:
+        """L, as the weighted mean of its copies."""
+        return self._blend(self._copies).reshape(self._shape)
+
+    def parts(self) -> tuple[Array, Array]:
+        """L and S. On its support S takes the whole misfit, so that L + S = T holds there."""
+        low_rank = self.low_rank()
+        misfit = self._data.reshape(self._shape) - low_rank
+        return low_rank, np.where(self._outliers.reshape(self._shape), misfit, 0)
+
+    def _threshold(self, index: int, accuracy: Accuracy) -> LowRank:
+        """Make X_k, in the layout of T."""
+        axis = self._axes[index]
+        before, length = math.prod(self._shape[:axis]), self._shape[axis]
+        work, copy = (
+            part[index].reshape(before, length, -1) for part in (self._work, self._copies)
+        )
+        unfolding = work.swapaxes(0, 1).reshape(length, -1)  # A view for the first and last axes.
+        shrinkage = Shrinkage(min(unfolding.shape), self.tau)
+        factors = self._routers[index].low_rank(unfolding, shrinkage, accuracy)
+        _fold_product(factors.U * factors.s, factors.Vt, copy)
+        return factors
+
+    def _advance(self, rows: slice, ratio: float) -> tuple[float, float]:
+        """Make the next A_k on a block; return its squared residual and its |S|_1."""
+        data, work, copies = self._data[rows], self._work[:, rows], self._copies[:, rows]
+        work -= copies
+        work *= ratio
+        target = self._blend(copies - work)
+        if self._freedom is not None:
+            data += self._freedom.absorb(rows, self._misfit(rows, target)[1])
+        sparse, clipped = self._misfit(rows, target)
+        sparse -= clipped
+        np.not_equal(sparse, 0, out=self._outliers[rows])
+        target += clipped
+        work += target
+        squares = 0.0
+        for weight, copy in zip(self._alpha, copies, strict=True):
+            gap = np.subtract(target, copy, out=clipped)
+            squares += weight * float(np.vdot(gap, gap))
+        return squares, float(np.abs(sparse, out=sparse).sum())
+
+    def _misfit(self, rows: slice, target: Array) -> tuple[Array, Array]:
+        """T - V and C."""
+        misfit = self._data[rows] - target
+        if self._observed is not None:
+            misfit *= self._observed[rows]
+        return misfit, misfit.clip(-self._bound, self._bound)
+
+    def _blend(self, parts: Array) -> Array:
+        blend = self._alpha[0] * parts[0]
+        for weight, part in zip(self._alpha[1:], parts[1:], strict=True):
+            blend += weight * part
+        return blend
+
+    def _variation(self) -> float:
+        """The norm of the observed entries about their mean."""
+        known = self._data if self._observed is None else self._data[self._observed]
+        return frobenius(known - known.mean())
+
+
+def _fold_product(left: Array, right: Array, out: Array) -> None:
+    """Write the unfolding `left @ right` into `out`, a tensor (before, length, after)."""
+    before, length, after = out.shape
+    # A threaded BLAS would gain little on these thin products, and spin through the next sweep.
+    with serial_blas():
+        if after == 1:
+            np.matmul(right.T, left.T, out=out.reshape(before, length))
+        else:
+            slabs = np.ascontiguousarray(right) if before > 1 else right
+            np.matmul(left, slabs.reshape(len(right), before, after).swapaxes(0, 1), out=out)

@@ -1,0 +1,58 @@
+"""The weights of  sum_k alpha_k |L_(k)|_* + lam |S|_1,  where L_(k) is the unfolding along k."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from frsvt._base import checks
+
+
+class Objective(NamedTuple):
+    """One weight for each axis, and the weight on the sparse part."""
+
+    alpha: tuple[float, ...]
+    lam: float
+
+
+def as_alpha(alpha: Any, axes: Sequence[str]) -> tuple[float, ...]:
+    """The `alpha` argument, checked, for an array with the axes named."""
+    weights = checks.as_array(alpha, "alpha", ndim=1)
+    if len(weights) != len(axes):
+        raise ValueError(
+            f"alpha must have {len(axes)} weights, one for each axis ({', '.join(axes)}), "
+            f"not {len(weights)}"
+        )
+    checked = tuple(checks.as_number(weight, f"alpha[{k}]") for k, weight in enumerate(weights))
+    if not any(checked):
+        raise ValueError("alpha is all zero; at least one axis needs a positive weight")
+    return checked
+
+
+def equal_alpha(shape: tuple[int, ...]) -> tuple[float, ...]:
+    """Equal weights that add up to 1. An axis of length 1 has no rank to lower, and gets none."""
+    counts = np.array(shape) > 1 if max(shape) > 1 else np.ones(len(shape))
+    return tuple((counts / counts.sum()).tolist())
+
+
+def matrix_lam(shape: tuple[int, ...], alpha: Sequence[float], fraction: float = 1.0) -> float:
+    """The weighted sum of robust PCA's lam for each unfolding, with `fraction` of it observed.
+
+    The objective is then a sum of matrix problems, and a split that solves them all solves it.
+    """
+    size = math.prod(shape)
+    return sum(
+        weight / math.sqrt(max(length, size // length) * fraction)
+        for weight, length in zip(alpha, shape, strict=True)
+    )
+
+
+def default_lam(shape: tuple[int, ...], alpha: Sequence[float], fraction: float = 1.0) -> float:
+    """`matrix_lam`, raised for more than two axes.
+
+    The subgradient of a long, thin unfolding has heavier tails than that of a matrix, and would
+    push true entries into S. The factor is fitted to planted tensors, and is 1 for a matrix.
+    """
+    order = max(np.count_nonzero(alpha), 2)
+    return float(3 - 4 / order) * matrix_lam(shape, alpha, fraction)

@@ -1,0 +1,168 @@
+"""The entry point of tensor robust PCA, and its result."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from frsvt._base import checks
+from frsvt._base.alerts import DegenerateWarning, warn
+from frsvt._base.memory import require_memory
+from frsvt._base.types import Array, Seed
+from frsvt._linalg.precision import largest_magnitude, unit_near
+from frsvt._solvers.iteration import Callback, Result, as_tolerance, monitored
+from frsvt._solvers.tensor.coverage import check_tensor_coverage
+from frsvt._solvers.tensor.loop import TensorPursuit, routers_for, work_bytes
+from frsvt._solvers.tensor.objective import Objective, as_alpha, default_lam, equal_alpha
+from frsvt._thresholding.methods import Method
+
+#: Up to this many entries, a fast fall of the threshold does most harm, and a slow one costs little.
+_SMALL = 25_000
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class TensorRPCAResult(Result):
+    """The two parts of T. It unpacks as ``L, S = result``.
+
+    Attributes:
+        low_rank: L, with the missing entries filled in.
+        sparse: S, which is 0 where T is missing.
+        ranks: The rank of each unfolding of L, to within the tolerance; None for an axis with no
+            weight. `history` has the largest of them.
+        alpha: The weights of the axes that were used.
+        lam: The weight on S that was used.
+    """
+
+    low_rank: Array
+    sparse: Array
+    ranks: tuple[int | None, ...]
+    alpha: tuple[float, ...]
+    lam: float
+
+    @property
+    def objective(self) -> float:
+        """The objective at the last iterate."""
+        return self.history[-1].objective
+
+    def __iter__(self) -> Iterator[Array]:
+        return iter((self.low_rank, self.sparse))
+
+    def _facts(self) -> str:
+        shape = " x ".join(map(str, self.low_rank.shape))
+        share = np.count_nonzero(self.sparse) / self.sparse.size
+        return f"{shape}, ranks={self.ranks}, nonzero in sparse: {share:.1%}, lam={self.lam:.3g}"
+
+
+def tensor_rpca(
+    T: Any,
+    *,
+    alpha: Any = None,
+    lam: float | None = None,
+    observed: Any = None,
+    method: Method = "auto",
+    tol: float | None = None,
+    growth: float | None = None,
+    max_iter: int = 1000,
+    random_state: Seed = None,
+    progress: bool = False,
+    callback: Callback | None = None,
+) -> TensorRPCAResult:
+    """Split T into a part of low rank along every axis, and a sparse part.
+
+    It solves  min sum_k alpha_k |L_(k)|_* + lam |S|_1  subject to  L + S = T,  where L_(k) is the
+    matrix whose rows are the slices of L along axis k.
+
+    Args:
+        T: A real array with two or more axes. NaN and masked entries are missing.
+        alpha: A weight for each axis; 0 for one along which L is not of low rank. By default they
+            are equal and add up to 1.
+        lam: The weight on S: a larger one leaves fewer outliers and higher ranks. By default the
+            sum over the axes of alpha_k times what `rpca` would take for that unfolding, times
+            3 - 4 / K if K > 2 axes have a weight.
+        observed: A boolean array like T, True where an entry is known.
+        method: How to threshold, as for `svt`.
+        tol: Stop once the copies of L, one for each axis, are this close to T - S, relative to L.
+            By default 1e-7, and 1e-5 in single precision.
+        growth: The factor on the penalty in each iteration. A smaller one takes longer and ends
+            nearer the optimum. By default 1.4, and less with missing entries or a small tensor.
+        max_iter: The most iterations.
+        random_state: A seed or a generator; by default a fixed seed.
+        progress: Show a progress bar.
+        callback: Called with each `Iteration`; return True to stop.
+
+    Example:
+        >>> import numpy as np, frsvt
+        >>> T = np.ones((10, 10, 10))
+        >>> T[3, 4, 5] = 100
+        >>> L, S = frsvt.tensor_rpca(T)
+        >>> np.argwhere(abs(S) > 1e-3).tolist(), round(float(L[3, 4, 5]), 3)
+        ([[3, 4, 5]], 1.0)
+    """
+    array = checks.as_array(T, "T", ndim=None)
+    if array.ndim < 2:
+        raise ValueError(f"T must have at least 2 dimensions, but its shape is {array.shape}")
+    axes = [f"length {length}" for length in array.shape]
+    weights = equal_alpha(array.shape) if alpha is None else as_alpha(alpha, axes)
+    routers = routers_for(weights, method, checks.as_generator(random_state))
+    tol = as_tolerance(tol, array.dtype, double=1e-7, single=1e-5)
+    require_memory(
+        work_bytes(array.shape, array.itemsize, weights),
+        f"robust PCA of a tensor of shape {array.shape}",
+        "use float32, a part of it, or alpha=0 on some axes",
+    )
+    array = checks.with_gaps(array, observed, "T")
+    fraction = _observed_fraction(array, weights)
+    if lam is None:
+        lam = default_lam(array.shape, weights, fraction)
+    objective = Objective(weights, checks.as_number(lam, "lam", strict=True))
+    if growth is None:
+        growth = 1.05 if array.size <= _SMALL else 1 + 0.4 * fraction**2
+    else:
+        growth = checks.as_number(growth, "growth", minimum=1, strict=True)
+
+    unit = unit_near(largest_magnitude(array), array.dtype)
+    with monitored("tensor_rpca", tol, max_iter, progress=progress, callback=callback) as monitor:
+        pursuit = TensorPursuit(np.multiply(array, 1 / unit, order="C"), objective, routers)
+        ranks = iter(pursuit.run(growth, monitor, unit).ranks)
+    low_rank, sparse = pursuit.parts()
+    low_rank *= unit
+    sparse *= unit
+    result = TensorRPCAResult(
+        low_rank=low_rank,
+        sparse=sparse,
+        ranks=tuple(next(ranks) if weight else None for weight in weights),
+        alpha=weights,
+        lam=objective.lam,
+        **monitor.outcome(),
+    )
+    if result.converged:
+        _warn_if_trivial(result)
+    return result
+
+
+def _observed_fraction(array: Array, alpha: tuple[float, ...]) -> float:
+    observed = ~np.isnan(array)
+    if not observed.all():
+        check_tensor_coverage(observed, alpha)
+    return np.count_nonzero(observed) / observed.size
+
+
+def _warn_if_trivial(result: TensorRPCAResult) -> None:
+    size, has_outliers = result.sparse.size, result.sparse.any()
+    is_full = all(
+        rank in (None, min(length, size // length))
+        for rank, length in zip(result.ranks, result.sparse.shape, strict=True)
+    )
+    if has_outliers and not any(result.ranks):
+        warn(
+            "the low-rank part is zero, and all of T went to the sparse part; "
+            f"raise lam (now {result.lam:.3g})",
+            DegenerateWarning,
+        )
+    elif is_full and not has_outliers:
+        warn(
+            "the sparse part is zero, and the low-rank part has full rank; "
+            f"lower lam (now {result.lam:.3g})",
+            DegenerateWarning,
+        )

@@ -1,0 +1,1 @@
+"""What `align` and `rectify` share: transforms, sampling, and the linearised problem."""

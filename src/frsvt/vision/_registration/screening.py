@@ -1,0 +1,62 @@
+"""A quick look at each image: whether it is blank or hopeless, and how peaked it is."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from frsvt._base.types import Array
+from frsvt.vision._registration.geometry import Frame
+from frsvt.vision._registration.linearised import normalise
+from frsvt.vision._registration.sampling import Plane, Sampler
+
+#: Images are compared at no more than this size, at which noise has been averaged out.
+_SIDE = 100
+_REFERENCES = 128
+#: An image is hopeless if it agrees with no other by this much, or by this share of what is usual.
+_LEAST_AGREEMENT = 0.15
+_LEAST_SHARE = 0.35
+
+
+def is_blank(planes: Sequence[Plane], placements: Array, frame: Frame) -> Array:
+    """Whether each image shows nothing in the frame but one value, or nothing at all."""
+    frame = frame.at_most(_SIDE)
+    samples = Sampler(planes, placements, frame)(placements).reshape(len(planes), -1)
+    low, high = np.fmin.reduce(samples, axis=1), np.fmax.reduce(samples, axis=1)
+    return np.asarray(~(high - low > 1e-5 * np.abs(high)))
+
+
+def peak(planes: Sequence[Plane], placements: Array, frame: Frame) -> float:
+    """The brightest parts of a typical image over its root mean square."""
+    samples = Sampler(planes, placements, frame.at_most(_SIDE))(placements)
+    rows = samples.reshape(len(planes), -1)
+    normalise(rows)
+    peaks = np.quantile(np.abs(np.nan_to_num(rows)), 0.995, axis=1, method="higher")
+    return float(np.median(peaks) * np.sqrt(rows.shape[1]))
+
+
+def is_unmatched(planes: Sequence[Plane], placements: Array, frame: Frame) -> Array:
+    """Whether each image, where it lies, looks like none of the others."""
+    if len(planes) < 2:
+        return np.zeros(len(planes), bool)
+    frame = frame.at_most(_SIDE)
+    directions = _edge_directions(Sampler(planes, placements, frame)(placements))
+    references = np.unique(np.linspace(0, len(planes) - 1, _REFERENCES).astype(int))
+    agreements = directions @ directions[references].T
+    agreements[references, np.arange(len(references))] = 0
+    best = agreements.max(axis=1)
+    return np.asarray(best < max(_LEAST_AGREEMENT, _LEAST_SHARE * np.median(best)))
+
+
+def _edge_directions(samples: Array) -> Array:
+    """For each image a unit vector of its gradients, in which strong edges count no more than fair.
+
+    Brightness would not do: any two smooth images correlate. Nor would plain gradients, of which an
+    occluder may own the most.
+    """
+    by_x = samples[:, 1:-1, 2:] - samples[:, 1:-1, :-2]
+    by_y = samples[:, 2:, 1:-1] - samples[:, :-2, 1:-1]
+    gradients = np.nan_to_num(np.stack([by_x, by_y], axis=1), copy=False)
+    lengths = np.hypot(gradients[:, :1], gradients[:, 1:])
+    gradients /= lengths + lengths.mean(axis=(2, 3), keepdims=True) + 1e-20
+    rows = gradients.reshape(len(samples), -1)
+    return np.asarray(rows / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-20))
