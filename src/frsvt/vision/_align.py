@@ -202,12 +202,14 @@ def _default_lam(
 ) -> float:
     """Robust PCA's, unless the images are so few that it would cut their highlights out of L.
 
-    n copies of a unit image d stay whole in L only if lam is at least max |d| / sqrt(n).
+    n copies of a unit image d stay whole in L only if lam is at least max |d| / sqrt(n). An
+    occluder takes one copy's vote away, which also matters the more the fewer there are.
     """
     lam = matrix_lam((max(len(planes), 1), *frame.shape), alpha)
     if not planes:
         return lam
-    return lam * max(1, 1.2 * peak(planes, placements, frame) / math.sqrt(len(planes)))
+    highlights = 1.2 * peak(planes, placements, frame) / math.sqrt(len(planes))
+    return lam * max(1 + 2.5 / len(planes), highlights)
 
 
 def _split(stack: Array, blank: Array, failed: Array, settings: Settings, progress: bool) -> Split:

@@ -16,7 +16,7 @@ from frsvt._thresholding.methods import Method, as_method
 from frsvt.vision._registration.geometry import Frame, Motion, to_transforms
 from frsvt.vision._registration.pictures import Pictures
 from frsvt.vision._registration.screening import is_blank
-from frsvt.vision._registration.search import best_start
+from frsvt.vision._registration.search import best_start, gain
 from frsvt.vision._registration.straightening import Straightening
 
 #: The sizes between which the box is looked at. Four numbers need no more pixels than this.
@@ -24,6 +24,8 @@ _COARSEST_SIDE = 45
 _FINEST_SIDE = 256
 _COARSE_TOL = 0.05
 _COARSE_STEPS = 40
+#: Of `gain`. Irregular textures give about 1, and facades, tiles and print 1.3 or more.
+_LEAST_GAIN = 1.15
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -120,18 +122,32 @@ def rectify(
 
 def _straighten(problem: Straightening, frame: Frame, motion: Motion, monitor: Monitor) -> Array:
     levels = frame.at_most(_FINEST_SIDE).pyramid(_COARSEST_SIDE)
-    move = best_start(problem, levels[0], levels[:2][-1], motion)
+    judged_on = levels[:2][-1]
+    start = best_start(problem, levels[0], judged_on, motion)
+    move = _refine(problem, levels, motion, start, monitor)
+    if move is None or (monitor.converged and gain(problem, judged_on, move) < _LEAST_GAIN):
+        # More iterations would not help, so the monitor must not advise them.
+        monitor.converged, monitor.was_stopped = False, True
+        outcome = "it was left as it is" if move is None else "the transform is doubtful"
+        warn(
+            f"no clear low-rank texture was found in the box, so {outcome}; choose a box that "
+            "holds a flat, regular pattern and little else, or a simpler transform",
+            DegenerateWarning,
+        )
+    return np.eye(3) if move is None else move
+
+
+def _refine(
+    problem: Straightening, levels: list[Frame], motion: Motion, move: Array, monitor: Monitor
+) -> Array | None:
+    """Descend through the levels. None if the transform runs away, or L vanishes."""
     for level in levels:
         unmet = None if level is levels[-1] else "the full resolution has not been reached"
         steps = problem.descend(level, motion, move)
-        for move, reach, inner, is_blocked in itertools.islice(steps, unmet and _COARSE_STEPS):  # noqa
+        for progress in itertools.islice(steps, _COARSE_STEPS if unmet else None):
+            move, reach, inner, is_blocked = progress
             if is_blocked or not any(inner.ranks):
-                warn(
-                    "the box has no low-rank texture that could be straightened; choose one that "
-                    "holds a flat, regular pattern, a simpler transform, or a larger lam",
-                    DegenerateWarning,
-                )
-                return np.eye(3)
+                return None
             residual = reach * levels[-1].density / level.density
             if monitor.record(residual, inner.objective, *inner.summary, unmet):
                 return move

@@ -19,17 +19,16 @@ import numpy as np
 
 from frsvt._base.types import Array
 from frsvt._linalg.precision import epsilon, frobenius
-from frsvt._linalg.threads import core_count, for_each, serial_blas
+from frsvt._linalg.threads import core_count, for_each
 from frsvt._solvers.iteration import Monitor
 from frsvt._solvers.tensor.objective import Objective
-from frsvt._thresholding.lowrank import LowRank
+from frsvt._solvers.tensor.unfolding import threshold_along
 from frsvt._thresholding.methods import Method
 from frsvt._thresholding.outcome import Accuracy
 from frsvt._thresholding.router import Router
-from frsvt._thresholding.shrinkage import Shrinkage
 
 #: The error allowed in a thresholding, as a share of the latest residual.
-_STEP_ERROR = 0.2
+_STEP_ERROR = 0.5
 #: The entrywise work is done on blocks of about this size, which stay in cache.
 _BLOCK_BYTES = 2**18
 
@@ -98,8 +97,6 @@ class TensorPursuit:
         self._blocks = [slice(start, start + rows) for start in range(0, len(self._data), rows)]
 
         self.tau = self._norm / 2 or 1.0
-        #: The unfolding of each X_k, as of the latest step.
-        self.factors: list[LowRank] = []
         self._work = np.empty((len(self._axes), *self._data.shape), data.dtype)
         self._copies = np.empty_like(self._work)
         self._outliers = np.zeros(self._data.shape, bool)
@@ -127,9 +124,17 @@ class TensorPursuit:
 
     def step(self, growth: float, *, last: bool = False) -> Step:
         """One iteration, after which the threshold is smaller by the factor `growth`."""
-        accuracy = Accuracy.of_step(_STEP_ERROR * min(self._residual, 5 * self.tau), last=last)
-        factors = [self._threshold(index, accuracy) for index in range(len(self._axes))]
-        self.factors = factors
+        accuracy = Accuracy.of_step(_STEP_ERROR * self._residual, last=last)
+        works, copies = (part.reshape(-1, *self._shape) for part in (self._work, self._copies))
+        spectra, routes = zip(
+            *(
+                threshold_along(work, axis, self.tau, router, accuracy, out=copy)
+                for work, axis, router, copy in zip(
+                    works, self._axes, self._routers, copies, strict=True
+                )
+            ),
+            strict=True,
+        )
         tau, self.tau = self.tau, max(self.tau / growth, epsilon(self._data.dtype) * self._norm)
         sums: list[tuple[float, float]] = []
         for_each(
@@ -140,13 +145,13 @@ class TensorPursuit:
         )
         squares, sparse_norm = np.sum(sums, axis=0).tolist()
         self._residual = math.sqrt(squares)
-        nuclear = float(np.dot(self._alpha, [factor.s.sum() for factor in factors]))
+        nuclear = float(np.dot(self._alpha, [values.sum() for values in spectra]))
         return Step(
             self._residual,
             self._total_weight * (nuclear + self._lam * sparse_norm),
-            tuple(factor.rank for factor in factors),
-            tuple(factor.route for factor in factors),
-            max(frobenius(factor.s) for factor in factors),
+            tuple(map(len, spectra)),
+            routes,
+            max(map(frobenius, spectra)),
         )
 
     def low_rank(self) -> Array:
@@ -158,19 +163,6 @@ class TensorPursuit:
         low_rank = self.low_rank()
         misfit = self._data.reshape(self._shape) - low_rank
         return low_rank, np.where(self._outliers.reshape(self._shape), misfit, 0)
-
-    def _threshold(self, index: int, accuracy: Accuracy) -> LowRank:
-        """Make X_k, in the layout of T."""
-        axis = self._axes[index]
-        before, length = math.prod(self._shape[:axis]), self._shape[axis]
-        work, copy = (
-            part[index].reshape(before, length, -1) for part in (self._work, self._copies)
-        )
-        unfolding = work.swapaxes(0, 1).reshape(length, -1)  # A view for the first and last axes.
-        shrinkage = Shrinkage(min(unfolding.shape), self.tau)
-        factors = self._routers[index].low_rank(unfolding, shrinkage, accuracy)
-        _fold_product(factors.U * factors.s, factors.Vt, copy)
-        return factors
 
     def _advance(self, rows: slice, ratio: float) -> tuple[float, float]:
         """Make the next A_k on a block; return its squared residual and its |S|_1."""
@@ -208,15 +200,3 @@ class TensorPursuit:
         """The norm of the observed entries about their mean."""
         known = self._data if self._observed is None else self._data[self._observed]
         return frobenius(known - known.mean())
-
-
-def _fold_product(left: Array, right: Array, out: Array) -> None:
-    """Write the unfolding `left @ right` into `out`, a tensor (before, length, after)."""
-    before, length, after = out.shape
-    # A threaded BLAS would gain little on these thin products, and spin through the next sweep.
-    with serial_blas():
-        if after == 1:
-            np.matmul(right.T, left.T, out=out.reshape(before, length))
-        else:
-            slabs = np.ascontiguousarray(right) if before > 1 else right
-            np.matmul(left, slabs.reshape(len(right), before, after).swapaxes(0, 1), out=out)

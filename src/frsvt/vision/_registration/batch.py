@@ -16,7 +16,7 @@ from frsvt._base.types import Array
 from frsvt._solvers.iteration import Monitor
 from frsvt._solvers.tensor.loop import Step, routers_for
 from frsvt._solvers.tensor.objective import Objective
-from frsvt._thresholding.lowrank import LowRank
+from frsvt._thresholding.thresholder import svt
 from frsvt._thresholding.methods import Method
 from frsvt.vision._registration.geometry import Frame, Motion, Move, corner_shift, is_sound
 from frsvt.vision._registration.linearised import Linearisation, solve
@@ -25,7 +25,6 @@ from frsvt.vision._registration.sampling import Plane, Sampler
 from frsvt.vision._registration.screening import is_unmatched
 from frsvt.vision._registration.straightening import Straightening
 
-K=1
 _COARSEST_SIDE = 20
 #: A level only has to bring the next within range: to this many of its pixels, or for so long.
 _COARSE_TOL = 0.1
@@ -113,10 +112,11 @@ class Batch:
             samples, trust = sample(self.placements), self._trust_on(frame)
             problem = Linearisation(samples, frame, motion, len(samples), trust)
             steps, inner, pursuit = solve(problem, objective, routers)
-            self._trust = _trust_in(*pursuit.parts())
+            low_rank, sparse = pursuit.parts()
+            self._trust = _trust_in(low_rank, sparse)
             reach = self._take(self._centred(pace(self._centred(steps))), frame, motion)
             if may_straighten and self._shared_rounds:
-                shared = self._straighten(pursuit.factors[0], frame)
+                shared = self._straighten(low_rank, frame)
                 is_settled = max(shared, reach) <= 0.3
                 self._shared_rounds = 0 if is_settled else self._shared_rounds - 1
                 reach = max(reach, shared)
@@ -140,17 +140,16 @@ class Batch:
         self._travel[is_free, : steps.shape[1]] += steps[is_free]
         return float(np.sqrt(np.mean(frame.reach(motion, steps) ** 2 * is_free)))
 
-    def _straighten(self, low_rank: LowRank, frame: Frame) -> float:
+    def _straighten(self, low_rank: Array, frame: Frame) -> float:
         """Move all images alike; return how far, in pixels.
 
         The unfoldings of L along rows and columns have the singular values of those of the images
         s_i v_i from its SVD along the image axis, so a few of these stand for the whole batch.
         """
-        if not low_rank.rank:
-            return 0.0
         settings, (_, rows, columns) = self._settings, self._settings.objective.alpha
-        leading = low_rank.s[:_LEADING_IMAGES, None] * low_rank.Vt[:_LEADING_IMAGES]
-        planes = [Plane(image.reshape(frame.shape)) for image in leading]
+        planes = [Plane(image) for image in _leading_images(low_rank, settings.rng)]
+        if not planes:
+            return 0.0
         problem = Straightening(
             planes, frame.from_units, (rows, columns), settings.method, settings.rng
         )
@@ -182,13 +181,21 @@ class Batch:
         return True
 
 
+def _leading_images(stack: Array, rng: np.random.Generator) -> Array:
+    """s_i v_i for the largest singular values along the image axis."""
+    rows = stack.reshape(len(stack), -1)
+    # The images have unit norm, so no singular value reaches this threshold.
+    factors = svt(rows, 2.0 * len(rows), keep=_LEADING_IMAGES, random_state=rng)
+    return np.asarray(factors.s[:, None] * factors.Vt).reshape(-1, *stack.shape[1:])
+
+
 def _trust_in(low_rank: Array, sparse: Array) -> list[Array]:
     """Weights near 0 on and beside the outliers that exceed the contrast of L, and near 1 elsewhere.
 
     The l1 norm alone rewards a transform for shrinking an occluder, or for pushing it out of the
     frame. Taking its edges out of the Jacobian removes that pull.
     """
-    contrast = K * float(low_rank.std(axis=(1, 2)).mean())
+    contrast = float(low_rank.std(axis=(1, 2)).mean())
     if not contrast > 1e-8:
         return []
     squares = np.array([cv2.dilate(image, None) for image in np.square(sparse / contrast)])

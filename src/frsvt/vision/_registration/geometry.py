@@ -7,6 +7,7 @@ means the same at every resolution.
 """
 
 import enum
+import functools
 import math
 from dataclasses import dataclass
 
@@ -114,7 +115,7 @@ class Frame:
         """The matrix from unit coordinates to pixels."""
         return centred_on(self.shape, self.density)
 
-    @property
+    @functools.cached_property
     def to_units(self) -> Array:
         return np.linalg.inv(self.from_units)
 

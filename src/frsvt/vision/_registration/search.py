@@ -1,5 +1,6 @@
 """Where to start TILT. Its steps see only a few degrees ahead, so the start decides the outcome."""
 
+import cv2
 import numpy as np
 import scipy
 
@@ -13,46 +14,67 @@ from frsvt.vision._registration.straightening import Straightening
 _ANGLES = np.radians(np.arange(-45, 46, 5))
 #: The most by which the angle between the two may differ from a right one.
 _MOST_SKEW = np.radians(56)
-_STARTS = 3
+_STARTS = 4
+#: Shapes broader than about this many pixels are not texture.
+_DETAIL = 2.0
+#: Among transforms that do about equally well, this favours the mildest.
+_DISTORTION_COST = 0.03
 
 
 def best_start(problem: Straightening, frame: Frame, judged_on: Frame, motion: Motion) -> Array:
     """Descend on `frame` from the most promising pairs of directions, and return the best end."""
     sample = Sampler(problem.planes, problem.placement, frame)
-    across, down = np.meshgrid(_ANGLES, _ANGLES, indexing="ij")
-    is_tried = np.abs(across - down) <= (_MOST_SKEW if Move.SHEAR in motion.moves else 0)
-    scores = np.full(across.shape, np.inf)
-    scores[is_tried] = [
-        _spread(sample(problem.placement @ _with_axes(*angles))[0], width=0.5)
-        for angles in zip(across[is_tried], down[is_tried], strict=True)
-    ]
-    is_dip = is_tried & (scores == scipy.ndimage.minimum_filter(scores, 3))
-    # Between equal scores, as on a texture with one direction only, the least distortion wins.
-    order = np.lexsort((np.hypot(across, down)[is_dip], scores[is_dip].round(3)))[:_STARTS]
-    ends = [
-        problem.settle(frame, motion, _with_axes(*angles), tol=0.05, most=25)
-        for angles in zip(across[is_dip][order], down[is_dip][order], strict=True)
-    ]
     judge = Sampler(problem.planes, problem.placement, judged_on)
-    return min(ends, key=lambda end: round(_spread(judge(problem.placement @ end)[0], 0.8), 2))
+
+    def cost(move: Array, sampler: Sampler, width: float) -> float:
+        distortion = float(np.sum((move - np.eye(3)) ** 2))
+        spread = _spread(sampler(problem.placement @ move)[0], width)
+        return spread * (1 + _DISTORTION_COST * distortion)
+
+    moves = _with_axes(*np.meshgrid(_ANGLES, _ANGLES, indexing="ij"))
+    most_skew = _MOST_SKEW if Move.SHEAR in motion.moves else 0
+    is_tried = np.abs(_ANGLES[:, None] - _ANGLES) <= most_skew
+    costs = np.full(is_tried.shape, np.inf)
+    costs[is_tried] = [cost(move, sample, 0.5) for move in moves[is_tried]]
+    is_dip = is_tried & (costs == scipy.ndimage.minimum_filter(costs, 3))
+    starts = moves[is_dip][np.argsort(costs[is_dip])[:_STARTS]]
+    ends = [problem.settle(frame, motion, start, tol=0.05, most=20) for start in starts]
+    return min([*ends, *starts], key=lambda move: cost(move, judge, 0.8))
 
 
-def _with_axes(across: float, down: float) -> Array:
-    """The transform that turns the two axes by these angles, and keeps areas."""
-    move = np.eye(3)
-    move[:2, :2] = [[np.cos(across), -np.sin(down)], [np.sin(across), np.cos(down)]]
-    move[:2, :2] /= np.sqrt(np.cos(across - down))
-    return move
+def gain(problem: Straightening, frame: Frame, move: Array) -> float:
+    """How many times higher the rank is with the frame turned away from `move`: 1 on noise."""
+    sample = Sampler(problem.planes, problem.placement, frame)
+    angles = np.radians([0, -30, -15, 15, 30])
+    straight, *turned = (
+        _spread(sample(problem.placement @ move @ turn)[0], 0.8)
+        for turn in _with_axes(angles, angles)
+    )
+    return float(np.mean(turned)) / straight
+
+
+def _with_axes(across: Array, down: Array) -> Array:
+    """The transforms that turn the two axes by these angles, and keep areas."""
+    scale = 1 / np.sqrt(np.cos(across - down))
+    moves = np.zeros((*across.shape, 3, 3))
+    moves[..., 0, 0], moves[..., 0, 1] = scale * np.cos(across), -scale * np.sin(down)
+    moves[..., 1, 0], moves[..., 1, 1] = scale * np.sin(across), scale * np.cos(down)
+    moves[..., 2, 2] = 1
+    return moves
 
 
 def _spread(image: Array, width: float) -> float:
-    """The nuclear norm over the Frobenius norm, which is 1 at rank 1, of the middle of an image.
+    """The nuclear norm over the Frobenius norm, which is 1 at rank 1, of an image's detail.
 
-    The Gaussian window is separable, so it keeps the rank. It hides the corners, where perspective
-    spoils an affine guess and where a turned frame leaves the image.
+    Broad shapes are taken out, or one skyline would outweigh a whole facade. The Gaussian window is
+    separable, so it keeps the rank. It hides the corners, where perspective spoils an affine guess
+    and where a turned frame leaves the image.
     """
+    known = (~np.isnan(image)).astype(np.float32)
+    image = np.nan_to_num(image)
+    sums, counts = (cv2.GaussianBlur(part, (0, 0), _DETAIL) for part in (image, known))
+    detail = known * (image - sums / np.maximum(counts, 1e-6))
+    detail /= np.abs(detail) + 2 * np.abs(detail).mean() + 1e-20  # A bold stroke is one vote.
     rows, columns = (np.exp(-0.5 * (np.linspace(-1, 1, n) / width) ** 2) for n in image.shape)
-    known = ~np.isnan(image)
-    varied = np.where(known, image - image[known].mean(), 0) if known.any() else known * 0.0
-    values = svd(rows[:, None] * varied * columns)[1]
+    values = svd(rows[:, None] * detail * columns)[1]
     return float(values.sum() / np.linalg.norm(values)) if values[0] else float(len(values))

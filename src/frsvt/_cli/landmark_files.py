@@ -1,0 +1,94 @@
+"""The landmark files beside the images of ``frsvt align``. They count pixels from 1."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import scipy
+import typer
+
+from frsvt import vision
+from frsvt._base.alerts import list_some
+from frsvt._base.types import Array
+
+_SUFFIXES = (".mat", ".txt", ".csv")
+#: If no places are given, the landmarks span this share of an output of at most this size.
+_SPAN = 0.6
+_LARGEST_SIDE = 256
+
+
+def start(
+    folder: Path, names: Sequence[str], places: str | None, shape: tuple[int, int] | None
+) -> tuple[tuple[int, int] | None, Array | None]:
+    """The `shape` and `initial` for `align`, from the options and any landmark files."""
+    paths = [_path_for(folder, name) for name in names]
+    if places == "none" or (places is None and not any(paths)):
+        return shape, None
+    if lacking := [name for name, path in zip(names, paths, strict=True) if path is None]:
+        raise ValueError(
+            f"{folder} has no NAME-points.mat, .txt or .csv for {list_some(lacking, 3)}; "
+            "add them, or pass --landmarks none"
+        )
+    points = _read_all([path for path in paths if path is not None])
+    if places is None:
+        shape, target = _round_the_middle(points, shape)
+    elif shape is None:
+        raise typer.BadParameter("--landmarks needs --shape, the size of the output they lie in")
+    else:
+        target = _as_places(places)
+        if len(target) != points.shape[1]:
+            raise ValueError(f"--landmarks has {len(target)} points, and the files {points.shape[1]}")
+    return shape, vision.transforms_from_landmarks(points, target)
+
+
+def _path_for(folder: Path, name: str) -> Path | None:
+    candidates = (folder / f"{Path(name).stem}-points{suffix}" for suffix in _SUFFIXES)
+    return next((path for path in candidates if path.is_file()), None)
+
+
+def _read_all(paths: Sequence[Path]) -> Array:
+    points = [_read(path) for path in paths]
+    for path, own in zip(paths, points, strict=True):
+        if len(own) != len(points[0]):
+            raise ValueError(f"{path} has {len(own)} points, and {paths[0]} has {len(points[0])}")
+    return np.array(points)
+
+
+def _read(path: Path) -> Array:
+    """The points as rows (x, y), counted from 0."""
+    is_matlab = path.suffix == ".mat"
+    try:
+        if is_matlab:
+            points = scipy.io.loadmat(path)["points"].T.astype(float)
+        else:
+            lines = path.read_text("utf-8-sig").replace(",", " ").splitlines()
+            points = np.array([line.split() for line in lines if line.strip()], float)
+        if points.ndim == 2 and points.shape[1] == 2 and np.isfinite(points).all():
+            return np.asarray(points - 1)
+    except PermissionError:
+        raise
+    except Exception:  # SciPy's reader has errors of many kinds for a damaged file.
+        pass
+    layout = "a variable 'points' with the rows x and y" if is_matlab else "one 'x y' a line"
+    raise ValueError(f"{path} is no landmark file: it must hold {layout}, all finite")
+
+
+def _as_places(text: str) -> Array:
+    try:
+        pairs = (pair.split(",") for pair in text.split())
+        return np.array([(float(x) - 1, float(y) - 1) for x, y in pairs])
+    except ValueError:
+        raise typer.BadParameter(f"--landmarks must be like '5,32 55,32', not {text!r}") from None
+
+
+def _round_the_middle(points: Array, shape: tuple[int, int] | None) -> tuple[tuple[int, int], Array]:
+    """The output's shape, and the mean arrangement of the landmarks in the middle of it."""
+    mean = points.mean(axis=0)
+    extent = float(np.ptp(mean, axis=0).max())
+    if shape is None:
+        if not extent:
+            raise ValueError("one landmark does not tell how much to cut out; pass --shape")
+        side = int(np.clip(round(extent / _SPAN), 16, _LARGEST_SIDE))
+        shape = side, side
+    centred = mean - (mean.min(axis=0) + mean.max(axis=0)) / 2
+    return shape, centred * _SPAN * min(shape) / (extent or 1) + (np.array(shape[::-1]) - 1) / 2
