@@ -81,7 +81,9 @@ def misaligned_gait(count: int = 3000) -> tuple[Array, Array]:
         rigid(rng.normal(10, 5), rng.normal(0, 0.5, 2) + rng.uniform(-1, 1, 2)) for _ in bodies
     ]
     truth = np.array([about_centres(move, canvas, (32, 22)) for move in moves])
-    return np.array([view(*pair, canvas, order=1) for pair in zip(bodies, truth, strict=True)]), truth
+    return np.array(
+        [view(*pair, canvas, order=1) for pair in zip(bodies, truth, strict=True)]
+    ), truth
 
 
 def tilts(transforms: Array) -> Array:

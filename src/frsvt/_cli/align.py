@@ -90,7 +90,9 @@ def align(
     if not quiet:
         count, height, width = result.observed.shape
         state = "converged" if result.converged else "did not converge"
-        print(f"{count} images, {height} x {width}: {state} in {result.n_iter} steps, {seconds:.2f} s")
+        print(
+            f"{count} images, {height} x {width}: {state} in {result.n_iter} steps, {seconds:.2f} s"
+        )
         if initial is not None:
             print("started from the landmark files")
         if result.failed.any():

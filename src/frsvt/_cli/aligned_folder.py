@@ -54,7 +54,9 @@ def write(
 def _rounded(values: Array, dtype: np.dtype[np.generic]) -> Array:
     if dtype.kind == "f":
         return values
-    return np.asarray(np.rint(values).clip(np.iinfo(str(dtype)).min, np.iinfo(str(dtype)).max), dtype)
+    return np.asarray(
+        np.rint(values).clip(np.iinfo(str(dtype)).min, np.iinfo(str(dtype)).max), dtype
+    )
 
 
 def _file_names(names: Sequence[str], images: Array) -> list[str]:

@@ -37,7 +37,9 @@ def start(
     else:
         target = _as_places(places)
         if len(target) != points.shape[1]:
-            raise ValueError(f"--landmarks has {len(target)} points, and the files {points.shape[1]}")
+            raise ValueError(
+                f"--landmarks has {len(target)} points, and the files {points.shape[1]}"
+            )
     return shape, vision.transforms_from_landmarks(points, target)
 
 
@@ -81,7 +83,9 @@ def _as_places(text: str) -> Array:
         raise typer.BadParameter(f"--landmarks must be like '5,32 55,32', not {text!r}") from None
 
 
-def _round_the_middle(points: Array, shape: tuple[int, int] | None) -> tuple[tuple[int, int], Array]:
+def _round_the_middle(
+    points: Array, shape: tuple[int, int] | None
+) -> tuple[tuple[int, int], Array]:
     """The output's shape, and the mean arrangement of the landmarks in the middle of it."""
     mean = points.mean(axis=0)
     extent = float(np.ptp(mean, axis=0).max())

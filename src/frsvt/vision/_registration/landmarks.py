@@ -48,7 +48,9 @@ def transforms_from_landmarks(points: Any, target: Any, *, transform: str | None
 def _as_points(value: Any, name: str, ndim: int) -> Array:
     points = checks.as_array(value, name, ndim=ndim).astype(np.float64)
     if points.shape[-1] != 2:
-        raise ValueError(f"{name} must have (x, y) on its last axis, but its shape is {points.shape}")
+        raise ValueError(
+            f"{name} must have (x, y) on its last axis, but its shape is {points.shape}"
+        )
     checks.check_finite(points, name)
     return points
 
