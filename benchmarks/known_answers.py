@@ -54,7 +54,7 @@ def photograph(name: str = "camera", reduction: int = 2) -> Array:
 
 
 def occluded_copies(scene: Array, count: int, side: int, seed: int = 0) -> tuple[Array, Array]:
-    """8-bit views, shifted up to 4 px and turned up to 5 degrees, a tenth of each under a square."""
+    """8-bit views, shifted up to 4 px and turned up to 5 degrees, each a tenth covered."""
     rng, shape = np.random.default_rng(seed), (side, side)
     moves = [rigid(rng.uniform(-5, 5), rng.uniform(-4, 4, 2)) for _ in range(count)]
     truth = np.array([about_centres(move, shape, scene.shape) for move in moves])
@@ -67,13 +67,13 @@ def occluded_copies(scene: Array, count: int, side: int, seed: int = 0) -> tuple
 
 
 def corner_errors(truth: Array, found: Array, shape: tuple[int, ...]) -> Array:
-    """(n - 1, 4): how far each corner of the output lies from that of the first image, in pixels."""
+    """(n - 1, 4): the pixels between the output's corners in each image and in the first."""
     corners = _corners(truth @ found, shape)
     return np.linalg.norm(corners[1:] - corners[0], axis=1)
 
 
 def misaligned_gait(count: int = 3000) -> tuple[Array, Array]:
-    """The paper's silhouettes with its misalignment, body = 1, on a canvas that cuts nothing off."""
+    """The paper's silhouettes with its misalignment, body = 1, on a canvas that holds them."""
     cycles = scipy.io.loadmat(data_path("gait/USF17Gal.mat"))["fea3D"][..., :300]
     bodies = 1.0 - np.moveaxis(cycles.reshape(32, 22, 3000, order="F"), 2, 0)[:: 3000 // count]
     rng, canvas = np.random.default_rng(0), (44, 34)
@@ -108,6 +108,39 @@ def off_axis(transform: Array, shape: tuple[int, ...]) -> float:
     corners = _corners(transform, shape)
     sides = corners - np.roll(corners, 1, axis=1)
     return float(np.abs((np.degrees(np.arctan2(*sides)) + 45) % 90 - 45).max())
+
+
+def windows(side: int = 200) -> tuple[list[Array], Array]:
+    """16 views of a facade behind branches, and the transforms that their landmarks give."""
+    from PIL import Image
+
+    from frsvt.vision import transforms_from_landmarks
+
+    paths = sorted(data_path("rasl/Windows").glob("*.bmp"))
+    files = [scipy.io.loadmat(path.with_name(f"{path.stem}-points.mat")) for path in paths]
+    points = np.array([file["points"].T - 1.0 for file in files])
+    target = np.array([[25, 23], [175, 23], [99, 183]]) * side / 200
+    images = [np.asarray(Image.open(path).convert("L")) for path in paths]
+    return images, transforms_from_landmarks(points, target)
+
+
+def disagreement(stack: Array) -> float:
+    """How far images of equal brightness are from their median on its edges, over its contrast."""
+    stack = np.asarray(stack) / np.median(stack, axis=(1, 2), keepdims=True)
+    typical = np.median(stack, axis=0)
+    slopes = np.hypot(*np.gradient(typical))
+    on_edges = slopes > np.quantile(slopes, 0.8)
+    return float(np.median(np.abs(stack - typical)[:, on_edges]) / typical.std())
+
+
+def lean(image: Array) -> float:
+    """The angle between an edge and the nearest axis, in degrees: the median over strong edges."""
+    by_y, by_x = (
+        scipy.ndimage.gaussian_filter(image * 1.0, 2, order) for order in np.eye(2, dtype=int)
+    )
+    slopes = np.hypot(by_x, by_y)
+    angles = np.degrees(np.arctan2(by_y, by_x))[slopes > np.quantile(slopes, 0.9)]
+    return float(np.median(np.abs((angles + 45) % 90 - 45)))
 
 
 def _corners(transforms: Array, shape: tuple[int, ...]) -> Array:
