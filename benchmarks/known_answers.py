@@ -4,6 +4,7 @@ Transforms map (x, y, 1) in an image to (x, y, 1) in the scene that it was cut f
 """
 
 import numpy as np
+import scipy.fft
 import scipy.io
 import scipy.ndimage
 
@@ -134,13 +135,23 @@ def disagreement(stack: Array) -> float:
 
 
 def lean(image: Array) -> float:
-    """The angle between an edge and the nearest axis, in degrees: the median over strong edges."""
-    by_y, by_x = (
-        scipy.ndimage.gaussian_filter(image * 1.0, 2, order) for order in np.eye(2, dtype=int)
-    )
-    slopes = np.hypot(by_x, by_y)
-    angles = np.degrees(np.arctan2(by_y, by_x))[slopes > np.quantile(slopes, 0.9)]
-    return float(np.median(np.abs((angles + 45) % 90 - 45)))
+    """How far a picture's straight edges are from the axes, in degrees.
+
+    It is the worst of the upright ones in the left and right halves and the level ones in the top
+    and bottom halves, each found as the slope along which the half has its sharpest profile.
+    """
+    angles = np.linspace(-12, 12, 241)
+
+    def angle_of(half: Array) -> float:
+        edges = scipy.fft.rfft(np.diff(half, axis=1) * np.hanning(half.shape[1] - 1))
+        phases = np.outer(np.arange(len(half)), 2j * np.pi * scipy.fft.rfftfreq(half.shape[1] - 1))
+        profiles = [
+            (edges * np.exp(slope * phases)).sum(axis=0) for slope in np.tan(np.radians(angles))
+        ]
+        return float(abs(angles[np.linalg.norm(profiles, axis=1).argmax()]))
+
+    views = (image * 1.0, image.T * 1.0)
+    return max(angle_of(half) for turned in views for half in np.array_split(turned, 2, axis=1))
 
 
 def _corners(transforms: Array, shape: tuple[int, ...]) -> Array:

@@ -10,6 +10,7 @@ import tifffile
 from PIL import Image
 
 from benchmarks import known_answers as known
+from frsvt._media.images import read_image
 
 IMAGES, TRUTH = known.occluded_copies(known.photograph(reduction=4), 6, 64)
 #: Two points of the scene in each image, as columns (x, y), counted from 1.
@@ -49,12 +50,11 @@ def test_a_folder_is_aligned(cli, photos):
     assert not failed.any()
     assert known.corner_errors(TRUTH, transforms, (64, 64)).max() < 0.3
     aligned, low_rank, sparse = (
-        np.asarray(Image.open(f"out/{part}/shot4.png"), float)
-        for part in ("aligned", "low_rank", "sparse")
+        read_image(f"out/{part}/shot4.png") * 1.0 for part in ("aligned", "low_rank", "sparse")
     )
     assert np.median(np.abs(aligned - known.view(IMAGES[2] * 1.0, transforms[2], (64, 64)))) < 1.5
     assert np.abs(np.abs(aligned - low_rank) - sparse)[8:-8, 8:-8].max() <= 3
-    assert Image.open("out/contact_sheet.png").width > 7 * 160
+    assert read_image("out/contact_sheet.png").shape[1] > 7 * 160
 
 
 def test_a_stack_keeps_its_depth_and_a_blank_page_is_named(cli):
@@ -91,7 +91,7 @@ def test_landmark_files_place_the_output(cli, photos, suffix, line, encoding):
     )
     assert status == 0
     assert "started from the landmark files" in out
-    assert Image.open("out/aligned/shot0.png").size == (50, 40)
+    assert read_image("out/aligned/shot0.png").shape == (40, 50)
     in_scene = TRUTH @ read_transforms()[2] @ [10, 15, 1]
     assert np.abs(in_scene - [50, 55, 1]).max() < 0.3
 
@@ -118,7 +118,7 @@ def test_the_iteration_limit_sets_the_status_and_still_writes(cli, photos):
 def test_a_photograph_is_rectified(cli, board):
     status, out, err = cli("rectify", "board.png", "--box", 15, 20, 70, 60, "-o", "flat.png")
     assert (status, err) == (0, "")
-    assert Image.open("flat.png").size == (70, 60)
+    assert read_image("flat.png").shape == (60, 70)
     transform = np.loadtxt(out.splitlines()[2:5])
     assert known.off_axis(board @ transform, (60, 70)) < 0.5
 

@@ -11,6 +11,9 @@ import frsvt
 from benchmarks.harness import relative_error
 from benchmarks.known_answers import corrupted_tensor
 from frsvt import ConvergenceWarning, DegenerateWarning, tensor_rpca
+from frsvt._solvers.tensor.unfolding import threshold_along
+from frsvt._thresholding.outcome import Accuracy
+from frsvt._thresholding.router import Router
 from tests.helpers import planted, random_mask, reference_svt, with_outliers
 
 T, L = corrupted_tensor((20, 18, 16), 2, share=0.02)
@@ -73,10 +76,6 @@ def test_the_optimum_is_that_of_cvxpy(alpha, share):
 @pytest.mark.parametrize("method", ["auto", "exact", "randomized"])
 @pytest.mark.parametrize("shape", [(30, 20, 25), (90, 5, 6), (5, 90, 6), (5, 6, 90)])
 def test_an_unfolding_is_thresholded_in_place(shape, method, axis):
-    from frsvt._solvers.tensor.unfolding import threshold_along
-    from frsvt._thresholding.outcome import Accuracy
-    from frsvt._thresholding.router import Router
-
     data, out = np.ascontiguousarray(corrupted_tensor(shape, 3)[0]), np.empty(shape)
     tau = 0.9 * np.linalg.svd(unfold(data, axis), compute_uv=False)[2]
     router = Router(method, np.random.default_rng(0))
@@ -172,12 +171,20 @@ def test_a_large_offset_and_huge_outliers_hide_nothing():
 
 
 @pytest.mark.parametrize("value", [0, 7, True])
-@pytest.mark.parametrize("shape", [(6, 5, 4), (1, 5, 4), (1, 1, 6), (1, 1, 1)])
+@pytest.mark.parametrize("shape", [(6, 5, 4), (1, 5, 4)])
 def test_a_constant_is_all_low_rank(shape, value):
-    low_rank, sparse = tensor_rpca(np.full(shape, value), lam=2, **QUICK)
+    low_rank, sparse = tensor_rpca(np.full(shape, value), **QUICK)
     assert low_rank.dtype == np.float64
     np.testing.assert_allclose(low_rank, np.full(shape, value), rtol=1e-6)
     assert not sparse.any()
+
+
+@pytest.mark.parametrize("shape", [(1, 1, 1), (1, 1, 6), (6, 1)])
+def test_a_vector_is_all_one_part_or_the_other(shape):
+    with pytest.warns(DegenerateWarning, match="full rank"):
+        assert np.allclose(tensor_rpca(np.full(shape, 7), lam=2, **QUICK).low_rank, 7)
+    with pytest.warns(DegenerateWarning, match="low-rank part is zero"):
+        assert np.allclose(tensor_rpca(np.full(shape, 7), lam=0.1, **QUICK).sparse, 7)
 
 
 def test_any_layout_is_accepted_and_left_alone():

@@ -31,7 +31,7 @@ class AlignResult(Result):
     """Aligned images, in the order given. In `history`, the residual is the step in pixels.
 
     Attributes:
-        images: (n, height, width), or with channels, in the type of the input; 0 where not observed.
+        images: (n, height, width), or with channels, in the input's type; 0 where not observed.
         transforms: (n, 3, 3), from (x, y, 1) in the output to (x, y, 1) in each input.
         low_rank: What the images have in common, in their units, filled in where not observed.
         sparse: What each has alone: occluders, shadows, noise.

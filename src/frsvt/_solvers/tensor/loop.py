@@ -29,6 +29,9 @@ from frsvt._thresholding.router import Router
 
 #: The error allowed in a thresholding, as a share of the latest residual.
 _STEP_ERROR = 0.5
+#: Above this drift, tau falls more slowly in proportion, down to this share of its pace.
+_SAFE_DRIFT = 0.01
+_LEAST_PACE = 0.1
 #: The entrywise work is done on blocks of about this size, which stay in cache.
 _BLOCK_BYTES = 2**18
 
@@ -54,11 +57,22 @@ class Step(NamedTuple):
     routes: tuple[str, ...]
     #: The norm of the low-rank part.
     signal: float
+    #: ADMM's dual residual, relative to the multiplier: how far the iterate moved, over |C|.
+    drift: float
 
     @property
     def summary(self) -> tuple[int, str]:
         """The largest rank, and the route of its axis."""
         return max(zip(self.ranks, self.routes, strict=True))
+
+
+class _Sums(NamedTuple):
+    """What a block adds: its |S|_1, and three squared norms."""
+
+    sparse: float
+    residual: float
+    movement: float
+    multiplier: float
 
 
 def routers_for(alpha: Sequence[float], method: Method, rng: np.random.Generator) -> list[Router]:
@@ -67,8 +81,8 @@ def routers_for(alpha: Sequence[float], method: Method, rng: np.random.Generator
 
 
 def work_bytes(shape: Sequence[int], itemsize: int, alpha: Sequence[float]) -> float:
-    """A_k and X_k for each axis, T, an unfolding, its tall factor and the two parts."""
-    return (2 * np.count_nonzero(alpha) + 5.0) * math.prod(shape) * itemsize
+    """A_k and X_k for each axis, T, the last iterate, an unfolding, its factor, L and S."""
+    return (2 * np.count_nonzero(alpha) + 6.0) * math.prod(shape) * itemsize
 
 
 class TensorPursuit:
@@ -99,6 +113,7 @@ class TensorPursuit:
         self.tau = self._norm / 2 or 1.0
         self._work = np.empty((len(self._axes), *self._data.shape), data.dtype)
         self._copies = np.empty_like(self._work)
+        self._previous: Array | None = None
         self._outliers = np.zeros(self._data.shape, bool)
         self._work[:] = np.clip(self._data, -self._bound, self._bound)
 
@@ -106,13 +121,21 @@ class TensorPursuit:
     def _bound(self) -> float:
         return min(self._lam * self.tau, 1e30)
 
-    def run(self, growth: float, monitor: Monitor, unit: float = 1.0) -> Step:
-        """Iterate until `monitor` says to stop. T is `unit` times the data."""
+    def run(
+        self, growth: float, monitor: Monitor, unit: float = 1.0, *, adaptive: bool = False
+    ) -> Step:
+        """Iterate until `monitor` says to stop. T is `unit` times the data.
+
+        If tau falls faster than the iterates converge, they freeze short of the optimum, with a
+        residual that is small all the same. The sign of it is a drift that does not fall, and an
+        `adaptive` solve then takes less than the full `growth`.
+        """
+        self._previous = np.zeros_like(self._data) if adaptive else None
         variation = self._variation()
         attainable = 32 * epsilon(self._data.dtype) / monitor.tol
-        may_end = False
+        may_end, pace = False, 1.0
         while True:
-            step = self.step(growth, last=may_end or monitor.next_is_last)
+            step = self.step(growth**pace, last=may_end or monitor.next_is_last)
             # Neither huge outliers nor an offset may make the residual look small.
             signal = max(step.signal, self.tau)
             scale = min(self._norm, signal, max(10 * variation, attainable * signal)) or 1.0
@@ -121,6 +144,7 @@ class TensorPursuit:
             if monitor.record(residual, step.objective * unit, *step.summary, unmet):
                 return step
             may_end = residual <= growth**2 * monitor.tol
+            pace = max(_SAFE_DRIFT / max(step.drift, _SAFE_DRIFT), _LEAST_PACE)
 
     def step(self, growth: float, *, last: bool = False) -> Step:
         """One iteration, after which the threshold is smaller by the factor `growth`."""
@@ -136,22 +160,23 @@ class TensorPursuit:
             strict=True,
         )
         tau, self.tau = self.tau, max(self.tau / growth, epsilon(self._data.dtype) * self._norm)
-        sums: list[tuple[float, float]] = []
+        sums: list[_Sums] = []
         for_each(
             lambda index: self._advance(self._blocks[index], self.tau / tau),
             len(self._blocks),
             core_count(),
             sums.append,
         )
-        squares, sparse_norm = np.sum(sums, axis=0).tolist()
-        self._residual = math.sqrt(squares)
+        total = _Sums(*np.sum(sums, axis=0).tolist())
+        self._residual = math.sqrt(total.residual)
         nuclear = float(np.dot(self._alpha, [values.sum() for values in spectra]))
         return Step(
             self._residual,
-            self._total_weight * (nuclear + self._lam * sparse_norm),
+            self._total_weight * (nuclear + self._lam * total.sparse),
             tuple(map(len, spectra)),
             routes,
             max(map(frobenius, spectra)),
+            math.sqrt(total.movement / total.multiplier) if total.multiplier else 0.0,
         )
 
     def low_rank(self) -> Array:
@@ -164,8 +189,8 @@ class TensorPursuit:
         misfit = self._data.reshape(self._shape) - low_rank
         return low_rank, np.where(self._outliers.reshape(self._shape), misfit, 0)
 
-    def _advance(self, rows: slice, ratio: float) -> tuple[float, float]:
-        """Make the next A_k on a block; return its squared residual and its |S|_1."""
+    def _advance(self, rows: slice, ratio: float) -> _Sums:
+        """Make the next A_k on a block."""
         data, work, copies = self._data[rows], self._work[:, rows], self._copies[:, rows]
         work -= copies
         work *= ratio
@@ -177,11 +202,14 @@ class TensorPursuit:
         np.not_equal(sparse, 0, out=self._outliers[rows])
         target += clipped
         work += target
-        squares = 0.0
+        squares = movement = multiplier = 0.0
+        if self._previous is not None:
+            multiplier = _squared_norm(clipped)
+            movement = _squared_norm(np.subtract(target, self._previous[rows], out=clipped))
+            self._previous[rows] = target
         for weight, copy in zip(self._alpha, copies, strict=True):
-            gap = np.subtract(target, copy, out=clipped)
-            squares += weight * float(np.vdot(gap, gap))
-        return squares, float(np.abs(sparse, out=sparse).sum())
+            squares += weight * _squared_norm(np.subtract(target, copy, out=clipped))
+        return _Sums(float(np.abs(sparse, out=sparse).sum()), squares, movement, multiplier)
 
     def _misfit(self, rows: slice, target: Array) -> tuple[Array, Array]:
         """T - V and C."""
@@ -200,3 +228,7 @@ class TensorPursuit:
         """The norm of the observed entries about their mean."""
         known = self._data if self._observed is None else self._data[self._observed]
         return frobenius(known - known.mean())
+
+
+def _squared_norm(block: Array) -> float:
+    return float(np.vdot(block, block))

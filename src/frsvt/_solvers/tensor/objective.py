@@ -54,5 +54,5 @@ def default_lam(shape: tuple[int, ...], alpha: Sequence[float], fraction: float 
     The subgradient of a long, thin unfolding has heavier tails than that of a matrix, and would
     push true entries into S. The factor is fitted to planted tensors, and is 1 for a matrix.
     """
-    order = max(np.count_nonzero(alpha), 2)
-    return float(3 - 4 / order) * matrix_lam(shape, alpha, fraction)
+    order = max(sum(weight > 0 for weight in alpha), 2)
+    return math.sqrt(2 * order - 3) * matrix_lam(shape, alpha, fraction)

@@ -17,7 +17,7 @@ from frsvt._solvers.tensor.loop import TensorPursuit, routers_for, work_bytes
 from frsvt._solvers.tensor.objective import Objective, as_alpha, default_lam, equal_alpha
 from frsvt._thresholding.methods import Method
 
-#: Up to this many entries, a fast fall of the threshold does most harm, and a slow one costs little.
+#: Up to this many entries a fast fall of the threshold does most harm, and a slow one costs little.
 _SMALL = 25_000
 
 
@@ -79,13 +79,13 @@ def tensor_rpca(
             are equal and add up to 1.
         lam: The weight on S: a larger one leaves fewer outliers and higher ranks. By default the
             sum over the axes of alpha_k times what `rpca` would take for that unfolding, times
-            3 - 4 / K if K > 2 axes have a weight.
+            sqrt(2 K - 3) if K > 2 axes have a weight.
         observed: A boolean array like T, True where an entry is known.
         method: How to threshold, as for `svt`.
         tol: Stop once the copies of L, one for each axis, are this close to T - S, relative to L.
             By default 1e-7, and 1e-5 in single precision.
-        growth: The factor on the penalty in each iteration. A smaller one takes longer and ends
-            nearer the optimum. By default 1.4, and less with missing entries or a small tensor.
+        growth: The largest factor on the penalty in one iteration. A smaller one takes longer and
+            ends nearer the optimum. By default 1.5, and less with missing entries or a small tensor.
         max_iter: The most iterations.
         random_state: A seed or a generator; by default a fixed seed.
         progress: Show a progress bar.
@@ -117,14 +117,14 @@ def tensor_rpca(
         lam = default_lam(array.shape, weights, fraction)
     objective = Objective(weights, checks.as_number(lam, "lam", strict=True))
     if growth is None:
-        growth = 1.05 if array.size <= _SMALL else 1 + 0.4 * fraction**2
+        growth = 1.1 if array.size <= _SMALL else 1 + 0.5 * fraction
     else:
         growth = checks.as_number(growth, "growth", minimum=1, strict=True)
 
     unit = unit_near(largest_magnitude(array), array.dtype)
     with monitored("tensor_rpca", tol, max_iter, progress=progress, callback=callback) as monitor:
         pursuit = TensorPursuit(np.multiply(array, 1 / unit, order="C"), objective, routers)
-        ranks = iter(pursuit.run(growth, monitor, unit).ranks)
+        ranks = iter(pursuit.run(growth, monitor, unit, adaptive=True).ranks)
     low_rank, sparse = pursuit.parts()
     low_rank *= unit
     sparse *= unit

@@ -19,7 +19,7 @@ _THREADS_FROM = 2**17
 def threshold_along(
     tensor: Array, axis: int, tau: float, router: Router, accuracy: Accuracy, out: Array
 ) -> tuple[Array, str]:
-    """Write the result to `out`, and return its singular values and the route. Both are C-ordered."""
+    """Write the result to `out`; return its singular values and the route. Arrays are C-ordered."""
     shape = (math.prod(tensor.shape[:axis]), tensor.shape[axis], -1)
     slabs, out = tensor.reshape(shape), out.reshape(shape)
     before, length, after = slabs.shape

@@ -1,7 +1,7 @@
 """SRALT's outer loop: linearise, solve, step, from the coarsest level to the finest.
 
 The steps of the images are made to add up to zero, so that the batch can neither shrink nor drift
-as a whole. What they share is found on its own, by straightening the leading images of L: within
+as a whole. What they share is found on its own, by straightening its leading images: within
 the joint problem each image is held back by all the others, and that part barely moves.
 """
 
@@ -16,8 +16,8 @@ from frsvt._base.types import Array
 from frsvt._solvers.iteration import Monitor
 from frsvt._solvers.tensor.loop import Step, routers_for
 from frsvt._solvers.tensor.objective import Objective
-from frsvt._thresholding.thresholder import svt
 from frsvt._thresholding.methods import Method
+from frsvt._thresholding.thresholder import svt
 from frsvt.vision._registration.geometry import Frame, Motion, Move, corner_shift, is_sound
 from frsvt.vision._registration.linearised import Linearisation, solve
 from frsvt.vision._registration.pace import Pace
@@ -116,7 +116,9 @@ class Batch:
             self._trust = _trust_in(low_rank, sparse)
             reach = self._take(self._centred(pace(self._centred(steps))), frame, motion)
             if may_straighten and self._shared_rounds:
-                shared = self._straighten(low_rank, frame)
+                # L alone is too straight: S has taken the last fraction of a pixel of its tilt.
+                kept = sparse * self._trust if self._trust else 0
+                shared = self._straighten(low_rank + kept, frame)
                 is_settled = max(shared, reach) <= 0.3
                 self._shared_rounds = 0 if is_settled else self._shared_rounds - 1
                 reach = max(reach, shared)
@@ -140,14 +142,14 @@ class Batch:
         self._travel[is_free, : steps.shape[1]] += steps[is_free]
         return float(np.sqrt(np.mean(frame.reach(motion, steps) ** 2 * is_free)))
 
-    def _straighten(self, low_rank: Array, frame: Frame) -> float:
+    def _straighten(self, stack: Array, frame: Frame) -> float:
         """Move all images alike; return how far, in pixels.
 
-        The unfoldings of L along rows and columns have the singular values of those of the images
-        s_i v_i from its SVD along the image axis, so a few of these stand for the whole batch.
+        The unfoldings of a stack along rows and columns have the singular values of those of the
+        images s_i v_i from its SVD along the image axis, so a few of these stand for all of it.
         """
         settings, (_, rows, columns) = self._settings, self._settings.objective.alpha
-        planes = [Plane(image) for image in _leading_images(low_rank, settings.rng)]
+        planes = [Plane(image) for image in _leading_images(stack, settings.rng)]
         if not planes:
             return 0.0
         problem = Straightening(
@@ -190,7 +192,7 @@ def _leading_images(stack: Array, rng: np.random.Generator) -> Array:
 
 
 def _trust_in(low_rank: Array, sparse: Array) -> list[Array]:
-    """Weights near 0 on and beside the outliers that exceed the contrast of L, and near 1 elsewhere.
+    """Weights near 0 on and beside outliers that exceed the contrast of L, and near 1 elsewhere.
 
     The l1 norm alone rewards a transform for shrinking an occluder, or for pushing it out of the
     frame. Taking its edges out of the Jacobian removes that pull.
@@ -198,5 +200,6 @@ def _trust_in(low_rank: Array, sparse: Array) -> list[Array]:
     contrast = float(low_rank.std(axis=(1, 2)).mean())
     if not contrast > 1e-8:
         return []
-    squares = np.array([cv2.dilate(image, None) for image in np.square(sparse / contrast)])
+    beside = np.ones((3, 3), np.uint8)
+    squares = np.array([cv2.dilate(image, beside) for image in np.square(sparse / contrast)])
     return list(1 / (1 + squares * squares))

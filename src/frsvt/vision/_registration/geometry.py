@@ -12,7 +12,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
 from frsvt._base.checks import check_choice
 from frsvt._base.types import Array
@@ -68,7 +67,7 @@ class Motion:
 
     def matrices(self, steps: Array) -> Array:
         """The transforms of the steps (n, moves)."""
-        return np.asarray(scipy.linalg.expm(np.tensordot(steps, self.generators, 1)))
+        return _exponentials(np.tensordot(steps, self.generators, 1))
 
     def velocities(self, points: Array) -> Array:
         """How each move displaces the `points` (3, m): an array (2, moves, m) of x and y."""
@@ -135,6 +134,15 @@ class Frame:
         """How many pixels each step moves the corner that it moves most."""
         displacements = steps @ motion.velocities(self.corners)
         return np.asarray(self.density * np.hypot(*displacements).max(axis=-1))
+
+
+def _exponentials(matrices: Array) -> Array:
+    """By scaling and squaring a Taylor series. SciPy's `expm` would loop over them in Python."""
+    halvings = max(math.frexp(float(np.abs(matrices).sum(axis=-1).max()))[1] + 2, 0)
+    scaled, result = matrices / 2**halvings, np.eye(3)
+    for order in range(12, 0, -1):  # At a norm of 1/4 the next term is below rounding.
+        result = np.eye(3) + scaled @ result / order
+    return np.linalg.matrix_power(result, 2**halvings)
 
 
 def centred_on(shape: tuple[int, ...], scale: float) -> Array:

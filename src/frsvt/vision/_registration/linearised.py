@@ -24,7 +24,7 @@ _DAMPING = 1e-5
 
 
 def normalise(stack: Array) -> Array:
-    """Bring each `stack[i]` to unit norm in place, as if its NaNs were typical; return the norms."""
+    """Bring each `stack[i]` to unit norm in place, taking NaNs as typical; return the norms."""
     rows = stack.reshape(len(stack), -1)
     missing = np.isnan(rows)
     known = np.where(missing, 0, rows)

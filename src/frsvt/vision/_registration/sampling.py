@@ -29,7 +29,7 @@ class Plane:
 
     @classmethod
     def of(cls, values: Array) -> "Plane":
-        """From pixels with NaN for holes. Each gets the nearest value, so that it does not spread."""
+        """From pixels with NaN for holes. Each gets the nearest value, lest it spread."""
         if not np.isnan(values).any():
             return cls(values)
         holes = np.isnan(np.atleast_3d(values)).any(axis=2)
