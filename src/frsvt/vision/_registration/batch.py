@@ -116,9 +116,10 @@ class Batch:
             self._trust = _trust_in(low_rank, sparse)
             reach = self._take(self._centred(pace(self._centred(steps))), frame, motion)
             if may_straighten and self._shared_rounds:
-                # L alone is too straight: S has taken the last fraction of a pixel of its tilt.
-                kept = sparse * self._trust if self._trust else 0
-                shared = self._straighten(low_rank + kept, frame)
+                # L has made the mean step already, which the images were denied.
+                mean = steps.mean(axis=0, keepdims=True)
+                mean *= np.isin(motion.moves, motion.straightening().moves)
+                shared = self._straighten(low_rank, motion.matrices(mean)[0], frame)
                 is_settled = max(shared, reach) <= 0.3
                 self._shared_rounds = 0 if is_settled else self._shared_rounds - 1
                 reach = max(reach, shared)
@@ -142,8 +143,8 @@ class Batch:
         self._travel[is_free, : steps.shape[1]] += steps[is_free]
         return float(np.sqrt(np.mean(frame.reach(motion, steps) ** 2 * is_free)))
 
-    def _straighten(self, stack: Array, frame: Frame) -> float:
-        """Move all images alike; return how far, in pixels.
+    def _straighten(self, stack: Array, lead: Array, frame: Frame) -> float:
+        """Move all images alike, by `lead` and by what straightens `stack`; return the pixels.
 
         The unfoldings of a stack along rows and columns have the singular values of those of the
         images s_i v_i from its SVD along the image axis, so a few of these stand for all of it.
@@ -160,6 +161,7 @@ class Batch:
         move = np.eye(3)
         for level in levels[-2:] if is_first else levels[-1:]:
             move = problem.settle(level, settings.motion.straightening(), move, 0.02, 15)
+        move = lead @ move
         if not is_sound(self._shared @ move, frame, zoom=2, shift=1):
             return 0.0
         self._moves, self._shared = self._moves @ move, self._shared @ move
@@ -187,7 +189,7 @@ def _leading_images(stack: Array, rng: np.random.Generator) -> Array:
     """s_i v_i for the largest singular values along the image axis."""
     rows = stack.reshape(len(stack), -1)
     # The images have unit norm, so no singular value reaches this threshold.
-    factors = svt(rows, 2.0 * len(rows), keep=_LEADING_IMAGES, random_state=rng)
+    factors = svt(rows, 2.0 * len(rows), keep=_LEADING_IMAGES, tol=1e-2, random_state=rng)
     return np.asarray(factors.s[:, None] * factors.Vt).reshape(-1, *stack.shape[1:])
 
 
