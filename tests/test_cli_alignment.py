@@ -72,20 +72,22 @@ def test_a_stack_keeps_its_depth_and_a_blank_page_is_named(cli):
 
 
 @pytest.mark.parametrize(
-    ("suffix", "line", "encoding"),
+    ("suffix", "header", "line", "encoding"),
     [
-        ("mat", None, None),
-        ("txt", "{} {}\n", "ascii"),
-        ("csv", "{},{}\r\n", "utf-8-sig"),
+        ("mat", None, None, None),
+        ("txt", "", "{} {}\n", "ascii"),
+        ("csv", "x,y\r\n", "{},{}\r\n", "utf-8-sig"),
+        ("csv", "Y;X\n", '"{1}";"{0}"\n', "utf-16"),
     ],
 )
-def test_landmark_files_place_the_output(cli, photos, suffix, line, encoding):
+def test_landmark_files_place_the_output(cli, photos, suffix, header, line, encoding):
     for index, points in enumerate(POINTS):
         path = photos / f"shot{2 * index}-points.{suffix}"
         if line is None:
             scipy.io.savemat(path, {"points": points})
         else:
-            path.write_bytes("".join(line.format(*point) for point in points.T).encode(encoding))
+            text = header + "".join(line.format(*point) for point in points.T)
+            path.write_bytes(text.replace(".", "," if ";" in text else ".").encode(encoding))
     status, out, _ = cli(
         "align", photos, "-o", "out", "--shape", "40x50", "--landmarks", "11,16 41,21"
     )

@@ -1,7 +1,7 @@
 """Tensor robust PCA with default arguments, against tensorly, on a planted tensor of ranks 5.
 
 tensorly is given our weights, and stops at a residual of 1e-6 of the norm of L. It runs once with
-its own schedule for the penalty, and once with ours.
+its own schedule for the penalty, and once with a fast one like ours.
 """
 
 import numpy as np
@@ -23,17 +23,15 @@ def run(quick: bool) -> None:
         return result.low_rank, result.n_iter
 
     def theirs(**options: object) -> tuple[np.ndarray, int]:
-        low_rank, _, errors = robust_pca(T, verbose=0, return_errors=True, **options)
+        low_rank, _, errors = robust_pca(T, verbose=0, return_errors=True, **same, **options)
         return low_rank, len(errors)
 
     times = race(
         {
             "frsvt": ours,
             "frsvt, `tol=1e-6`": lambda: ours(tol=1e-6),
-            'frsvt, `tol=1e-6, method="exact"`': lambda: ours(tol=1e-6, method="exact"),
-            "tensorly, our weights": lambda: theirs(**same),
-            "tensorly, our weights and schedule": lambda: theirs(**same, **schedule),
-            "tensorly, its defaults": theirs,
+            "tensorly, our weights": theirs,
+            "tensorly, our weights, and a schedule like ours": lambda: theirs(**schedule),
         },
         most=1 if quick else 5,
     )

@@ -1,5 +1,8 @@
 """The landmark files beside the images of ``frsvt align``. They count pixels from 1."""
 
+import codecs
+import itertools
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -63,8 +66,7 @@ def _read(path: Path) -> Array:
         if is_matlab:
             points = scipy.io.loadmat(path)["points"].T.astype(float)
         else:
-            lines = path.read_text("utf-8-sig").replace(",", " ").splitlines()
-            points = np.array([line.split() for line in lines if line.strip()], float)
+            points = _parse(path.read_bytes())
         if points.ndim == 2 and points.shape[1] == 2 and np.isfinite(points).all():
             return np.asarray(points - 1)
     except PermissionError:
@@ -73,6 +75,23 @@ def _read(path: Path) -> Array:
         pass
     layout = "a variable 'points' with the rows x and y" if is_matlab else "one 'x y' a line"
     raise ValueError(f"{path} is no landmark file: it must hold {layout}, all finite")
+
+
+def _parse(content: bytes) -> Array:
+    """Rows of numbers, below any header. Only a header can be in a legacy encoding."""
+    is_wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    text = content.decode("utf-16" if is_wide else "utf-8-sig", errors="replace")
+    # Between semicolons or tabs, a comma can only be a decimal one.
+    text = text.replace(",", "." if re.search(r"\d[\"' ]*[;\t]+[\"' ]*[-+\d]", text) else " ")
+    rows = [row for line in text.splitlines() if (row := re.findall(r"[^\s;\"']+", line))]
+    header = list(itertools.takewhile(lambda row: not any(map(_is_number, row)), rows))
+    points = np.array(rows[len(header) :], float)
+    is_swapped = bool(header) and [name.lower() for name in header[-1]] == ["y", "x"]
+    return points[:, ::-1] if is_swapped else points
+
+
+def _is_number(word: str) -> bool:
+    return re.match(r"[-+\u2212.]*\d|[-+]?(nan|inf)$", word, re.IGNORECASE) is not None
 
 
 def _as_places(text: str) -> Array:

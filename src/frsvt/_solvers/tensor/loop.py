@@ -11,6 +11,7 @@ Here tau' is the next threshold, the weights add up to 1, and S is T - V - C. Wi
 the iteration of `rpca`.
 """
 
+import dataclasses
 import math
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
@@ -29,6 +30,8 @@ from frsvt._thresholding.router import Router
 
 #: The error allowed in a thresholding, as a share of the latest residual.
 _STEP_ERROR = 0.5
+#: While T itself moves, a sketch gets no more steps than this to catch up with it.
+_SKETCH_STEPS = 2
 #: Above this drift, tau falls more slowly in proportion, down to this share of its pace.
 _SAFE_DRIFT = 0.01
 _LEAST_PACE = 0.1
@@ -149,6 +152,8 @@ class TensorPursuit:
     def step(self, growth: float, *, last: bool = False) -> Step:
         """One iteration, after which the threshold is smaller by the factor `growth`."""
         accuracy = Accuracy.of_step(_STEP_ERROR * self._residual, last=last)
+        if self._freedom is not None:
+            accuracy = dataclasses.replace(accuracy, max_steps=_SKETCH_STEPS)
         works, copies = (part.reshape(-1, *self._shape) for part in (self._work, self._copies))
         spectra, routes = zip(
             *(
