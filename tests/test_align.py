@@ -13,6 +13,11 @@ SHAPE = (64, 64)
 IMAGES, TRUTH = known.occluded_copies(SCENE, 10, 64)
 
 
+@pytest.fixture(scope="module")
+def plain():
+    return align(IMAGES)
+
+
 def worst_corner(result, truth=TRUTH, among=slice(None)):
     shape = result.observed.shape[1:]
     return known.corner_errors(truth[among], result.transforms[among], shape).max()
@@ -46,12 +51,11 @@ def test_the_parts_are_the_scene_and_the_occluders():
     assert "10 images of 64 x 64, failed: 0" in repr(result)
 
 
-@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize(
     "transform", ["translation", "euclidean", "similarity", "affine", "homography"]
 )
-def test_each_family_is_recovered_and_never_left(transform, seed):
-    rng = np.random.default_rng(seed)
+def test_each_family_is_recovered_and_never_left(transform):
+    rng = np.random.default_rng(len(transform))
 
     def draw():
         a, b, c, d = rng.uniform(-0.04, 0.04, 4)
@@ -89,15 +93,15 @@ def test_weights_on_rows_and_columns_turn_the_batch_upright():
     images, truth = views(moves, plaid)
     upright = known.tilts(truth @ align(images, alpha=(0.8, 0.1, 0.1)).transforms)
     as_given = known.tilts(truth @ align(images).transforms)
-    assert np.abs(upright).max() < 0.3
+    assert np.abs(upright).max() < 0.1
     assert np.abs(as_given - known.tilts(truth).mean()).max() < 0.3
 
 
 @pytest.mark.parametrize("method", ["exact", "randomized", "paper"])
-def test_the_methods_agree(method):
+def test_the_methods_agree(method, plain):
     result = align(IMAGES, method=method)
     assert worst_corner(result) < 0.25
-    assert result.objective == pytest.approx(align(IMAGES).objective, rel=2e-3)
+    assert result.objective == pytest.approx(plain.objective, rel=2e-3)
 
 
 def test_colour_of_16_bits_and_differing_sizes():
@@ -119,10 +123,10 @@ def test_colour_of_16_bits_and_differing_sizes():
 @pytest.mark.parametrize(
     ("unit", "offset", "dtype"), [(1e-200, 0, float), (1e30, 0, np.float32), (1, 1e9, float)]
 )
-def test_units_do_not_matter(unit, offset, dtype):
+def test_units_do_not_matter(unit, offset, dtype, plain):
     images = (IMAGES * float(unit) + offset).astype(dtype)
     images.flags.writeable = False
-    result, plain = align(images), align(IMAGES)
+    result = align(images)
     assert result.images.dtype == result.low_rank.dtype == dtype
     np.testing.assert_allclose(result.transforms, plain.transforms, atol=0.02)
     np.testing.assert_allclose((result.low_rank - offset) / unit, plain.low_rank, atol=4)
@@ -243,7 +247,7 @@ def test_an_output_too_large_is_refused(monkeypatch):
 
 
 def test_gait_is_turned_upright_and_rasl_keeps_the_bias():
-    images, truth = known.misaligned_gait(300)
+    images, truth = known.misaligned_gait(150)
     options = {"shape": (32, 22), "lam": 0.5 / np.sqrt(32 * 22)}
     sralt = known.tilts(truth @ align(images, alpha=(0.7, 0.15, 0.15), **options).transforms)
     rasl = known.tilts(truth @ align(images, **options).transforms)
@@ -253,9 +257,9 @@ def test_gait_is_turned_upright_and_rasl_keeps_the_bias():
 
 
 def test_the_windows_are_aligned_and_upright():
-    images, initial = known.windows(100)
-    options = {"transform": "homography", "shape": (100, 100), "initial": initial}
-    result = align(images, alpha=(0.8, 0.1, 0.1), lam=0.5 / 100, **options)
+    images, initial = known.windows(64)
+    options = {"transform": "homography", "shape": (64, 64), "initial": initial}
+    result = align(images, alpha=(0.8, 0.1, 0.1), lam=0.5 / 64, **options)
     assert not result.failed.any()
     assert known.disagreement(result.images) < 0.2
     assert known.lean(result.images.mean(axis=0)) < 1

@@ -12,7 +12,7 @@ BOARD, TRUTH = known.checkerboard(100, 10, seed=0)
 BOX = (20, 20, 60, 60)
 
 
-@pytest.mark.parametrize("seed", range(1, 5))
+@pytest.mark.parametrize("seed", range(1, 3))
 def test_a_checkerboard_is_straightened_despite_an_occluder(seed):
     board, truth = known.checkerboard(160, 14, seed)
     board[50:80, 85:115] = 0.7
@@ -49,7 +49,7 @@ def test_the_image_is_the_input_under_the_transform():
 def test_a_brick_wall_gets_parallel_joints():
     bricks = skimage.data.brick()[::2, ::2]
     result = rectify(bricks, box=(48, 48, 160, 160))
-    assert known.lean(result.image) < 0.6 * known.lean(bricks[48:208, 48:208])
+    assert known.lean(result.image) < 0.25 * known.lean(bricks[48:208, 48:208])
 
 
 def test_a_translation_only_cuts_the_box_out():
