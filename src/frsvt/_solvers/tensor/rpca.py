@@ -85,7 +85,7 @@ def tensor_rpca(
         tol: Stop once the copies of L, one for each axis, are this close to T - S, relative to L.
             By default 1e-7, and 1e-5 in single precision.
         growth: The largest factor on the penalty in one iteration. A smaller one takes longer and
-            ends nearer the optimum. By default 1.5, and less with missing entries or a small tensor.
+            ends nearer the optimum. By default 1.5, less with missing entries or a small tensor.
         max_iter: The most iterations.
         random_state: A seed or a generator; by default a fixed seed.
         progress: Show a progress bar.
