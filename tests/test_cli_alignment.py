@@ -106,6 +106,9 @@ def test_missing_and_damaged_landmark_files_are_named(cli, photos):
     for index in range(1, 6):
         (photos / f"shot{2 * index}-points.txt").write_text("1 2\n30 40\n")
     assert "shot0-points.mat is no landmark file" in cli("align", photos, "-o", "out")[2]
+    (photos / "shot0-points.mat").unlink()
+    (photos / "shot0-points.txt").write_text("x y\n1 2\n30 n/a\n")
+    assert "line 3 is '30 n/a'" in cli("align", photos, "-o", "out")[2]
     assert cli("align", photos, "-o", "out", "--landmarks", "none", "-q") == (0, "", "")
 
 

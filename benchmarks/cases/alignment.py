@@ -85,7 +85,7 @@ def windows_rows(side: int) -> list[list[Any]]:
 
 
 def run(quick: bool) -> None:
-    count, side = (4, 64) if quick else (30, 200)
+    count, side = (3, 48) if quick else (30, 200)
     print_table(
         [f"{count} occluded copies", "Worst corner, px", "Median", "Time, s", "Relative time"],
         photograph_rows(count, side),
@@ -96,5 +96,5 @@ def run(quick: bool) -> None:
     )
     print_table(
         ["Windows", "Disagreement", "Lean of the mean's edges, degrees"],
-        windows_rows(50 if quick else 200),
+        windows_rows(32 if quick else 200),
     )

@@ -13,7 +13,7 @@ from benchmarks.known_answers import corrupted_tensor
 
 
 def run(quick: bool) -> None:
-    T, L = corrupted_tensor((20, 20, 20), 2) if quick else corrupted_tensor((100, 100, 100), 5)
+    T, L = corrupted_tensor((15, 15, 15), 2) if quick else corrupted_tensor((100, 100, 100), 5)
     lam = frsvt.tensor_rpca(T).lam
     same = {"reg_E": lam, "reg_J": 1 / 3, "tol": 1e-6 * np.linalg.norm(L), "n_iter_max": 1000}
     schedule = {"mu_init": 2 / (3 * np.linalg.norm(T)), "learning_rate": 1.4}

@@ -33,10 +33,7 @@ def align(
         tuple[float, float, float] | None,
         typer.Option(metavar="A B C", help="The weights of the images, the rows and the columns."),
     ] = None,
-    lam: Annotated[
-        float | None,
-        typer.Option(help="The weight on the sparse part; larger means fewer outliers."),
-    ] = None,
+    lam: options.SparseWeight = None,
     shape: Annotated[
         str | None, typer.Option(metavar="HEIGHTxWIDTH", help="The size of the aligned images.")
     ] = None,
@@ -50,9 +47,7 @@ def align(
         ),
     ] = None,
     method: options.MethodName = "auto",
-    tol: Annotated[
-        float | None, typer.Option(help="Stop once a step is this many pixels long.")
-    ] = None,
+    tol: options.StepTolerance = None,
     max_iter: options.MaxIter = 200,
     seed: options.Seed = 0,
     force: options.Force = False,

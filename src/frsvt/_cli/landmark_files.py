@@ -1,7 +1,7 @@
 """The landmark files beside the images of ``frsvt align``. They count pixels from 1."""
 
 import codecs
-import itertools
+import contextlib
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -61,37 +61,49 @@ def _read_all(paths: Sequence[Path]) -> Array:
 
 def _read(path: Path) -> Array:
     """The points as rows (x, y), counted from 0."""
-    is_matlab = path.suffix == ".mat"
     try:
-        if is_matlab:
-            points = scipy.io.loadmat(path)["points"].T.astype(float)
-        else:
-            points = _parse(path.read_bytes())
+        points = _from_matlab(path) if path.suffix == ".mat" else _from_text(path.read_bytes())
+    except ValueError as error:
+        raise ValueError(f"{path} is no landmark file: {error}") from None
+    return points - 1
+
+
+def _from_matlab(path: Path) -> Array:
+    # SciPy's reader has errors of many kinds for a damaged file.
+    with path.open("rb") as file, contextlib.suppress(Exception):
+        points = scipy.io.loadmat(file)["points"].T.astype(float)
         if points.ndim == 2 and points.shape[1] == 2 and np.isfinite(points).all():
-            return np.asarray(points - 1)
-    except PermissionError:
-        raise
-    except Exception:  # SciPy's reader has errors of many kinds for a damaged file.
-        pass
-    layout = "a variable 'points' with the rows x and y" if is_matlab else "one 'x y' a line"
-    raise ValueError(f"{path} is no landmark file: it must hold {layout}, all finite")
+            return np.asarray(points)
+    raise ValueError("it must hold a variable 'points' with the rows x and y, all finite")
 
 
-def _parse(content: bytes) -> Array:
-    """Rows of numbers, below any header. Only a header can be in a legacy encoding."""
+def _from_text(content: bytes) -> Array:
+    """Pairs of numbers, below any header. Only a header can be in a legacy encoding."""
     is_wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     text = content.decode("utf-16" if is_wide else "utf-8-sig", errors="replace")
     # Between semicolons or tabs, a comma can only be a decimal one.
-    text = text.replace(",", "." if re.search(r"\d[\"' ]*[;\t]+[\"' ]*[-+\d]", text) else " ")
-    rows = [row for line in text.splitlines() if (row := re.findall(r"[^\s;\"']+", line))]
-    header = list(itertools.takewhile(lambda row: not any(map(_is_number, row)), rows))
-    points = np.array(rows[len(header) :], float)
-    is_swapped = bool(header) and [name.lower() for name in header[-1]] == ["y", "x"]
-    return points[:, ::-1] if is_swapped else points
+    comma = "." if re.search(r"""\d["' ]*[;\t]+["' ]*[-+\d]""", text) else " "
+    points: list[list[float]] = []
+    is_swapped = False
+    for number, line in enumerate(text.splitlines(), 1):
+        cells = re.findall(r"""[^\s;"']+""", line.replace(",", comma).lower())
+        values = [_as_number(cell) for cell in cells]
+        if len(values) == 2 and np.isfinite(values).all():
+            points.append(values[::-1] if is_swapped else values)
+        elif cells and (points or any(map(str.isdigit, line)) or {"nan", "inf"} & set(cells)):
+            raise ValueError(f"line {number} is {line[:40]!r}, and not two finite numbers, x and y")
+        elif cells:
+            is_swapped = cells == ["y", "x"]
+    if not points:
+        raise ValueError("it must hold one 'x y' a line")
+    return np.array(points)
 
 
-def _is_number(word: str) -> bool:
-    return re.match(r"[-+\u2212.]*\d|[-+]?(nan|inf)$", word, re.IGNORECASE) is not None
+def _as_number(cell: str) -> float:
+    try:
+        return float(cell.replace("\N{MINUS SIGN}", "-"))
+    except ValueError:
+        return np.nan
 
 
 def _as_places(text: str) -> Array:

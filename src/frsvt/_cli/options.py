@@ -37,3 +37,10 @@ Force = Annotated[bool, typer.Option("--force", help="Replace outputs that exist
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")]
 Plot = Annotated[Path | None, typer.Option("--plot", help="Save a picture of the result here.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")]
+SparseWeight = Annotated[
+    float | None,
+    typer.Option("--lam", help="The weight on the sparse part; larger means fewer outliers."),
+]
+StepTolerance = Annotated[
+    float | None, typer.Option("--tol", help="Stop once a step is this many pixels long.")
+]

@@ -26,14 +26,9 @@ def rectify(
     margin: Annotated[
         float, typer.Option(help="How much to show round the box, as a share of its size.")
     ] = 0.0,
-    lam: Annotated[
-        float | None,
-        typer.Option(help="The weight on the sparse part; larger means fewer outliers."),
-    ] = None,
+    lam: options.SparseWeight = None,
     method: options.MethodName = "auto",
-    tol: Annotated[
-        float | None, typer.Option(help="Stop once a step is this many pixels long.")
-    ] = None,
+    tol: options.StepTolerance = None,
     max_iter: options.MaxIter = 200,
     seed: options.Seed = 0,
     force: options.Force = False,
