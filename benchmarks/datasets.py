@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import scipy.io
+import scipy.sparse
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -79,3 +80,67 @@ def multioutput(name: str, targets: int) -> tuple[Array, Array]:
     records, _ = scipy.io.arff.loadarff(data_path(f"multioutput/{name}.arff"))
     table = np.array(records.tolist(), dtype=float)
     return table[:, :-targets], table[:, -targets:]
+
+
+def hopkins155() -> dict[str, tuple[Array, Array]]:
+    """For each of the 155 sequences, its tracks as rows and the motion that each belongs to."""
+    sequences = {}
+    for path in sorted(data_path("hopkins155").glob("*_truth.mat")):
+        content = scipy.io.loadmat(path, variable_names=["x", "s"])
+        tracks = content["x"][:2].transpose(1, 2, 0)
+        name = path.name.removesuffix("_truth.mat")
+        sequences[name] = tracks.reshape(len(tracks), -1), content["s"].ravel()
+    sequences.pop("dancing", None)  # A later addition, with five motions.
+    return sequences
+
+
+def union_of_subspaces(
+    sizes: list[int], features: int, dimension: int, noise: float = 0.0, seed: int = 0
+) -> tuple[Array, Array]:
+    """Shuffled rows from random subspaces, and their labels. `noise` is relative to a row."""
+    rng = np.random.default_rng(seed)
+    bases = np.linalg.qr(rng.standard_normal((len(sizes), features, dimension))).Q
+    labels = rng.permutation(np.repeat(np.arange(len(sizes)), sizes))
+    rows = noise / np.sqrt(features) * rng.standard_normal((len(labels), features))
+    for label, basis in enumerate(bases):
+        weights = rng.standard_normal((sizes[label], dimension)) / np.sqrt(dimension)
+        rows[labels == label] += weights @ basis.T
+    return rows, labels
+
+
+def planted_rows(start: int, stop: int, n: int, rank: int) -> tuple[Array, Array]:
+    """Some rows of a problem like Table 5's, as (M, L), for one that is made in pieces."""
+    right = np.random.default_rng(0).standard_normal((rank, n))
+    rng = np.random.default_rng([1, start])
+    low_rank = rng.standard_normal((stop - start, rank)) @ right
+    damaged = low_rank.copy()
+    where = rng.random(damaged.shape, dtype=np.float32) < 0.1
+    damaged[where] += rng.uniform(-500, 500, np.count_nonzero(where))
+    return damaged, low_rank
+
+
+def sampled_low_rank(
+    m: int, n: int, rank: int, count: int, seed: int = 0
+) -> tuple[Any, tuple[Array, Array, Array]]:
+    """`count` entries of a planted matrix, sparse, and the (rows, columns, values) of others."""
+    rng, held = np.random.default_rng(seed), min(count // 10, 100_000)
+    left, right = rng.standard_normal((rank, m)), rng.standard_normal((rank, n))
+    positions = rng.choice(m * n, count + held, replace=False)
+    rows, columns = (index.astype(np.int32) for index in np.divmod(positions, n))
+    values = sum(u[rows] * v[columns] for u, v in zip(left, right, strict=True))
+    known = scipy.sparse.csr_array((values[held:], (rows[held:], columns[held:])), shape=(m, n))
+    return known, (rows[:held].copy(), columns[:held].copy(), values[:held].copy())
+
+
+def air_quality() -> Array:
+    """13 hourly readings of gas and weather, 9357 x 13, with NaN for no reading."""
+    path = data_path("sensors/AirQualityUCI.csv")
+    table = np.genfromtxt(path, delimiter=",", skip_header=1, usecols=range(2, 15))
+    table = table[~np.isnan(table).all(axis=1)]
+    return np.where(table == -200, np.nan, table)
+
+
+def hide_a_fifth(M: Array) -> tuple[Array, Array]:
+    """M with a fifth of its observed entries turned to NaN, and where these are."""
+    hidden = (np.random.default_rng(0).random(M.shape) < 0.2) & ~np.isnan(M)
+    return np.where(hidden, np.nan, M), hidden

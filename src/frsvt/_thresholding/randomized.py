@@ -32,9 +32,9 @@ _MAX_CHECK_STEPS = 200
 _UNCERTAIN_CHECK_STEPS = 3
 
 
-def width_for(rank: float, spare: int, n: int) -> int:
+def width_for(rank: float, spare: int, n: int, share: float = 0.1) -> int:
     """The rank and some room, in multiples of 8, which is what BLAS computes anyway."""
-    return min(n, 8 * math.ceil((rank + max(spare, 0.1 * rank)) / 8))
+    return min(n, 8 * math.ceil((rank + max(spare, share * rank)) / 8))
 
 
 def steps_to_converge(reduction: float, last_kept: float, first_missed: float) -> float:
@@ -76,9 +76,10 @@ class RandomizedRoute:
         operand = self.operand
         m, n = operand.shape
         require_memory(
-            (2 * m + 6 * n) * width * double(operand.dtype).itemsize,
+            (2 * operand.rows_in_memory + 6 * n) * width * double(operand.dtype).itemsize,
             f"a sketch of {width} columns for a {m} x {n} matrix",
             "raise the threshold, so that fewer singular values are above it",
+            operand.budget,
         )
         sees_threshold = 100 * EPS_SINGLE * operand.norm < self.shrinkage.cutoffs[-1]
         is_faster = operand.is_dense and 32 <= width < n  # Thinner ones are bound by memory.
