@@ -19,7 +19,7 @@ from frsvt._solvers.completion.offsets import Offsets
 from frsvt._solvers.completion.result import CompletionResult
 from frsvt._solvers.iteration import Callback, as_tolerance, monitored
 from frsvt._thresholding import lowrank
-from frsvt._thresholding.methods import Method, Randomized
+from frsvt._thresholding.methods import Method
 from frsvt._thresholding.router import Router
 from frsvt._thresholding.shrinkage import as_weights
 
@@ -74,9 +74,7 @@ def complete(
     reweight = checks.as_count(reweight, "reweight")
     max_iter = checks.as_count(max_iter, "max_iter", minimum=1)  # Now, and not after the path.
     if checks.is_sparse(M) and method == "auto":
-        # The direct routes form m x n or n x n arrays. The sketch is carried through so many steps
-        # that few spare columns will do.
-        method = Randomized(oversampling=4)
+        method = "randomized"  # The direct routes form m x n or n x n arrays.
     router = Router(method, checks.as_generator(random_state))
     given = observed_entries(M, observed)
     tol = as_tolerance(tol, np.dtype(float), double=1e-6 if tau == 0 else 1e-4, single=1e-4)
