@@ -29,7 +29,7 @@ def unit_rows(matrix: Array) -> Array:
 
 
 def eigenvalues(symmetric: Array) -> Array:
-    """Largest first. Without the vectors they take a third of the time."""
+    """Largest first. They are faster to find without their vectors."""
     try:
         return np.linalg.eigvalsh(symmetric)[::-1]
     except np.linalg.LinAlgError:
