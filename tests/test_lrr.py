@@ -181,7 +181,7 @@ def test_awkward_spectra_converge(samples):
 def test_the_l1_norm_admits_that_a_huge_offset_stalls_it():
     assert frsvt.lrr(X + 100, norm="l1").converged
     with pytest.warns(frsvt.ConvergenceWarning):
-        assert not frsvt.lrr(X + 1e6, norm="l1").converged
+        assert not frsvt.lrr(X + 1e6, norm="l1", max_iter=300).converged
 
 
 def test_containers_are_accepted_and_left_alone():

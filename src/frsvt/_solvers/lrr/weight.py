@@ -55,7 +55,7 @@ def _noise_weight(problem: Reduced) -> float:
 def _is_noiseless(problem: Reduced) -> bool:
     """Whether the rank is lower than centring, repeated atoms and unused features explain."""
     atoms, rank = problem.atoms, problem.span.rank
-    features = np.count_nonzero(atoms.any(axis=0))
+    features = int(np.count_nonzero(atoms.any(axis=0)))
     return rank + 1 < min(len(atoms), features) and rank + 1 < len(np.unique(atoms, axis=0))
 
 
