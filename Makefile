@@ -3,13 +3,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench check-install
+.PHONY: demo test test-libraries lint bench check-install
 
 demo: $(VENV)/.has-plot
 	$(BIN)/frsvt demo
 
 test: $(VENV)/.has-dev
 	$(BIN)/pytest
+
+test-libraries: $(VENV)/.has-libraries
+	$(BIN)/pytest tests/backends -k "torch or jax"
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .

@@ -13,7 +13,7 @@ M, L = corrupted_low_rank(300, 300, rank=4)
 
 
 @pytest.mark.parametrize("method", ["auto", "exact"])
-def test_no_large_array_passes_through_numpy(monkeypatch, method):
+def test_no_large_torch_array_passes_through_numpy(monkeypatch, method):
     torch = pytest.importorskip("torch", reason="PyTorch is not installed")
     sizes, original = [], torch.Tensor.numpy
 

@@ -78,7 +78,7 @@ def advance(
             data[rows], work[rows], low_rank[rows], clip
         )
         parts.append(totals)
-    return work, clipped, Totals(*map(sum, zip(*parts, strict=True)))
+    return work, clipped, Totals._make(map(sum, zip(*parts, strict=True)))
 
 
 def _by_formula(
