@@ -40,6 +40,31 @@ def eigh(matrix: Array) -> tuple[Array, Array]:
     return values[::-1], np.ascontiguousarray(vectors[:, ::-1])
 
 
+def row_norms(matrix: Array) -> Array:
+    """The lengths of real rows."""
+    return np.sqrt(np.einsum("ij,ij->i", matrix, matrix))
+
+
+def unit_rows(matrix: Array) -> Array:
+    """`matrix` with rows of length 1, except for those of length 0."""
+    norms = row_norms(matrix)
+    return matrix / np.where(norms > 0, norms, 1)[:, None]
+
+
+def eigenvalues(hermitian: Array) -> Array:
+    """Largest first. They are faster to find without their vectors."""
+    try:
+        return np.linalg.eigvalsh(hermitian)[::-1]
+    except np.linalg.LinAlgError:
+        return eigh(hermitian)[0]
+
+
+def spectral_norm(matrix: Array) -> float:
+    """The largest singular value of a real matrix."""
+    gram = matrix.T @ matrix if len(matrix) >= matrix.shape[1] else matrix @ matrix.T
+    return float(np.sqrt(eigenvalues(gram).max(initial=0)))
+
+
 class Whitening(NamedTuple):
     """A matrix T such that Y T has orthonormal columns."""
 

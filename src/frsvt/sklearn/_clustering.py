@@ -9,11 +9,11 @@ from sklearn.utils.validation import check_is_fitted
 
 from frsvt._base import checks
 from frsvt._base.types import Array, Seed
+from frsvt._linalg.dense import row_norms, unit_rows
 from frsvt._linalg.threads import serial_blas
 from frsvt._solvers.iteration import Callback
 from frsvt._solvers.lrr.entry import Norm, solve
 from frsvt._solvers.lrr.inputs import Inputs, moderated
-from frsvt._solvers.lrr.reduction import row_norms, unit_rows
 from frsvt._thresholding.methods import Method
 from frsvt._thresholding.router import Router
 from frsvt.sklearn._segmentation import segment

@@ -6,8 +6,7 @@ import numpy as np
 import scipy.linalg
 
 from frsvt._base.types import Array
-from frsvt._linalg.dense import eigh, svd
-from frsvt._solvers.lrr.reduction import eigenvalues, unit_rows
+from frsvt._linalg.dense import eigenvalues, eigh, svd, unit_rows
 
 _NEIGHBOURS = 10
 #: The most clusters that `count_clusters` looks for.

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from frsvt._base.types import Array
-from frsvt._solvers.lrr.reduction import row_norms
+from frsvt._linalg.dense import row_norms
 from frsvt.sklearn import _graphs as graphs
 from frsvt.sklearn._subspaces import Fit, choose_noise, refine, stray_misfits
 

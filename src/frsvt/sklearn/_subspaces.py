@@ -12,8 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from frsvt._base.types import Array
-from frsvt._linalg.dense import svd, thin_svd
-from frsvt._solvers.lrr.reduction import row_norms
+from frsvt._linalg.dense import row_norms, svd, thin_svd
 
 #: The variances of noise that are tried, along one axis and relative to a sample.
 _NOISES = np.logspace(-13, -1, 25)

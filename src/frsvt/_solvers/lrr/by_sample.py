@@ -11,7 +11,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from frsvt._base.types import Array
-from frsvt._solvers.lrr.reduction import Reduced, row_norms
+from frsvt._linalg.dense import row_norms
+from frsvt._solvers.lrr.reduction import Reduced
 from frsvt._solvers.lrr.splitting import ROUNDING, Dual
 
 

@@ -7,7 +7,6 @@ import numpy as np
 from frsvt._base import checks
 from frsvt._base.alerts import DegenerateWarning, warn
 from frsvt._base.types import Array, Seed
-from frsvt._linalg.dense import leading_phases, thin_svd
 from frsvt._linalg.precision import epsilon
 from frsvt._solvers.iteration import Callback, as_tolerance, monitored
 from frsvt._solvers.lrr.by_entry import EntryErrors
@@ -17,7 +16,7 @@ from frsvt._solvers.lrr.reduction import Reduced
 from frsvt._solvers.lrr.result import LRRResult
 from frsvt._solvers.lrr.splitting import minimise
 from frsvt._solvers.lrr.weight import default_weight
-from frsvt._thresholding.lowrank import LowRank
+from frsvt._thresholding.lowrank import LowRank, from_image
 from frsvt._thresholding.methods import Method
 from frsvt._thresholding.router import Router
 
@@ -117,15 +116,7 @@ def solve(
 
 def _coefficients(W: LowRank, left: Array, gain: float, dtype: np.dtype[Any]) -> LowRank:
     """Z = gain W P', with the orthonormal vectors that the iterations could do without."""
-    U, values, right = W.U, W.s, left @ W.Vt.T
-    if W.rank:
-        U, values, rotation = thin_svd(W.U * W.s)
-        right = right @ rotation
-        phases = leading_phases(right)
-        U, right = U * phases, right * phases
-    factors = (U, values * gain, right.T)
-    U, values, Vt = (np.ascontiguousarray(factor, dtype) for factor in factors)
-    return LowRank(U, values, Vt, W.route, error_bound=np.inf)
+    return from_image(W.U * (gain * W.s), left @ W.Vt.T, dtype, W.route)
 
 
 def _warn_if_trivial(result: LRRResult, given: Inputs) -> None:

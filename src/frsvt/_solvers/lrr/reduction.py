@@ -13,32 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from frsvt._base.types import Array
-from frsvt._linalg.dense import eigh, thin_svd
+from frsvt._linalg.dense import row_norms, thin_svd
 from frsvt._linalg.precision import EPS_DOUBLE
 from frsvt._linalg.threads import blas_for
-
-
-def row_norms(matrix: Array) -> Array:
-    return np.sqrt(np.einsum("ij,ij->i", matrix, matrix))
-
-
-def unit_rows(matrix: Array) -> Array:
-    """`matrix` with rows of length 1, except for those of length 0."""
-    norms = row_norms(matrix)
-    return matrix / np.where(norms > 0, norms, 1)[:, None]
-
-
-def eigenvalues(symmetric: Array) -> Array:
-    """Largest first. They are faster to find without their vectors."""
-    try:
-        return np.linalg.eigvalsh(symmetric)[::-1]
-    except np.linalg.LinAlgError:
-        return eigh(symmetric)[0]
-
-
-def spectral_norm(matrix: Array) -> float:
-    gram = matrix.T @ matrix if len(matrix) >= matrix.shape[1] else matrix @ matrix.T
-    return float(np.sqrt(eigenvalues(gram).max(initial=0)))
 
 
 @dataclass(frozen=True)

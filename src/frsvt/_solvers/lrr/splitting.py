@@ -12,11 +12,11 @@ from collections.abc import Iterator
 from typing import NamedTuple, Protocol
 
 from frsvt._base.types import Array
+from frsvt._linalg.dense import spectral_norm
 from frsvt._linalg.precision import frobenius
 from frsvt._linalg.threads import blas_for
 from frsvt._solvers.iteration import Monitor
 from frsvt._solvers.lrr.anderson import Anderson
-from frsvt._solvers.lrr.reduction import spectral_norm
 from frsvt._thresholding.lowrank import LowRank
 from frsvt._thresholding.outcome import Accuracy
 from frsvt._thresholding.router import Router

@@ -12,7 +12,8 @@ import math
 
 import numpy as np
 
-from frsvt._solvers.lrr.reduction import Reduced, row_norms, spectral_norm, unit_rows
+from frsvt._linalg.dense import row_norms, spectral_norm, unit_rows
+from frsvt._solvers.lrr.reduction import Reduced
 
 
 def default_weight(problem: Reduced, norm: str) -> float:

@@ -4,11 +4,9 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
 from frsvt._base.types import Array, Matrix
 from frsvt._linalg import kernels
-from frsvt._linalg.dense import adjoint
+from frsvt._linalg.dense import adjoint, eigenvalues
 from frsvt._linalg.kernels import Clip, Totals
 from frsvt._linalg.libraries import dtype_of, in_precision, is_foreign, namespace, times
 from frsvt._linalg.measurements import Gram, LeftFactor, Measured, Projection, gram_of
@@ -134,9 +132,7 @@ def try_out(blocks: RowBlocks, update: Update, *, dual: bool) -> tuple[Totals, D
         return Totals(*outcome), None
     *sums, value, gram = outcome
     bound = update.clip.bound * (1 + EPS_SINGLE)
-    return Totals(*sums), Dual(
-        value / bound, math.sqrt(max(np.linalg.eigvalsh(gram)[-1], 0)) / bound
-    )
+    return Totals(*sums), Dual(value / bound, math.sqrt(max(eigenvalues(gram)[0], 0)) / bound)
 
 
 @dataclass(frozen=True)

@@ -51,7 +51,7 @@ class TensorRPCAResult(Result):
     def _facts(self) -> str:
         shape = " x ".join(map(str, self.low_rank.shape))
         share = np.count_nonzero(self.sparse) / self.sparse.size
-        return f"{shape}, ranks={self.ranks}, nonzero in sparse: {share:.1%}, lam={self.lam:.3g}"
+        return f"{shape}, ranks={self.ranks}, outliers={share:.1%}, lam={self.lam:.3g}"
 
 
 def tensor_rpca(
