@@ -26,9 +26,9 @@ def by_ecc(images: Array) -> Array:
     for index, transform in enumerate(transforms[1:], 1):
         warp = transform[:2].copy()
         for level, zoom in ((halves, 2), (images, 1)):
-            warp = cv2.findTransformECC(
-                level[0], level[index], warp, cv2.MOTION_EUCLIDEAN, criteria
-            )[1]
+            pair = level[0], level[index]
+            with contextlib.suppress(cv2.error):  # It gives up when the correlation falls.
+                warp = cv2.findTransformECC(*pair, warp, cv2.MOTION_EUCLIDEAN, criteria)[1]
             warp[:, 2] *= zoom
         transform[:2] = warp
     return transforms
