@@ -14,7 +14,7 @@ SRALT, RASL = (0.7, 0.15, 0.15), (1, 0, 0)
 
 
 def run(quick: bool) -> None:
-    images, truth = misaligned_gait(20 if quick else 3000)
+    images, truth = misaligned_gait(60 if quick else 3000)
     align = functools.partial(vision.align, images, shape=SHAPE, lam=0.5 / np.sqrt(np.prod(SHAPE)))
     times = race(
         {
