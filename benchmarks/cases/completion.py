@@ -60,7 +60,8 @@ def race_row(M: Array) -> list[Any]:
         {
             "frsvt": lambda: frsvt.complete(rest, tau=tau, offsets=False),
             "soft-impute": lambda: soft_impute(rest, tau, objective),
-        }
+        },
+        most=3,
     ).values()
     return [
         f"{tau:.0f}",
@@ -86,12 +87,14 @@ def run(quick: bool) -> None:
         ["tau=0, 20% observed", "Rank found", "Relative error", "Time, s"],
         [exact_row(150, 2) if quick else exact_row(1000, 10)],
     )
-    part = np.s_[:250] if quick else np.s_[:]
-    real = {
-        "Jester": datasets.jester()[part],
-        "Birmingham": datasets.birmingham()[part],
-        "Air quality": datasets.air_quality()[part],
-    }
+    if quick:
+        real = {"Jester": datasets.jester()[:200, :20]}
+    else:
+        real = {
+            "Jester": datasets.jester(),
+            "Birmingham": datasets.birmingham(),
+            "Air quality": datasets.air_quality(),
+        }
     print_table(
         ["RMSE", "Column means", "frsvt", "held_out_error", "Rank", "Time, s", "reweight=1"],
         (real_row(name, M) for name, M in real.items()),

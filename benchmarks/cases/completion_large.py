@@ -24,7 +24,7 @@ def measure(m: int, n: int, rank: int) -> list[Any]:
 
 def table_rows(quick: bool) -> Iterator[list[Any]]:
     if quick:
-        yield measure(1000, 200, rank=3)
+        yield measure(200, 40, rank=2)
         return
     # Load the compiled loops before the clock starts.
     frsvt.complete(datasets.sampled_low_rank(2000, 500, 10, 200_000)[0], tau=10)

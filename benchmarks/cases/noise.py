@@ -52,7 +52,7 @@ def new_rows_row(size: int, noise: float) -> list[Any]:
 
 
 def run(quick: bool) -> None:
-    size = 100 if quick else 500
+    size = 60 if quick else 500
     print_table(
         [f"{size} x {size}", "Rank", "F of outliers", "Error of L", "Noise / truth", "Time, s"],
         (split_row(name, size) for name in OPTIONS),
