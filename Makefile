@@ -9,7 +9,7 @@ demo: $(VENV)/.has-plot
 	$(BIN)/frsvt demo
 
 test: $(VENV)/.has-dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 test-libraries: $(VENV)/.has-libraries
 	$(BIN)/pytest tests/backends -k "torch or jax"

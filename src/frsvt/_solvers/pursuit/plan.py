@@ -52,7 +52,7 @@ class Plan:
         resumed = checkpoint.resume(monitor) if checkpoint else None
         stage = resumed or 0
         while True:
-            schedule = self._schedule(pursuit.problem, stage)
+            schedule = self._schedule(pursuit.problem)
             if checkpoint and stage == resumed:
                 checkpoint.restore_schedule(schedule)
             elif stage and pursuit.problem.noise:  # With noise tau stays up, and L can move on.
@@ -68,12 +68,11 @@ class Plan:
             pursuit.problem = pursuit.problem.reweighted(self.weights, ending.thresholded.values)
             stage += 1
 
-    def _schedule(self, problem: Problem, stage: int) -> Schedule:
-        estimates_noise = self.estimates_noise and stage == 0
-        has_noise = estimates_noise or problem.noise > 0
+    def _schedule(self, problem: Problem) -> Schedule:
+        has_noise = self.estimates_noise or problem.noise > 0
         growth = self.growth or 1 + 0.5 * problem.fraction**2
         if has_noise:
-            return NoiseSchedule(growth, estimates=estimates_noise)
+            return NoiseSchedule(growth, estimates=self.estimates_noise)
         if not self.growth and (not problem.is_convex or math.prod(problem.shape) <= _SMALL):
             growth = min(growth, 1.1)
         if self.gap_tol is not None:
