@@ -141,6 +141,13 @@ def test_real_faces_lose_no_singular_value():
     assert abs(fast.rank - exact.rank) <= 2
 
 
+def test_a_row_that_freezes_is_reported_and_the_advice_frees_it():
+    M, L = corrupted_low_rank(10_000, 100, seed=2)
+    with pytest.warns(frsvt.DegenerateWarning, match="in 1 of the columns of M.*lower growth"):
+        assert relative_error(frsvt.rpca(M.T).low_rank, L.T) > 1e-4
+    assert relative_error(frsvt.rpca(M, growth=1.1).low_rank, L) < 1e-6
+
+
 class TestNoise:
     @pytest.mark.parametrize(("m", "n", "rank"), [(200, 5, 2), (8, 200, 3), (100, 12, 5)])
     @pytest.mark.parametrize("seed", [0, 3])

@@ -111,11 +111,11 @@ def split_rows(m: int, n: int, workers: int, least: int = 256) -> list[slice]:
     """Equal blocks, as many for each worker.
 
     A block stays in cache from one product to the next, yet has enough rows that BLAS spends its
-    time on multiplying and not on repacking the other factor.
+    time on multiplying and not on repacking the other factor, or on adding up wide sums.
     """
     if m * n < 2**17:
         return [slice(0, m)]
-    rows = max(least, 2**18 // n)
+    rows = max(least, 2**18 // n, min(n // 4, 512))
     count = min(m, workers * math.ceil(m / rows / workers))
     edges = [m * index // count for index in range(count + 1)]
     return [slice(start, stop) for start, stop in itertools.pairwise(edges)]

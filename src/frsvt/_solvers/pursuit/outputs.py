@@ -22,11 +22,11 @@ RESULT_FILES = tuple(f"{name}.npy" for name in ("low_rank", "sparse", *_FACTORS)
 
 
 class Parts(NamedTuple):
-    """L and S in the layout of M, and the number of entries of S that are not zero."""
+    """L and S in the layout of M, and where the outliers are."""
 
     low_rank: Matrix | LowRank
     sparse: Matrix
-    outliers: int
+    outliers: steps.Outliers
 
 
 def form_parts(pursuit: Pursuit, ending: Ending, *, as_factors: bool) -> Parts:
@@ -35,7 +35,7 @@ def form_parts(pursuit: Pursuit, ending: Ending, *, as_factors: bool) -> Parts:
     has_noise = pursuit.problem.noise > 0
     cutoff = outlier_cutoff(given.blocks, pursuit.problem, ending) if has_noise else None
     left = thresholded.left.scaled(thresholded.values) if as_factors else None
-    (outliers,), parts = given.blocks.finish(
+    counts, parts = given.blocks.finish(
         steps.Finish(ending.update, given.unit, cutoff, left), _dense_parts(as_factors)
     )
     if as_factors:
@@ -45,7 +45,7 @@ def form_parts(pursuit: Pursuit, ending: Ending, *, as_factors: bool) -> Parts:
         )
     if given.transposed:
         parts = {name: part.T for name, part in parts.items()}
-    return Parts(parts["low_rank"], parts["sparse"], int(outliers))
+    return Parts(parts["low_rank"], parts["sparse"], steps.Outliers(*counts))
 
 
 def write_parts(pursuit: Pursuit, ending: Ending, folder: Path, *, as_factors: bool) -> Parts:

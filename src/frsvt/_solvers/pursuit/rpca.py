@@ -20,6 +20,7 @@ from frsvt._solvers.pursuit.loop import Pursuit
 from frsvt._solvers.pursuit.plan import Plan
 from frsvt._solvers.pursuit.problem import Problem
 from frsvt._solvers.pursuit.result import RPCAResult
+from frsvt._solvers.pursuit.steps import CROWDED, Outliers
 from frsvt._thresholding.lowrank import of_same_kind
 from frsvt._thresholding.methods import Method
 from frsvt._thresholding.router import Router
@@ -131,10 +132,12 @@ def rpca(
         low_rank, sparse, outliers = outputs.write_parts(
             pursuit, ending, Path(out), as_factors=as_factors
         )
+    n_outliers = int(outliers.by_column.sum())
     if monitor.converged:
         if saved is not None:
             saved.remove()
-        _warn_if_trivial(pursuit.problem, ending.thresholded.rank, n, outliers)
+        _warn_if_trivial(pursuit.problem, ending.thresholded.rank, n, n_outliers)
+        _warn_if_crowded(pursuit.problem, ending.thresholded.rank, outliers, given.transposed)
     return RPCAResult(
         low_rank=of_same_kind(low_rank, M) if as_factors else of_kind(low_rank, M),
         sparse=of_kind(sparse, M),
@@ -142,7 +145,7 @@ def rpca(
         noise=None if noise is None else pursuit.problem.noise * given.unit,
         _problem=pursuit.problem,
         _vectors=np.ascontiguousarray(ending.thresholded.right),
-        n_outliers=outliers,
+        n_outliers=n_outliers,
         n_missing=round((1 - given.fraction) * m * n),
         _storage=storage,
         _mask=given.mask,
@@ -183,3 +186,23 @@ def _warn_if_trivial(problem: Problem, rank: int, full_rank: int, outliers: floa
             f"the sparse part is zero, and the low-rank part has full rank; {advice}",
             DegenerateWarning,
         )
+
+
+def _warn_if_crowded(problem: Problem, rank: int, outliers: Outliers, transposed: bool) -> None:
+    """A row with bad luck in its outliers converges slowly, and a fast fall of tau freezes it.
+
+    It is then off in nearly every entry, which stands out where the rest has an exact split.
+    """
+    (m, n), by_column = problem.shape, outliers.by_column
+    if not problem.is_plain or not 0 < 4 * rank <= n or n < 20 or by_column.sum() > 0.4 * m * n:
+        return
+    counts = int(outliers.crowded_rows), int(np.count_nonzero(by_column > CROWDED * m))
+    for count, lines in zip(
+        counts[::-1] if transposed else counts, ("rows", "columns"), strict=True
+    ):
+        if count:
+            warn(
+                f"nearly all entries are outliers in {count} of the {lines} of M, so L may be "
+                "wrong there; unless they are corrupt as a whole, lower growth to 1.1 or 1.05",
+                DegenerateWarning,
+            )

@@ -57,13 +57,13 @@ class AdaptiveSchedule(Schedule):
     """A steady fall that speeds up while the iterates are well ahead of it.
 
     While the residual falls faster than tau, the multiplier is converging, and the iteration only
-    waits for lam * tau to uncover the smaller outliers. Then tau may fall nearly as fast as the
+    waits for lam * tau to uncover the smaller outliers. Then tau may fall as fast as the
     residual did. One slow row would be overtaken and frozen, so every row and column must be calm.
     """
 
     def next_threshold(self, tau: float, trend: Trend) -> float:
         if trend.is_calm:
-            return tau * min(max(trend.contractions[0] / 0.9, 0.4), 1 / self.growth)
+            return tau * min(max(trend.contractions[0], 0.25), 1 / self.growth)
         return tau / self.growth
 
 

@@ -4,16 +4,21 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from frsvt._base.types import Array, Matrix
 from frsvt._linalg import kernels
 from frsvt._linalg.dense import adjoint, eigenvalues
 from frsvt._linalg.kernels import Clip, Totals
-from frsvt._linalg.libraries import dtype_of, in_precision, is_foreign, namespace, times
+from frsvt._linalg.libraries import dtype_of, in_precision, is_foreign, namespace, times, to_numpy
 from frsvt._linalg.measurements import Gram, LeftFactor, Measured, Projection, gram_of
 from frsvt._linalg.precision import EPS_DOUBLE, EPS_SINGLE, double, single
 from frsvt._linalg.sweeps import Block, ReadOnly, RowBlocks, Sums
 from frsvt._linalg.threads import serial_blas
 from frsvt._thresholding.composition import Composition
+
+#: Outliers on more than this share of a row or column leave too little to fit it by.
+CROWDED = 0.75
 
 
 @dataclass(frozen=True)
@@ -135,9 +140,17 @@ def try_out(blocks: RowBlocks, update: Update, *, dual: bool) -> tuple[Totals, D
     return Totals(*sums), Dual(value / bound, math.sqrt(max(eigenvalues(gram)[0], 0)) / bound)
 
 
+class Outliers(NamedTuple):
+    """Counts of the entries of S that are not zero, which can be added from block to block."""
+
+    by_column: Array
+    #: The number of rows in which they are more than `CROWDED`.
+    crowded_rows: float
+
+
 @dataclass(frozen=True)
 class Finish:
-    """Put L and S in their places, both times `unit`, and count the outliers."""
+    """Put L and S in their places, both times `unit`, and count the `Outliers`."""
 
     update: Update
     unit: float
@@ -153,19 +166,20 @@ class Finish:
         else:
             # Memory is at its peak now, with both outputs in place: keep the temporaries small.
             m, n = block.matrix.shape
-            rows = max(32, 2**16 // n)
-            outliers = sum(self._fill(block[start : start + rows]) for start in range(0, m, rows))
+            rows = max(64, 2**16 // n)
+            counts = [self._fill(block[start : start + rows]) for start in range(0, m, rows)]
+            outliers = Outliers._make(map(sum, zip(*counts, strict=True)))
         if image is not None:
             block.image = image
-        return (outliers,)
+        return outliers
 
-    def _fill(self, block: Block) -> int:
+    def _fill(self, block: Block) -> Outliers:
         low_rank, block.sparse[...], outliers = self._parts(block)
         if self.left is None:
             block.low_rank[...] = low_rank
         return outliers
 
-    def _parts(self, block: Block) -> tuple[Matrix, Matrix, int]:
+    def _parts(self, block: Block) -> tuple[Matrix, Matrix, Outliers]:
         _, low_rank, clipped, _ = self.update.apply(block)
         xp, low_rank = namespace(low_rank), in_precision(low_rank, dtype_of(block.data))
         # On its support S takes the whole misfit, so that L + S = M holds there to the last bit.
@@ -174,7 +188,10 @@ class Finish:
             is_outlier = xp.abs(clipped) >= self.update.clip.bound * (1 - 4 * EPS_SINGLE)
         else:
             is_outlier = xp.abs(misfit) > self.cutoff
-        sparse = xp.where(is_outlier, misfit, xp.zeros_like(misfit))
+        sparse = xp.where(is_outlier, misfit, 0.0)
         if self.unit != 1:
             low_rank, sparse = low_rank * self.unit, sparse * self.unit
-        return low_rank, sparse, int(xp.count_nonzero(sparse != 0))
+        is_outlier = xp.astype(sparse != 0, xp.int8)
+        by_column, by_row = (to_numpy(xp.sum(is_outlier, axis=k, dtype=xp.int32)) for k in (0, 1))
+        crowded_rows = int(np.count_nonzero(by_row > CROWDED * len(by_column)))
+        return low_rank, sparse, Outliers(by_column, crowded_rows)
