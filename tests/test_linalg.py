@@ -63,7 +63,7 @@ def test_the_fused_kernel_is_the_formula(clip):
     outcomes = []
     for compiled in (False, True):
         *arrays, totals = kernels.advance(
-            data, work, low_rank, clip, compiled=compiled, overwrite=False
+            data, work.copy(), low_rank, clip, compiled=compiled, overwrite=True
         )
         outcomes.append([*arrays, *totals])
     for plain, fused in zip(*outcomes, strict=True):

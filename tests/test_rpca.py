@@ -76,9 +76,9 @@ def test_missing_entries_in_all_three_spellings():
 def test_sparing_the_large_values_succeeds_with_few_columns(options):
     L = planted(1000, 20, 3)[0]
     M = with_outliers(L, 0.05)[0]
-    assert relative_error(frsvt.rpca(M, **options).low_rank, L) < 0.1 * relative_error(
-        frsvt.rpca(M).low_rank, L
-    )
+    with pytest.warns(frsvt.DegenerateWarning, match="L may be wrong"):
+        plain = frsvt.rpca(M).low_rank
+    assert relative_error(frsvt.rpca(M, **options).low_rank, L) < 0.1 * relative_error(plain, L)
 
 
 def test_huge_outliers_do_not_hide_the_low_rank_part():

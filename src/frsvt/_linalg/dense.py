@@ -12,6 +12,7 @@ import scipy
 from frsvt._base.types import Array, Matrix
 from frsvt._linalg.libraries import dtype_of, is_foreign, namespace
 from frsvt._linalg.precision import EPS_DOUBLE, double
+from frsvt._linalg.products import inner, product
 
 
 def adjoint(matrix: Matrix) -> Matrix:
@@ -136,15 +137,15 @@ def thin_svd(matrix: Array, tolerance: float = 1e-14) -> tuple[Array, Array, Arr
     m, n = matrix.shape
     if m < 2 * n or m * n * n < 100_000:
         return svd(matrix)
-    gram = adjoint(matrix) @ matrix
+    gram = inner(matrix, matrix)
     if (found := svd_from_gram(gram, tolerance)) is not None:
         values, right = found
-        return matrix @ (right / values), values, right
+        return product(matrix, right / values), values, right
     transform, _, _ = whiten(gram, max_gain=30)
     if transform.shape[1] < n:
         return svd(matrix)
     left, values, right = svd(np.linalg.inv(transform))
-    return matrix @ (transform @ left), values, right
+    return product(matrix, transform @ left), values, right
 
 
 def extend_basis(basis: Array, candidates: Array) -> Array:

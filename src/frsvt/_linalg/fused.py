@@ -14,6 +14,7 @@ def advance_fused(
     clipped: Array,
     by_row: Array,
     by_column: Array,
+    overwrite: bool,
     ratio: float,
     bound: float,
     gain: float,
@@ -32,7 +33,8 @@ def advance_fused(
             value = value if value < bound else bound
             value = value if value > -bound else -bound
             value = value if is_observed else 0.0
-            work[row, column] = low + value
+            if overwrite:
+                work[row, column] = low + value
             clipped[row, column] = value
             square = (value - multiplier) ** 2
             row_sum += square

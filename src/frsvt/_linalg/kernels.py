@@ -56,27 +56,28 @@ class Totals(NamedTuple):
 def advance(
     data: Matrix, work: Matrix, low_rank: Matrix, clip: Clip, *, compiled: bool, overwrite: bool
 ) -> tuple[Matrix, Matrix, Totals]:
-    """L + C, and C in single precision. With `overwrite`, the first may take the place of `work`.
+    """The work matrix, which is L + C if `overwrite`, and C in single precision.
 
     `compiled` asks for the fused loop, which does the same in one pass over C-ordered arrays.
     """
     if not isinstance(work, np.ndarray):
-        return _by_formula(data, work, low_rank, clip)
-    (m, n), work = work.shape, work if overwrite else work.copy()
+        following, clipped, totals = _by_formula(data, work, low_rank, clip)
+        return following if overwrite else work, clipped, totals
+    m, n = work.shape
     clipped = np.empty((m, n), single(work.dtype))
     if compiled and work.dtype.kind == "f":
         from frsvt._linalg.fused import advance_fused
 
         by_row, by_column, frozen = np.empty(m), np.zeros(n), data.view()
         frozen.flags.writeable = False  # One signature to compile, whatever the user's flags are.
-        sums = advance_fused(frozen, work, low_rank, clipped, by_row, by_column, *clip)
+        sums = advance_fused(frozen, work, low_rank, clipped, by_row, by_column, overwrite, *clip)
         return work, clipped, Totals(*sums, by_column, count_restless(by_row, n, clip.bound))
 
     height, parts = max(_IN_CACHE // n, 1), []
     for rows in (slice(start, start + height) for start in range(0, m, height)):
-        work[rows], clipped[rows], totals = _by_formula(
-            data[rows], work[rows], low_rank[rows], clip
-        )
+        following, clipped[rows], totals = _by_formula(data[rows], work[rows], low_rank[rows], clip)
+        if overwrite:
+            work[rows] = following
         parts.append(totals)
     return work, clipped, Totals._make(map(sum, zip(*parts, strict=True)))
 

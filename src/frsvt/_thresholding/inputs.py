@@ -12,6 +12,7 @@ from frsvt._linalg.backends.placement import Placed, Storage, place
 from frsvt._linalg.backends.survey import Energy, survey
 from frsvt._linalg.operand import Operand, as_operand, norm_probes
 from frsvt._linalg.precision import frobenius, is_safe, largest_magnitude, unit_near
+from frsvt._linalg.products import by_rows
 
 
 class Prepared(NamedTuple):
@@ -50,7 +51,8 @@ def _dense(A: Any, name: str) -> tuple[Matrix, float, float]:
     array = checks.as_array(A, name, allow_complex=True)
     if not array.flags.forc or not array.flags.aligned:
         array = array.copy()
-    norm = frobenius(array)
+    flat = array.ravel(order="K")
+    norm = math.hypot(*by_rows(lambda part: frobenius(flat[part]), flat))
     if is_safe(norm):  # Then every entry is finite, too.
         return array, 1.0, norm
     checks.check_finite(array, name)

@@ -60,15 +60,16 @@ class Thresholded:
     def to_low_rank(self, operand: Operand, unit: float = 1.0) -> LowRank:
         """Form U, fix the order and the signs, and multiply by `unit`."""
         order = np.argsort(-self.values, kind="stable")[: np.count_nonzero(self.values)]
-        right = self.right[:, order]
+        right = self.right.take(order, axis=1)
         phases = leading_phases(right)
+        right *= phases
         left = LeftFactor(self.left.mix[:, order] * phases, self.left.from_image)
         size = frobenius(self.values)
         error = self.error / size if size else math.inf if self.error else 0.0
         return LowRank(
             U=operand.blocks.stack(left, len(order), operand.dtype),
             s=(self.values[order] * unit).astype(np.finfo(operand.dtype).dtype),
-            Vt=np.ascontiguousarray(adjoint(right * phases), operand.dtype),
+            Vt=np.ascontiguousarray(adjoint(right), operand.dtype),
             route=self.route,
             error_bound=error + (8 * epsilon(operand.dtype) + 64 * EPS_DOUBLE if size else 0),
         )

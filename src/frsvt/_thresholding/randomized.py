@@ -15,9 +15,10 @@ from frsvt._base.memory import require_memory
 from frsvt._base.types import Array
 from frsvt._linalg.dense import adjoint, extend_basis
 from frsvt._linalg.lanczos import NormBounds, norm_bounds, steps_to_separate
+from frsvt._linalg.libraries import times
 from frsvt._linalg.measurements import LeftFactor, Measured, Projection
 from frsvt._linalg.operand import Operand
-from frsvt._linalg.precision import EPS_SINGLE, double, epsilon, frobenius, single
+from frsvt._linalg.precision import EPS_DOUBLE, EPS_SINGLE, double, epsilon, frobenius, single
 from frsvt._linalg.sketches import SKETCHES
 from frsvt._thresholding import costs
 from frsvt._thresholding.methods import Randomized
@@ -95,7 +96,8 @@ class RandomizedRoute:
     def run(self, measured: Measured) -> Thresholded | None:
         """Iterate from a first projection."""
         while True:
-            ritz = Ritz.of(measured, precise=self.accuracy.certain)
+            is_double = measured.measurement.epsilon == EPS_DOUBLE
+            ritz = Ritz.of(measured, precise=self.accuracy.certain and is_double)
             self.steps += 1
             self._steps_at_width += 1
             self.budget -= costs.projection(self.operand, ritz.width)
@@ -136,7 +138,9 @@ class RandomizedRoute:
             is_last = is_clear or self._steps_at_width >= _PATIENCE
             return self._result(ritz, cut, rounding, rest) if is_last else _Forecast(n, 1)
 
-        enough = allowed / (2 * cut.ceiling) if cut.ceiling and not self.accuracy.certain else 0.0
+        # A loose bound on the drift saves two products. One that users see should be tighter.
+        share = 0.01 if self.accuracy.certain else 0.5
+        enough = share * allowed / cut.ceiling if cut.ceiling else 0.0
         leverage = ritz.leverage(cut.rank, enough)
         wider = width_for(1.5 * ritz.width, self.settings.oversampling, n)
         target = min(cut.ceiling, (allowed - rounding) / leverage if leverage else math.inf)
@@ -182,7 +186,7 @@ class RandomizedRoute:
         kept = np.ascontiguousarray(ritz.vectors[:, : cut.rank])
 
         def deflate(block: Array) -> Array:
-            return block - kept @ (adjoint(kept) @ block)
+            return block - times(kept, adjoint(adjoint(block) @ kept))
 
         def normal_product(block: Array) -> Array:
             return deflate(self.operand.normal_product(deflate(block)))

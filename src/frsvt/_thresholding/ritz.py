@@ -23,6 +23,7 @@ from frsvt._base.types import Array
 from frsvt._linalg.dense import adjoint, svd_from_gram, thin_svd, whiten
 from frsvt._linalg.measurements import Measured, Projection
 from frsvt._linalg.precision import EPS_DOUBLE, frobenius
+from frsvt._linalg.products import inner, product
 
 
 @dataclass(frozen=True)
@@ -69,8 +70,8 @@ class Ritz:
         sines = math.sqrt(abs(rank - frobenius(cosines) ** 2) + doubt)
         if sines > min(enough, 0.5) and sines**2 < 4 * doubt:
             basis, vectors = self.projection.basis, self.vectors[:, :rank]
-            cosines = adjoint(basis) @ vectors
-            sines, doubt = frobenius(vectors - basis @ cosines), 0.0
+            cosines = inner(basis, vectors)
+            sines, doubt = frobenius(vectors - product(basis, cosines)), 0.0
         if sines < 0.5:
             return sines / math.sqrt(1 - sines**2)
         squares = np.linalg.eigvalsh(adjoint(cosines) @ cosines) - doubt
@@ -83,8 +84,8 @@ def _svd_of_product(
     """The SVD of A'Q = (A'Y) T. Where a rough one will do, that product need not be formed."""
     tolerance = 1e-14 if precise else 1e-7
     if not precise and len(tall) >= 2 * len(transform):
-        gram = adjoint(transform) @ (adjoint(tall) @ tall) @ transform
+        gram = adjoint(transform) @ inner(tall, tall) @ transform
         if (found := svd_from_gram(gram, tolerance / gain**2)) is not None:
             values, rotation = found
-            return tall @ (transform @ (rotation / values)), values, rotation
-    return thin_svd(tall @ transform, tolerance)
+            return product(tall, transform @ (rotation / values)), values, rotation
+    return thin_svd(product(tall, transform), tolerance)

@@ -13,6 +13,7 @@ from frsvt._linalg.kernels import Clip, Totals
 from frsvt._linalg.libraries import dtype_of, in_precision, is_foreign, namespace, times, to_numpy
 from frsvt._linalg.measurements import Gram, LeftFactor, Measured, Projection, gram_of
 from frsvt._linalg.precision import EPS_DOUBLE, EPS_SINGLE, double, single
+from frsvt._linalg.products import product
 from frsvt._linalg.sweeps import Block, ReadOnly, RowBlocks, Sums
 from frsvt._linalg.threads import serial_blas
 from frsvt._thresholding.composition import Composition
@@ -32,11 +33,9 @@ class Update:
     def apply(self, block: Block, *, keep: bool = True) -> tuple[Matrix, Matrix, Matrix, Totals]:
         """The block's left factor, L, C and totals. With `keep`, its work matrix advances."""
         left, low_rank = self.compose(block)
-        work, clipped, totals = kernels.advance(
+        block.matrix, clipped, totals = kernels.advance(
             block.data, block.matrix, low_rank, self.clip, compiled=self.compiled, overwrite=keep
         )
-        if keep:
-            block.matrix = work
         return left, low_rank, clipped, totals
 
 
@@ -99,7 +98,8 @@ def _advance_and_project(
     norm = math.sqrt(totals.energy)
     clipped_norm = min(update.clip.bound * math.sqrt(math.prod(blocks.shape)), 2 * norm)
     rounding = EPS_SINGLE * clipped_norm + EPS_DOUBLE * norm
-    return totals, Measured(projection, (gram, coimage + cross @ adjoint(vectors)), rounding)
+    coimage += product(cross, adjoint(vectors))
+    return totals, Measured(projection, (gram, coimage), rounding)
 
 
 class Dual(NamedTuple):
@@ -166,7 +166,7 @@ class Finish:
         else:
             # Memory is at its peak now, with both outputs in place: keep the temporaries small.
             m, n = block.matrix.shape
-            rows = max(64, 2**16 // n)
+            rows = max(min(m // 8, 2**17 // n), 32)
             counts = [self._fill(block[start : start + rows]) for start in range(0, m, rows)]
             outliers = Outliers._make(map(sum, zip(*counts, strict=True)))
         if image is not None:

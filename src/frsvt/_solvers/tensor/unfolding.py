@@ -1,19 +1,15 @@
 """Thresholding one unfolding of a tensor, with the result in the tensor's own layout."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from frsvt._base.types import Array
 from frsvt._linalg.operand import as_operand
-from frsvt._linalg.threads import core_count, for_each
+from frsvt._linalg.products import by_rows, product
 from frsvt._thresholding.outcome import Accuracy
 from frsvt._thresholding.router import Router
 from frsvt._thresholding.shrinkage import Shrinkage
-
-#: Below this many entries a product is not worth sharing out among threads.
-_THREADS_FROM = 2**17
 
 
 def threshold_along(
@@ -35,7 +31,7 @@ def threshold_along(
         if is_wide and (length < 8 * found.rank or min(before, after) > 1):
             _multiply_slabs((mix @ right).T, slabs, out)
             return found.values, found.route
-        tall = _product(unfolding.T if is_wide else unfolding, mix)
+        tall = product(unfolding.T if is_wide else unfolding, mix)
     else:
         factors = found.to_low_rank(operand)
         tall, right = factors.U, factors.s[:, None] * factors.Vt
@@ -49,22 +45,8 @@ def threshold_along(
 def _multiply_slabs(left: Array, slabs: Array, out: Array) -> None:
     """out[i] = left @ slabs[i], as one product where that is possible."""
     if slabs.shape[2] == 1:
-        _product(slabs[..., 0], left.T, out[..., 0])
+        product(slabs[..., 0], left.T, out[..., 0])
     elif len(slabs) == 1:
-        _product(left, slabs[0], out[0])
+        product(left, slabs[0], out[0])
     else:
-        _in_threads(lambda part: np.matmul(left, slabs[part], out=out[part]), out)
-
-
-def _product(left: Array, right: Array, out: Array | None = None) -> Array:
-    result = np.empty((len(left), right.shape[1]), left.dtype) if out is None else out
-    larger = left if left.size > result.size else result
-    _in_threads(lambda part: np.matmul(left[part], right, out=result[part]), larger)
-    return result
-
-
-def _in_threads(task: Callable[[slice], object], array: Array) -> None:
-    """Share out the rows among the sweeps' threads: those of BLAS would spin through the next."""
-    workers = core_count() if array.size >= _THREADS_FROM else 1
-    edges = [len(array) * index // workers for index in range(workers + 1)]
-    for_each(lambda k: task(slice(edges[k], edges[k + 1])), workers, workers, lambda _: None)
+        by_rows(lambda part: np.matmul(left, slabs[part], out=out[part]), out)
