@@ -74,8 +74,9 @@ def _label_sparse(observed: Matrix) -> tuple[Array, Array]:
 def _label_dense(observed: Array) -> tuple[Array, Array]:
     """Breadth-first search on the mask itself: as a graph it would outweigh the data."""
     row_labels, column_labels = np.full(observed.shape[0], -1), np.full(observed.shape[1], -2)
-    for seed in np.flatnonzero(observed.any(axis=1)):
-        rows = np.array([seed] if row_labels[seed] < 0 else [], dtype=int)
+    waiting = np.flatnonzero(observed.any(axis=1))
+    while (waiting := waiting[row_labels[waiting] < 0]).size:
+        seed, rows = waiting[0], waiting[:1]
         while rows.size:
             row_labels[rows] = seed
             columns = observed[rows].any(axis=0) & (column_labels < 0)

@@ -80,12 +80,13 @@ def complete(
     tol = as_tolerance(tol, np.dtype(float), double=1e-6 if tau == 0 else 1e-4, single=1e-4)
     offsets = offsets and tau != 0
     guess = "their values come from the offsets alone" if offsets else "they are filled with 0"
-    check_coverage(given.matrix(), "M", guess)
+    is_dense = not checks.is_sparse(M) and given.density >= _DENSE_FROM
+    pattern = given.matrix(np.ones(given.count, bool))
+    check_coverage(pattern.toarray() if is_dense else pattern, "M", guess)
     units = Units.of(given, centre=offsets, scale=scale)
     entries = given.holding(units.standardise(given.values, given.columns))
     is_wide = given.shape[0] < given.shape[1]
     entries = entries.transposed() if is_wide else entries
-    is_dense = not checks.is_sparse(M) and given.density >= _DENSE_FROM
     settings = path.Settings(router, as_weights(weights, entries.shape[1]), reweight, is_dense)
 
     held_out_error, level = None, min((tau or 0) / units.unit, 1e30)

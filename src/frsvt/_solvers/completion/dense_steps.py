@@ -35,9 +35,8 @@ class DenseSteps:
         self._penalty, self._offsets = penalty, model.offsets
         self._current = first = model.factors.toarray()
         self._previous = np.zeros_like(first)
-        self._misfit = self._previous_misfit = self._replace(lambda block: first[block.rows], 0.0)[
-            0
-        ]
+        self._misfit, _ = self._replace(lambda block: first[block.rows], 0.0)
+        self._previous_misfit = self._misfit
         self._movement = math.inf
 
     def model(self) -> Model:

@@ -160,6 +160,8 @@ class Units:
 
     def standardise(self, values: Array, columns: Any) -> Array:
         """These values of M, from these columns, in the units that the solver works in."""
+        if np.ptp(self.centres) == np.ptp(self.scales) == 0:
+            columns = slice(1)  # Looking the same numbers up takes longer than the arithmetic.
         return (values - self.centres[columns]) / self.scales[columns] / self.unit
 
     def restore(self, values: Array, columns: Any) -> Array:

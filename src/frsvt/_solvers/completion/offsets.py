@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from frsvt._base.types import Array, Matrix
+from frsvt._linalg.threads import serial_blas
 from frsvt._solvers.completion.entries import Entries
 
 #: A penalty under which an offset is zero for all purposes.
@@ -56,6 +57,7 @@ class Offsets:
         )
         return fitter.improve(offsets, misfit)[0]
 
+    @serial_blas()
     def penalty(self) -> float:
         rows, columns = self.rows @ self.rows, self.columns @ self.columns
         return float(self.row_penalty * rows + self.column_penalty * columns) / 2
@@ -78,6 +80,7 @@ class OffsetFitter:
         self._pattern: Matrix = entries.matrix(np.ones(entries.count))
         self._row_counts, self._column_counts = entries.row_counts, entries.column_counts
 
+    @serial_blas()
     def improve(self, offsets: Offsets, misfit: Misfit) -> tuple[Offsets, float]:
         """Better offsets, and the norm of their change over the observed entries."""
         if offsets.row_penalty == offsets.column_penalty == _PINNED:

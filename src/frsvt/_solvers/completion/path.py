@@ -74,7 +74,8 @@ def _solve_roughly(
 
 def largest_tau(entries: Entries, model: Model, settings: Settings) -> float:
     """About the tau from which X = 0 is optimal."""
-    operand = as_operand(entries.matrix(model.misfit(entries)))
+    misfit = entries.matrix(model.misfit(entries))
+    operand = as_operand(misfit.toarray() if settings.is_dense else misfit)
     bounds = norm_bounds(
         operand.normal_product, entries.shape[1], operand.dtype, settings.router.rng
     )
