@@ -3,16 +3,14 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-libraries lint bench check-install
+.PHONY: demo test lint bench check-install
 
 demo: $(VENV)/.has-plot
 	$(BIN)/frsvt demo
 
+# Idle BLAS threads are told not to spin, which would take the core of the other process.
 test: $(VENV)/.has-dev
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
-
-test-libraries: $(VENV)/.has-libraries
-	$(BIN)/pytest tests/backends -k "torch or jax"
+	OPENBLAS_THREAD_TIMEOUT=4 $(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .

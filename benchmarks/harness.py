@@ -53,6 +53,11 @@ def peak_bytes(call: Callable[[], Any]) -> int:
         tracemalloc.stop()
 
 
+def iteration_seconds(result: Any) -> float:
+    """The time of a median iteration of a solve."""
+    return float(np.median(np.diff([step.seconds for step in result.history])))
+
+
 def relative_error(estimate: Any, truth: Any) -> float:
     """The paper's NRMSE."""
     return float(np.linalg.norm(np.asarray(estimate) - truth) / np.linalg.norm(truth))

@@ -15,7 +15,7 @@ import psutil
 
 import frsvt
 from benchmarks.datasets import Array, planted_rows
-from benchmarks.harness import print_table, race, relative_error
+from benchmarks.harness import iteration_seconds, print_table, race, relative_error
 
 RANK = 20
 
@@ -40,26 +40,30 @@ def with_traffic(M: Any) -> tuple[frsvt.RPCAResult, float]:
     return frsvt.rpca(M, callback=note), float(statistics.median(np.diff(sent)))
 
 
+def pace(result: frsvt.RPCAResult) -> tuple[int, float]:
+    return result.n_iter, iteration_seconds(result)
+
+
 def rows(m: int, n: int) -> Iterator[list[Any]]:
     M = on_workers(m, n, m // 4)
     local = M.compute()
     calls = {"memory": lambda: frsvt.rpca(local), "cluster": lambda: with_traffic(M)}
     calls["cluster"]()
     memory, (seconds, (result, traffic)) = race(calls, most=3 if m > 1000 else 1).values()
-    yield [f"{m} x {n}, in memory", memory.seconds, memory.value.n_iter, "", "", ""]
+    yield [f"{m} x {n}, in memory", memory.seconds, *pace(memory.value), "", "", ""]
     distance = relative_error(result.low_rank, memory.value.low_rank)
     ratio = f"{seconds / memory.seconds:.2f}x in memory"
-    yield ["The same on 2 workers", seconds, result.n_iter, ratio, traffic / 1e6, distance]
+    yield ["The same on 2 workers", seconds, *pace(result), ratio, traffic / 1e6, distance]
     if m > 1000:
         del calls, memory, result
         longer = on_workers(10 * m, n, m // 4)
         ((slower, (result, traffic)),) = race({"": lambda: with_traffic(longer)}, most=1).values()
         ratio = f"{slower / seconds:.1f}x the row above"
-        yield [f"{10 * m} x {n} on 2 workers", slower, result.n_iter, ratio, traffic / 1e6, ""]
+        yield [f"{10 * m} x {n} on 2 workers", slower, *pace(result), ratio, traffic / 1e6, ""]
 
 
 def run(quick: bool) -> None:
-    header = ["Run", "Seconds", "Iterations", "Time", "MB sent, each iteration", "Distance of L"]
+    header = ["Run", "Seconds", "Iterations", "Each, s", "Time", "MB sent in each", "Distance of L"]
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "memory_limit": 0}
     with (
         distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,

@@ -16,7 +16,7 @@ import numpy as np
 
 import frsvt
 from benchmarks.datasets import planted_rows
-from benchmarks.harness import print_table
+from benchmarks.harness import iteration_seconds, print_table
 
 RANK, PIECE = 20, 10_000
 
@@ -50,7 +50,8 @@ def solve(path: Path, options: dict[str, Any]) -> list[Any]:
         L = planted_rows(first, stop, M.shape[1], RANK)[1]
         squares += np.linalg.norm(result.low_rank[first:stop] - L) ** 2, np.linalg.norm(L) ** 2
     added = max(readings, default=start_up) - start_up
-    return [seconds, result.n_iter, f"{added / 1e6:.0f}", float(np.sqrt(squares[0] / squares[1]))]
+    error = float(np.sqrt(squares[0] / squares[1]))
+    return [seconds, result.n_iter, iteration_seconds(result), f"{added / 1e6:.0f}", error]
 
 
 def run(quick: bool) -> None:
@@ -66,6 +67,6 @@ def run(quick: bool) -> None:
         for name, options in {"In memory": {}, "On disk, 512 MB": on_disk}.items():
             with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
                 rows.append([name, *process.submit(solve, path, options).result()])
-    header = [f"{m} x {n}, {8e-9 * m * n:.2g} GB", "Seconds", "Iterations"]
+    header = [f"{m} x {n}, {8e-9 * m * n:.2g} GB", "Seconds", "Iterations", "Each, s"]
     header += ["Peak MB beyond start-up", "Error of L", "Time / in memory"]
     print_table(header, ([*row, row[1] / rows[0][1]] for row in rows))

@@ -14,7 +14,7 @@ import numpy as np
 from frsvt._base.memory import require_memory
 from frsvt._base.types import Array
 from frsvt._linalg.dense import adjoint, extend_basis
-from frsvt._linalg.lanczos import NormBounds, norm_bounds, steps_to_separate
+from frsvt._linalg.lanczos import PROBES, NormBounds, norm_bounds, steps_to_separate
 from frsvt._linalg.libraries import times
 from frsvt._linalg.measurements import LeftFactor, Measured, Projection
 from frsvt._linalg.operand import Operand
@@ -181,7 +181,8 @@ class RandomizedRoute:
         """Bound |A (I - V V')|_2, until it is clear on which side of `target` it lies."""
         # The spare columns estimate it from below, and the better the more steps they have had.
         trusted_below = 0.8 if ritz.projection.sketch is None else 0.5
-        if not self.accuracy.certain and estimate < trusted_below * cut.ceiling:
+        has_searched = self._steps_at_width > 1 and ritz.width - cut.rank >= 2 * PROBES
+        if not self.accuracy.certain and (has_searched or estimate < trusted_below * cut.ceiling):
             return NormBounds(estimate, estimate)
         kept = np.ascontiguousarray(ritz.vectors[:, : cut.rank])
 

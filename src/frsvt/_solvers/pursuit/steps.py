@@ -180,7 +180,7 @@ class Finish:
         return outliers
 
     def _parts(self, block: Block) -> tuple[Matrix, Matrix, Outliers]:
-        _, low_rank, clipped, _ = self.update.apply(block)
+        _, low_rank, clipped, _ = self.update.apply(block, keep=False)
         xp, low_rank = namespace(low_rank), in_precision(low_rank, dtype_of(block.data))
         # On its support S takes the whole misfit, so that L + S = M holds there to the last bit.
         misfit = block.data - low_rank
