@@ -1,5 +1,6 @@
 """Every kind of array gives the answer that LAPACK or the planted truth gives."""
 
+import dask.array
 import numpy as np
 import pytest
 
@@ -30,6 +31,11 @@ def test_svt(kind, A, tau, method, tolerance):
     assert fetch(x.U).dtype == (A.dtype if A.dtype.kind in "fc" else np.float64)
     assert relative_error(x, reference_svt(A, tau)) <= min(tolerance, x.error_bound)
     np.testing.assert_array_equal(fetch(given), A)
+
+
+def test_a_dask_array_can_be_worked_on_in_files():
+    result = frsvt.rpca(dask.array.from_array(M.T, chunks=(7, 150)), memory="1MB")
+    assert relative_error(result.low_rank.compute(), L.T) < 1e-6
 
 
 def test_a_thresholder_stays_right_from_call_to_call(kind):

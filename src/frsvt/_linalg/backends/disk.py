@@ -157,7 +157,8 @@ class DiskMatrix:
 def _tiles(source: Any, entries: int) -> Iterator[tuple[slice, slice]]:
     """Pieces of about this many entries that are made of whole chunks, so each is decoded once."""
     shape = source.shape
-    chunk = getattr(source, "chunksize", None) or getattr(source, "chunks", None) or (1, 1)
+    # Dask lists every chunk along an axis, and Zarr and h5py give one size.
+    chunk = [int(np.max(sizes)) for sizes in getattr(source, "chunks", None) or (1, 1)]
     # Reading runs along one axis and writing along the short one, so neither side should be thin.
     short = int(np.argmin(shape))
     sides = [0, 0]
