@@ -19,6 +19,7 @@ from benchmarks import datasets, footage, known_answers
 from benchmarks.harness import print_table
 from frsvt import vision
 
+_QUICK = "rpca, 400 x 400"
 _OUTSIDE = "outside the package"
 
 
@@ -27,7 +28,7 @@ def gait() -> datasets.Array:
 
 
 SOLVES: dict[str, Callable[[], Callable[[], Any]]] = {
-    "rpca, 400 x 400": lambda: partial(frsvt.rpca, datasets.corrupted_low_rank(400, 400)[0]),
+    _QUICK: lambda: partial(frsvt.rpca, datasets.corrupted_low_rank(400, 400)[0]),
     "rpca, Table 5": lambda: partial(frsvt.rpca, datasets.corrupted_low_rank(2000, 2000)[0]),
     "rpca, escalator": lambda: partial(frsvt.rpca, datasets.escalator()),
     "rpca, Yale B": lambda: partial(frsvt.rpca, datasets.yale_faces()[0]),
@@ -76,7 +77,9 @@ def shares(stacks: list[tuple[str, int]]) -> list[Any]:
 
 def run(quick: bool) -> None:
     header = ["Solver", "Samples", "In BLAS and LAPACK", "Most of the rest"]
-    print_table(header, map(row, list(SOLVES)[: 1 if quick else None]))
+    print_table(
+        header, map(row, [_QUICK] if quick else [name for name in SOLVES if name != _QUICK])
+    )
 
 
 if __name__ == "__main__":
