@@ -72,6 +72,14 @@ def test_a_disk_without_room_is_refused_before_it_is_tried(monkeypatch):
         frsvt.svt(M, 1, memory="1GB")
 
 
+def test_a_disk_without_room_for_the_result_is_refused_before_the_solve(tmp_path, monkeypatch):
+    usage, seen = shutil.disk_usage(".")._replace(free=1.5 * M.nbytes), []
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: usage)
+    with pytest.raises(OSError, match=r"no room for another 38\.4 MB"):
+        frsvt.rpca(M, out=tmp_path / "parts", callback=seen.append)
+    assert seen == []
+
+
 @pytest.mark.parametrize(
     ("options", "error", "words"),
     [

@@ -1,5 +1,6 @@
 """From the end of a solve to L and S, in the kind of array and the place that the user wants."""
 
+import math
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,9 +9,9 @@ import numpy as np
 from frsvt._base.files import staged
 from frsvt._base.types import Matrix
 from frsvt._linalg.backends.disk import DiskBlocks
-from frsvt._linalg.backends.scratch import new_npy
+from frsvt._linalg.backends.scratch import new_npy, require_disk
 from frsvt._linalg.measurements import LeftFactor
-from frsvt._linalg.sweeps import Part
+from frsvt._linalg.sweeps import Part, RowBlocks
 from frsvt._solvers.pursuit import steps
 from frsvt._solvers.pursuit.loop import Ending, Pursuit
 from frsvt._solvers.pursuit.noise import outlier_cutoff
@@ -74,6 +75,12 @@ def check_folder(folder: Path) -> None:
     for name in RESULT_FILES:
         if (folder / name).exists():
             raise FileExistsError(f"{folder / name} exists; remove it, or choose another out")
+
+
+def check_room(folder: Path, blocks: RowBlocks, *, as_factors: bool) -> None:
+    """Refuse now, and not after the solve, a disk that cannot hold the parts."""
+    size = len(_dense_parts(as_factors)) * math.prod(blocks.shape) * blocks.dtype.itemsize
+    require_disk(size, folder.resolve().parent)
 
 
 def _dense_parts(as_factors: bool) -> tuple[Part, ...]:

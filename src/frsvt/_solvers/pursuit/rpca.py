@@ -107,6 +107,8 @@ def rpca(
     if checkpoint is not None:
         check_path(Path(checkpoint))
     given = observe(M, observed, storage)
+    if out is not None:
+        outputs.check_room(Path(out), given.blocks, as_factors=as_factors)
     m, n = given.blocks.shape
     lam = (
         1 / math.sqrt(m * given.fraction)
