@@ -99,3 +99,8 @@ def test_a_missing_extra_gives_its_install_command():
         "try: import frsvt.sklearn\nexcept ImportError as error: print(error)"
     )
     assert python(code).endswith('pip install ".[sklearn]"')
+
+
+def test_another_package_with_a_serial_blas_takes_no_cores():
+    count = "from frsvt._linalg.threads import core_count; print(core_count())"
+    assert python(f"import cvxpy; {count}") == python(count)

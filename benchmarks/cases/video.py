@@ -90,7 +90,7 @@ def write_video(path: Path, frames: Array, repeats: int) -> Path:
     """The frames forth and back, so that there is no cut."""
     with av.open(path, "w") as container:
         stream = container.add_stream("libx264", 25, {"preset": "veryfast", "crf": "18"})
-        stream.height, stream.width = frames.shape[1:3]
+        stream.codec_context.height, stream.codec_context.width = frames.shape[1:3]
         for turn in range(repeats):
             for pixels in frames[:: (-1) ** turn]:
                 layout = "gray" if pixels.ndim == 2 else "rgb24"

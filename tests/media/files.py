@@ -25,8 +25,8 @@ def write(path, frames, *, codec="libx264", layout="yuv420p", times=None, sound=
                 tracks.append(container.add_stream(name, RATE, layout="mono"))
             else:
                 video = container.add_stream(codec, 25, {"crf": "10"} if "26" in codec else {})
-        video.height, video.width = frames.shape[1:3]
-        video.pix_fmt = layout
+        video.codec_context.height, video.codec_context.width = frames.shape[1:3]
+        video.codec_context.pix_fmt = layout
         if times:
             video.time_base = video.codec_context.time_base = Fraction(1, 1000)
         for name, value in settings.items():

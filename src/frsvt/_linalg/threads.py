@@ -109,7 +109,8 @@ def core_count() -> int:
     """As many cores as BLAS may use, so that OMP_NUM_THREADS and threadpoolctl govern sweeps."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     with _SERIAL.lock:
-        return max(1, min([cores or 1, *_SERIAL.limits()]))
+        # Some packages bring a BLAS that is built for one thread, which says nothing of the user.
+        return max(1, min(cores or 1, max(_SERIAL.limits(), default=cores or 1)))
 
 
 def for_each(

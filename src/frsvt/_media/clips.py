@@ -79,9 +79,11 @@ def open_clip(path: Path, *, keep_yuv: bool = False, rate: float = 25) -> Iterat
 
 def open_container(path: Path) -> Any:
     """Open a media file for reading."""
+    # Older versions fail on a tag that is not UTF-8 unless told; newer ones lack the option.
+    options: Any = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
     try:
         # As an absolute path, a name with a colon in it is not taken for a URL.
-        return av.open(str(path.absolute()), metadata_errors="replace")
+        return av.open(str(path.absolute()), **options)
     except av.FFmpegError as error:
         raise ValueError(
             f"{path} cannot be read as a video ({error.strerror}); is the file complete?"

@@ -65,7 +65,7 @@ class VideoWriter:
         time = round(frame.time * scale)
         self._latest = time if self._latest is None else max(time, self._latest + 1)
         self._durations[self._latest] = max(round(frame.duration * scale), 1)
-        picture = to_frame(pixels, self._look, self._stream.pix_fmt)
+        picture = to_frame(pixels, self._look, self._stream.codec_context.pix_fmt)
         picture.pts, picture.time_base = self._latest, self._tick
         self._encode(picture)
         if self._sound is not None:
@@ -92,10 +92,10 @@ class VideoWriter:
         if self._suffix == ".avi":
             options["bf"] = "0"
         stream = self._container.add_stream(encoder, self._clip.rate, options)
-        stream.height, stream.width = pixels.shape[:2]
-        stream.pix_fmt, stream.thread_type = name, "AUTO"
-        stream.time_base = stream.codec_context.time_base = self._tick
         context, look = stream.codec_context, self._look
+        context.height, context.width = pixels.shape[:2]
+        context.pix_fmt, context.thread_type = name, "AUTO"
+        stream.time_base = context.time_base = self._tick
         context.colorspace, context.color_range = look.matrix, look.range
         context.color_primaries, context.color_trc = look.primaries, look.transfer
         if look.aspect:

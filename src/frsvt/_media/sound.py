@@ -61,9 +61,10 @@ class Sound:
             stream = self._target.add_stream_from_template(track)
         else:
             name = _FALLBACK.get(suffix, "aac")
-            rates = av.Codec(name, "w").audio_rates or [track.rate]
+            rate, channels = track.codec_context.rate, track.codec_context.channels
+            rates = av.Codec(name, "w").audio_rates or [rate]
             stream = self._target.add_stream(
-                name, rate=track.rate if track.rate in rates else 48000, layout=f"{track.channels}c"
+                name, rate=rate if rate in rates else 48000, layout=f"{channels}c"
             )
         stream.metadata.update(track.metadata)
         return stream, is_copied

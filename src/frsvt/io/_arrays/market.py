@@ -19,8 +19,7 @@ def read(file: BinaryIO) -> Matrix:
     content = file.read() + b"\n"
     m, n, entries, form, _, _ = scipy.io.mminfo(io.BytesIO(content))
     require_array((m, n) if form == "array" else (max(entries, m, n), 3))
-    matrix = scipy.io.mmread(io.BytesIO(content))
-    return matrix if form == "array" else scipy.sparse.coo_array(matrix)
+    return scipy.io.mmread(io.BytesIO(content), spmatrix=False)
 
 
 def write(path: Path, matrix: Array) -> None:

@@ -33,7 +33,7 @@ def read(file: BinaryIO, request: Request) -> Matrix:
                 require_array(shape)
     require_memory(total, "unpacking its variables", "name one with --var, or save a part")
     file.seek(0)
-    loaded = scipy.io.loadmat(file, variable_names=wanted)
+    loaded = scipy.io.loadmat(file, variable_names=wanted, spmatrix=False)
     entries = [
         entry for name in loaded if not name.startswith("__") for entry in _walk(name, loaded[name])
     ]
