@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import threadpoolctl
 
 import frsvt
 from frsvt._solvers.pursuit import checkpoint
@@ -58,9 +59,15 @@ def test_a_run_in_pieces_is_the_same_to_the_last_bit(tmp_path, options):
     assert list(tmp_path.iterdir()) == []
 
 
+def solve_on_one_core(**options):
+    """The last bit depends on the cores, and Dask changes OMP_NUM_THREADS for new processes."""
+    with threadpoolctl.threadpool_limits(1):
+        return frsvt.rpca(M, **OPTIONS, **options)
+
+
 def solve_until_killed(path, has_started):
     checkpoint._WORK_PER_SAVE = 0  # So that most kills fall within a save.
-    frsvt.rpca(M, checkpoint=path, callback=lambda _: has_started.set(), **OPTIONS)
+    solve_on_one_core(checkpoint=path, callback=lambda _: has_started.set())
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
@@ -77,7 +84,7 @@ def test_a_kill_at_any_moment_changes_nothing(tmp_path):
         process.join()
         kills += process.exitcode == -signal.SIGKILL
     assert kills
-    assert_same(frsvt.rpca(M, checkpoint=path, **OPTIONS), frsvt.rpca(M, **OPTIONS))
+    assert_same(solve_on_one_core(checkpoint=path), solve_on_one_core())
     assert list(tmp_path.iterdir()) == []
 
 
