@@ -200,7 +200,7 @@ def test_an_ambiguous_file_names_the_flag_that_settles_it(content, flag, option,
         ("a,b\n1,2\n4,5,6\n7,8\n", "row 3 has 3 fields where 2"),
         ('a,b\n1,2\n"3,4\n5,6\n', "row 3 opens a quote"),
         (bytes(range(256)), "neither text nor"),
-        (gzip.compress(CLEAN.encode())[:-20], "damaged"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-20], "damaged"),
     ],
 )
 def test_a_broken_file_is_explained(content, message):
