@@ -1,4 +1,4 @@
-"""The compiled forms of `kernels.advance` and `sampling.sample_product`."""
+"""The compiled forms of `kernels.advance`, `kernels.separate` and `sampling.sample_product`."""
 
 import numpy as np
 
@@ -12,38 +12,65 @@ def advance_fused(
     work: Array,
     low_rank: Array,
     clipped: Array,
-    by_row: Array,
-    by_column: Array,
+    column_residuals: Array,
+    column_outliers: Array,
     overwrite: bool,
     ratio: float,
     bound: float,
     gain: float,
     knee: float,
-) -> tuple[float, float]:
-    misfit_sum = energy = 0.0
-    curvature = 0.5 / knee if knee else 0.0
+    relaxation: float,
+) -> tuple[float, float, float, int]:
+    misfit_sum, energy, row_residual, row_outliers = 0.0, 0.0, 0.0, 0
     for row in range(work.shape[0]):
-        row_sum = 0.0
+        squares, outliers = 0.0, 0
         for column in range(work.shape[1]):
             low = np.float64(low_rank[row, column])
             multiplier = ratio * (work[row, column] - low)
             misfit = data[row, column] - low
-            is_observed = misfit == misfit
-            value = gain * (misfit + multiplier)
-            value = value if value < bound else bound
+            pull = gain * (misfit + multiplier)
+            value = pull if pull < bound else bound
             value = value if value > -bound else -bound
-            value = value if is_observed else 0.0
+            residual = (value if misfit == misfit else 0.0) - multiplier
+            value = multiplier + relaxation * residual
             if overwrite:
                 work[row, column] = low + value
             clipped[row, column] = value
-            square = (value - multiplier) ** 2
-            row_sum += square
-            by_column[column] += square
-            inside = abs(misfit) if abs(misfit) < knee else knee
-            misfit_sum += abs(misfit) - inside + curvature * inside**2 if is_observed else 0.0
+            is_outlier = abs(pull) > bound
+            squares += residual**2
+            outliers += is_outlier
+            column_residuals[column] += residual**2
+            column_outliers[column] += is_outlier
+            misfit_sum += abs(misfit) if abs(misfit) > knee else 0.0
             energy += (low + value) ** 2
-        by_row[row] = row_sum
-    return misfit_sum, energy
+        if knee:  # In a loop of its own: the one above is bound by arithmetic.
+            for column in range(work.shape[1]):
+                modulus = abs(data[row, column] - np.float64(low_rank[row, column]))
+                misfit_sum += 0.5 / knee * modulus**2 if modulus <= knee else 0.0
+                misfit_sum -= 0.5 * knee if modulus > knee else 0.0
+        row_residual, row_outliers = max(row_residual, squares), max(row_outliers, outliers)
+    return misfit_sum, energy, row_residual, row_outliers
+
+
+@jit
+def separate_fused(
+    data: Array,
+    low_rank: Array,
+    gauge: Array,
+    level: float,
+    sparse: Array,
+    by_column: Array,
+    by_row: Array,
+) -> None:
+    for row in range(data.shape[0]):
+        count = 0.0
+        for column in range(data.shape[1]):
+            misfit = data[row, column] - low_rank[row, column]
+            value = misfit if abs(gauge[row, column]) > level else 0.0
+            sparse[row, column] = value
+            by_column[column] += 1.0 if value != 0 else 0.0
+            count += 1.0 if value != 0 else 0.0
+        by_row[row] = count
 
 
 @jit

@@ -6,7 +6,11 @@ the next work matrix is
     L + C,   C = clip(gain (M - L + ratio (A - L)), bound),
 
 so neither S nor Y need be stored. `ratio` is mu over the next mu, and `bound` is lam over the next
-mu. `gain` is 1 unless there is dense noise. C is zero where M is missing.
+mu. `gain` is 1 unless there is dense noise. C is zero where M is missing, and an entry that is
+clipped is an outlier.
+
+C departs from ratio (A - L) by the residual M - L - S. Over-relaxation (Eckstein and Bertsekas)
+stretches that departure by a factor between 1 and 2, and leaves the fixed points as they are.
 """
 
 import math
@@ -17,13 +21,12 @@ import numpy as np
 from frsvt._base.types import Array, Matrix
 from frsvt._linalg.libraries import dtype_of, in_precision, namespace, to_numpy
 from frsvt._linalg.precision import single
+from frsvt._linalg.sweeps import Largest, Total
 
 #: Below this many entries a whole solve takes less time than loading the compiler does.
 COMPILE_FROM = 2**18
 #: NumPy takes this many entries at a time, so that its temporaries stay in cache.
 _IN_CACHE = 2**15
-#: A row or column is calm while its residual, in the mean square, is below this share of `bound`.
-CALM = 0.04
 
 
 class Clip(NamedTuple):
@@ -34,6 +37,7 @@ class Clip(NamedTuple):
     gain: float = 1.0
     #: Where the loss turns from a square into an absolute value. It affects only the totals.
     knee: float = 0.0
+    relaxation: float = 1.0
 
 
 class Totals(NamedTuple):
@@ -43,10 +47,12 @@ class Totals(NamedTuple):
     misfit: float
     #: |L + C|^2.
     energy: float
-    #: The squared norms of the columns of C - ratio (A - L), which is the residual M - L - S.
+    #: For each column, the squared norm of the residual and the number of outliers.
     column_residuals: Array
-    #: The number of its rows that are not `CALM`.
-    restless_rows: float
+    column_outliers: Array
+    #: The most of each in any row.
+    row_residual: Largest
+    row_outliers: Largest
 
     @property
     def residual(self) -> float:
@@ -68,18 +74,19 @@ def advance(
     if compiled and work.dtype.kind == "f":
         from frsvt._linalg.fused import advance_fused
 
-        by_row, by_column, frozen = np.empty(m), np.zeros(n), data.view()
-        frozen.flags.writeable = False  # One signature to compile, whatever the user's flags are.
-        sums = advance_fused(frozen, work, low_rank, clipped, by_row, by_column, overwrite, *clip)
-        return work, clipped, Totals(*sums, by_column, count_restless(by_row, n, clip.bound))
+        by_column = np.zeros(n), np.zeros(n, np.int32)
+        misfit, energy, *by_row = advance_fused(
+            _frozen(data), work, low_rank, clipped, *by_column, overwrite, *clip
+        )
+        return work, clipped, Totals(misfit, energy, *by_column, *map(Largest, by_row))
 
-    height, parts = max(_IN_CACHE // n, 1), []
+    height, total = max(_IN_CACHE // n, 1), Total()
     for rows in (slice(start, start + height) for start in range(0, m, height)):
         following, clipped[rows], totals = _by_formula(data[rows], work[rows], low_rank[rows], clip)
         if overwrite:
             work[rows] = following
-        parts.append(totals)
-    return work, clipped, Totals._make(map(sum, zip(*parts, strict=True)))
+        total.add(totals)
+    return work, clipped, Totals(*total.sums)
 
 
 def _by_formula(
@@ -94,15 +101,46 @@ def _by_formula(
         missing, zeros = xp.isnan(misfit), xp.zeros_like(misfit)
         loss = _huber_loss(xp.abs(xp.where(missing, zeros, misfit)), clip.knee)
         pull = xp.where(missing, zeros, pull)
-    clipped = limit_modulus(pull if clip.gain == 1 else clip.gain * pull, clip.bound)
-    work, squares = low_rank + clipped, _squared_moduli(clipped - multiplier)
+    pull = pull if clip.gain == 1 else clip.gain * pull
+    clipped = limit_modulus(pull, clip.bound)
+    residual = clipped - multiplier
+    squares, is_outlier = _squared_moduli(residual), xp.astype(clipped != pull, xp.float32)
+    if clip.relaxation != 1:
+        clipped = multiplier + clip.relaxation * residual
+    work = low_rank + clipped
     totals = Totals(
         loss,
         float(xp.sum(_squared_moduli(work))),
         to_numpy(xp.sum(squares, axis=0)),
-        count_restless(to_numpy(xp.sum(squares, axis=1)), work.shape[1], clip.bound),
+        to_numpy(xp.sum(is_outlier, axis=0)),
+        Largest(float(xp.max(xp.sum(squares, axis=1)))),
+        Largest(float(xp.max(xp.sum(is_outlier, axis=1)))),
     )
     return work, in_precision(clipped, single(dtype)), totals
+
+
+def separate(
+    data: Matrix, low_rank: Matrix, gauge: Matrix, level: float, *, compiled: bool
+) -> tuple[Matrix, Array, Array]:
+    """S, which is M - L where |gauge| is above `level`, and its non-zeros by column and by row."""
+    if compiled and isinstance(data, np.ndarray) and data.dtype.kind == "f":
+        from frsvt._linalg.fused import separate_fused
+
+        sparse, counts = np.empty_like(data), [np.zeros(size) for size in data.shape[::-1]]
+        separate_fused(_frozen(data), low_rank, gauge, level, sparse, *counts)
+        return sparse, counts[0], counts[1]
+    xp = namespace(data)
+    sparse = xp.where(xp.abs(gauge) > level, data - low_rank, 0.0)
+    is_outlier = xp.astype(sparse != 0, xp.int8)
+    by_column, by_row = (to_numpy(xp.sum(is_outlier, axis=k, dtype=xp.int32)) for k in (0, 1))
+    return sparse, by_column, by_row
+
+
+def _frozen(data: Array) -> Array:
+    """A read-only view: one signature to compile, whatever the user's flags are."""
+    view = data.view()
+    view.flags.writeable = False
+    return view
 
 
 def _squared_moduli(values: Matrix) -> Matrix:
@@ -116,11 +154,6 @@ def _huber_loss(moduli: Matrix, knee: float) -> float:
         return float(xp.sum(moduli))
     inside = limit_modulus(moduli, knee)
     return float(xp.sum(moduli - inside)) + float(xp.sum(inside * inside)) / (2 * knee)
-
-
-def count_restless(squared_norms: Array, length: int, bound: float) -> float:
-    """How many of these rows or columns of the residual, of `length` entries, are not `CALM`."""
-    return float(np.count_nonzero(squared_norms > length * (CALM * bound) ** 2))
 
 
 def limit_modulus(values: Matrix, bound: float) -> Matrix:

@@ -89,11 +89,18 @@ def beside(small: Array, rows: Matrix) -> Matrix:
 def times(rows: Matrix, small: Array) -> Matrix:
     """The product of a block of rows and a small factor, where the block lives."""
     if len(pieces := strips(rows, small.shape[1])) == 1:
-        return rows @ beside(small, rows)
+        return dot(rows, beside(small, rows))
     product = np.empty((len(rows), small.shape[1]), np.result_type(rows, small))
     for piece in pieces:
-        np.matmul(rows[piece], small, out=product[piece])
+        np.dot(rows[piece], small, out=product[piece])
     return product
+
+
+def dot(left: Matrix, right: Matrix) -> Matrix:
+    """`left @ right`. NumPy's operator holds the GIL if the result has 500 entries or fewer."""
+    if type(left) is type(right) is np.ndarray and len(left) * right.shape[1] <= 500:
+        return np.dot(left, right)
+    return left @ right
 
 
 def strips(rows: Matrix, width: int) -> list[slice]:

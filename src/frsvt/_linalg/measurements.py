@@ -9,7 +9,7 @@ import numpy as np
 
 from frsvt._base.types import Array, Matrix
 from frsvt._linalg.dense import adjoint
-from frsvt._linalg.libraries import dtype_of, has_double, in_precision, strips, times, to_numpy
+from frsvt._linalg.libraries import dot, dtype_of, has_double, in_precision, strips, times, to_numpy
 from frsvt._linalg.precision import EPS_DOUBLE, double, epsilon
 from frsvt._linalg.sketches import Sketch
 from frsvt._linalg.sweeps import Block, Mergeable, ReadOnly, Sums
@@ -19,7 +19,7 @@ def gram_of(rows: Matrix) -> Matrix:
     """X'X in double precision: squaring would leave single precision three digits."""
     rows = rows if has_double(rows) else to_numpy(rows)
     rows = in_precision(rows, double(dtype_of(rows)))
-    return adjoint(rows) @ rows
+    return dot(adjoint(rows), rows)
 
 
 class Projection:

@@ -56,6 +56,16 @@ class Mergeable:
         raise NotImplementedError
 
 
+@dataclass(frozen=True)
+class Largest(Mergeable):
+    """A maximum over all blocks."""
+
+    value: float
+
+    def merge(self, other: "Largest") -> "Largest":
+        return Largest(max(self.value, other.value))
+
+
 class RowBlocks(Protocol):
     """A way to run sweeps."""
 

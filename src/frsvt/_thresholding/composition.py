@@ -33,7 +33,7 @@ class Composition:
     def of(cls, thresholded: Thresholded, m: int, dtype: np.dtype[Any]) -> "Composition":
         """The large product runs in the precision `dtype`."""
         left, vectors = thresholded.left.scaled(thresholded.values), thresholded.right
-        right = np.ascontiguousarray(adjoint(vectors), dtype)
+        right = adjoint(vectors.astype(dtype))
         if left.from_image:
             return cls(left, right, vectors)
         mix = left.mix.astype(dtype)

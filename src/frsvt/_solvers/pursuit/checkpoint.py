@@ -22,7 +22,8 @@ from frsvt._linalg.backends.scratch import require_disk, scratch_array
 from frsvt._linalg.measurements import Gram, Measured, Projection
 from frsvt._solvers.iteration import Iteration, Monitor
 from frsvt._solvers.pursuit.loop import Pursuit, State
-from frsvt._solvers.pursuit.schedules import Schedule, Trend
+from frsvt._solvers.pursuit.schedules import Schedule
+from frsvt._solvers.pursuit.trend import Trend
 from frsvt._thresholding.router import Previous
 
 FORMAT, VERSION = "frsvt rpca checkpoint", 1
@@ -151,8 +152,7 @@ class Checkpoint:
     def _restore(self, record: dict[str, Any], archive: zipfile.ZipFile) -> None:
         pursuit, blocks, names = self._pursuit, self._blocks, archive.namelist()
         _read(archive, "work", into=blocks.arrays["matrix"])
-        residual, contractions, is_calm = record["state"]["trend"]
-        trend = Trend(residual, tuple(contractions), is_calm)
+        trend = Trend(**record["state"]["trend"])
         pursuit.state = State(**record["state"] | {"trend": trend})
         weights = _read(archive, "weights") if "weights.npy" in names else None
         pursuit.problem = replace(pursuit.problem, noise=record["noise"], weights=weights)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from frsvt._base.types import Array
-from frsvt._linalg.kernels import COMPILE_FROM, Clip, Totals, count_restless
+from frsvt._linalg.kernels import COMPILE_FROM, Clip, Totals
 from frsvt._linalg.lanczos import norm_bounds
 from frsvt._linalg.measurements import Measured
 from frsvt._linalg.operand import Operand
@@ -24,7 +24,8 @@ from frsvt._solvers.iteration import Monitor
 from frsvt._solvers.pursuit import steps
 from frsvt._solvers.pursuit.inputs import Observations
 from frsvt._solvers.pursuit.problem import Problem
-from frsvt._solvers.pursuit.schedules import Schedule, Trend
+from frsvt._solvers.pursuit.schedules import Schedule
+from frsvt._solvers.pursuit.trend import Trend
 from frsvt._thresholding.composition import Composition
 from frsvt._thresholding.outcome import Accuracy, Thresholded
 from frsvt._thresholding.router import Router
@@ -52,9 +53,8 @@ class State:
     norm: float = 0.0
     data_norm: float = 0.0
     variation: float = 0.0
-    #: |M - L - S|_F and the rank of L.
+    #: |M - L - S|_F.
     residual: float = 0.0
-    rank: int = 0
     trend: Trend = field(default_factory=Trend)
 
 
@@ -83,7 +83,7 @@ class Pursuit:
         tau = (norm or 1.0) * 2**-halvings / 1.25
         self.state = State(tau, norm, norm, math.sqrt(max(norm**2 - largest**2, 0)), residual=tau)
         first = steps.Update(nothing, Clip(0.0, self.problem.lam * tau), self._compiled)
-        self._advance(first, tau, self._accuracy(last=False))
+        self._advance(first, tau)
 
     def run(
         self, schedule: Schedule, monitor: Monitor, between: Callable[[], None] | None = None
@@ -105,6 +105,8 @@ class Pursuit:
             next_tau = max(
                 schedule.next_threshold(self.state.tau, trend),
                 epsilon(self.blocks.dtype) * self.state.norm,
+                # S is read off the last clip, where a fast fall would leave false outliers.
+                self.state.tau / schedule.growth if may_end else 0.0,
             )
             update = self._update(thresholded, next_tau, precise=may_end)
 
@@ -120,22 +122,20 @@ class Pursuit:
                         monitor.record(residual, objective * unit, *summary, schedule.unmet)
                     return Ending(thresholded, update, objective, monitor.tol * scale)
 
-            totals = self._advance(update, next_tau, self._accuracy(last=False))
-            trend = self.state.trend = self._follow(trend, totals, thresholded.rank, scale)
+            totals = self._advance(update.relaxed(schedule.relaxation), next_tau)
+            trend = self.state.trend = self._follow(totals, thresholded.rank, scale)
             objective = self.problem.objective(values, totals)
             monitor.record(trend.residual, objective * unit, *summary, unmet="not tried out")
             if between is not None:
                 between()
 
-    def _follow(self, trend: Trend, totals: Totals, rank: int, scale: float) -> Trend:
-        m, residual = self.blocks.shape[0], totals.residual
-        contraction = residual / self.state.residual if residual < self.state.residual else 1.0
-        restless = totals.restless_rows + count_restless(
-            totals.column_residuals, m, self.problem.lam * self.state.tau
+    def _follow(self, totals: Totals, rank: int, scale: float) -> Trend:
+        state, residual = self.state, totals.residual
+        contraction = residual / state.residual if residual < state.residual else 1.0
+        state.residual = residual
+        return state.trend.after(
+            self.problem, totals, rank=rank, tau=state.tau, scale=scale, contraction=contraction
         )
-        is_calm = 0 < rank == self.state.rank and not restless
-        self.state.residual, self.state.rank = residual, rank
-        return Trend(residual / scale, (contraction, trend.contractions[0]), is_calm)
 
     def operand(self) -> Operand:
         """The work matrix."""
@@ -160,9 +160,9 @@ class Pursuit:
         compose = Composition.of(thresholded, self.blocks.shape[0], dtype)
         return steps.Update(compose, clip, self._compiled)
 
-    def _advance(self, update: steps.Update, next_tau: float, accuracy: Accuracy) -> Totals:
+    def _advance(self, update: steps.Update, next_tau: float) -> Totals:
         shrinkage = self.problem.shrinkage(next_tau)
-        planned = self.router.plan(self.operand(), shrinkage, accuracy)
+        planned = self.router.plan(self.operand(), shrinkage, self._accuracy(last=False))
         totals, self.measured = steps.advance(self.blocks, update, planned)
         self.state.tau, self.state.norm = next_tau, math.sqrt(totals.energy)
         return totals

@@ -12,7 +12,8 @@ from frsvt._linalg.precision import epsilon
 from frsvt._linalg.sweeps import Block, ReadOnly, RowBlocks, Sums
 from frsvt._solvers.pursuit.loop import Ending
 from frsvt._solvers.pursuit.problem import Problem
-from frsvt._solvers.pursuit.schedules import Schedule, Trend
+from frsvt._solvers.pursuit.schedules import HELD_RELAXATION, Schedule
+from frsvt._solvers.pursuit.trend import Trend
 from frsvt._thresholding.composition import Composition
 from frsvt._thresholding.outcome import Thresholded
 
@@ -110,6 +111,7 @@ class NoiseSchedule(Schedule):
 
     def __init__(self, growth: float, *, estimates: bool) -> None:
         super().__init__(growth)
+        self.relaxation = HELD_RELAXATION
         self._estimates_left = self._MAX_ESTIMATES if estimates else 0
         self._recent: list[float] = []
         self._floor = 0.0

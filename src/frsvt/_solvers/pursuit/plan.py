@@ -11,7 +11,8 @@ from frsvt._solvers.pursuit.checkpoint import Checkpoint
 from frsvt._solvers.pursuit.loop import Ending, Pursuit
 from frsvt._solvers.pursuit.noise import NoiseSchedule
 from frsvt._solvers.pursuit.problem import Problem
-from frsvt._solvers.pursuit.schedules import AdaptiveSchedule, GapSchedule, Schedule, Trend
+from frsvt._solvers.pursuit.schedules import AdaptiveSchedule, GapSchedule, Schedule
+from frsvt._solvers.pursuit.trend import Trend
 
 #: Up to this many entries, a fast fall of tau does most harm, and a slow one costs little.
 _SMALL = 5000
@@ -77,5 +78,5 @@ class Plan:
             growth = min(growth, 1.1)
         if self.gap_tol is not None:
             return GapSchedule(growth, self.gap_tol)
-        adapts = self.growth is None and problem.is_plain and problem.fraction == 1
+        adapts = self.growth is None and problem.is_plain
         return AdaptiveSchedule(growth) if adapts else Schedule(growth)

@@ -1,28 +1,17 @@
 """How the threshold tau = 1/mu falls from one iteration to the next."""
 
 import math
-from typing import NamedTuple
 
 from frsvt._linalg.sweeps import RowBlocks
 from frsvt._solvers.pursuit.problem import Problem
 from frsvt._solvers.pursuit.steps import Dual
+from frsvt._solvers.pursuit.trend import Trend
 from frsvt._thresholding.outcome import Thresholded
 
-
-class Trend(NamedTuple):
-    """Where the latest iteration left a solve."""
-
-    #: The relative residual, and its ratios to the one before in the last two iterations.
-    residual: float = 1.0
-    contractions: tuple[float, float] = (1.0, 1.0)
-    #: Whether the rank stood still, and no row or column was close to gaining false outliers.
-    is_calm: bool = False
-
-    @property
-    def next_residual(self) -> float:
-        """A forecast, the more cautious the less the two contractions agree."""
-        best, worst = sorted(self.contractions)
-        return self.residual * worst * math.sqrt(worst / best) if best else 0.0
+#: Towards 2, the errors that a plain step would remove at once no longer shrink.
+_MOST_RELAXATION = 1.7
+#: For a schedule that holds tau. Any factor below 2 converges there, if the problem is convex.
+HELD_RELAXATION = 1.5
 
 
 class Schedule:
@@ -34,6 +23,8 @@ class Schedule:
 
     def __init__(self, growth: float) -> None:
         self.growth = growth
+        #: The over-relaxation of the step to the threshold that was handed out last.
+        self.relaxation = 1.0
         #: A condition for stopping that does not hold yet, in words.
         self.unmet: str | None = None
         #: Whether this iteration should measure its multiplier.
@@ -54,17 +45,42 @@ class Schedule:
 
 
 class AdaptiveSchedule(Schedule):
-    """A steady fall that speeds up while the iterates are well ahead of it.
+    """An over-relaxed iteration, whose tau falls as fast as the iterates can follow.
 
-    While the residual falls faster than tau, the multiplier is converging, and the iteration only
-    waits for lam * tau to uncover the smaller outliers. Then tau may fall as fast as the
-    residual did. One slow row would be overtaken and frozen, so every row and column must be calm.
+    It departs from the steady fall in three cases:
+
+    - The split stands still and every row and column is well inside the clip. The iteration then
+      only waits for lam * tau to uncover the smaller outliers, and tau falls faster.
+    - The split stands still but for a line that is crowded with outliers. That line has been
+      overtaken: it moves by about lam * tau in a step, and would freeze. So tau waits for it.
+    - No exact split is left to find. What the objective can still gain shrinks with tau, and so
+      does the harm of a faster fall.
     """
 
+    #: The residual of a line, relative to the clip, that a fast fall may lead to.
+    _CALM = 0.04
+    #: A line may be corrupt as a whole, so there is a limit to the wait.
+    _PATIENCE = 30
+    _FASTEST_FALL = 1 / 6
+
+    def __init__(self, growth: float) -> None:
+        super().__init__(growth)
+        self._waited = 0
+        self._hurried = 0
+
     def next_threshold(self, tau: float, trend: Trend) -> float:
-        if trend.is_calm:
-            return tau * min(max(trend.contractions[0], 0.25), 1 / self.growth)
-        return tau / self.growth
+        # Errors shrink by factors from 0 to the overlap, and this factor centres them on 0.
+        self.relaxation = min(2 / (2 - trend.overlap), _MOST_RELAXATION) if trend.rank else 1.0
+        fall = 1 / self.growth
+        if not trend.is_determined:
+            self._hurried += 1
+            fall **= 1 + self._hurried * (1 - fall)
+        elif trend.is_steady and trend.is_crowded and self._waited < self._PATIENCE:
+            self._waited += 1
+            self.relaxation, fall = _MOST_RELAXATION, 1.0
+        elif trend.is_steady:
+            fall = min(fall, trend.line_residual * trend.contraction / self._CALM)
+        return tau * max(fall, self._FASTEST_FALL)
 
 
 class GapSchedule(Schedule):
@@ -80,6 +96,7 @@ class GapSchedule(Schedule):
 
     def __init__(self, growth: float, gap_tol: float, known_objective: float = math.inf) -> None:
         super().__init__(growth)
+        self.relaxation = HELD_RELAXATION
         self.gap_tol = gap_tol
         self.unmet = "the duality gap is not known yet"
         self._known_objective = known_objective

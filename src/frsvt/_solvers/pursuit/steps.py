@@ -1,7 +1,7 @@
 """The sweeps of robust PCA. Each is local to a block of rows, and L exists only block by block."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ from frsvt._base.types import Array, Matrix
 from frsvt._linalg import kernels
 from frsvt._linalg.dense import adjoint, eigenvalues
 from frsvt._linalg.kernels import Clip, Totals
-from frsvt._linalg.libraries import dtype_of, in_precision, is_foreign, namespace, times, to_numpy
+from frsvt._linalg.libraries import dot, dtype_of, in_precision, is_foreign, namespace, times
 from frsvt._linalg.measurements import Gram, LeftFactor, Measured, Projection, gram_of
 from frsvt._linalg.precision import EPS_DOUBLE, EPS_SINGLE, double, single
 from frsvt._linalg.products import product
@@ -29,6 +29,10 @@ class Update:
     compose: Composition
     clip: Clip
     compiled: bool
+
+    def relaxed(self, relaxation: float) -> "Update":
+        """The same with a longer step. Its C no longer tells the outliers or the multiplier."""
+        return replace(self, clip=self.clip._replace(relaxation=relaxation))
 
     def apply(self, block: Block, *, keep: bool = True) -> tuple[Matrix, Matrix, Matrix, Totals]:
         """The block's left factor, L, C and totals. With `keep`, its work matrix advances."""
@@ -67,7 +71,7 @@ class _AdvanceAndProject:
         block.image = namespace(left).concat([image[:, :rank] + left, image[:, rank:]], axis=1)
         image = adjoint(block.image)
         coimage = in_precision(image, self.basis.dtype) @ clipped
-        return (*totals, gram_of(block.image), coimage, image @ left)
+        return (*totals, gram_of(block.image), coimage, dot(image, left))
 
 
 def advance(
@@ -96,7 +100,8 @@ def _advance_and_project(
     *sums, gram, coimage, cross = blocks.sweep(step)
     totals = Totals(*sums)
     norm = math.sqrt(totals.energy)
-    clipped_norm = min(update.clip.bound * math.sqrt(math.prod(blocks.shape)), 2 * norm)
+    largest = update.clip.bound * update.clip.relaxation
+    clipped_norm = min(largest * math.sqrt(math.prod(blocks.shape)), 2 * norm)
     rounding = EPS_SINGLE * clipped_norm + EPS_DOUBLE * norm
     coimage += product(cross, adjoint(vectors))
     return totals, Measured(projection, (gram, coimage), rounding)
@@ -181,17 +186,16 @@ class Finish:
 
     def _parts(self, block: Block) -> tuple[Matrix, Matrix, Outliers]:
         _, low_rank, clipped, _ = self.update.apply(block, keep=False)
-        xp, low_rank = namespace(low_rank), in_precision(low_rank, dtype_of(block.data))
-        # On its support S takes the whole misfit, so that L + S = M holds there to the last bit.
-        misfit = block.data - low_rank
+        low_rank = in_precision(low_rank, dtype_of(block.data))
         if self.cutoff is None:
-            is_outlier = xp.abs(clipped) >= self.update.clip.bound * (1 - 4 * EPS_SINGLE)
+            gauge, level = clipped, self.update.clip.bound * (1 - 4 * EPS_SINGLE)
         else:
-            is_outlier = xp.abs(misfit) > self.cutoff
-        sparse = xp.where(is_outlier, misfit, 0.0)
+            gauge, level = block.data - low_rank, self.cutoff
+        # On its support S takes the whole misfit, so that L + S = M holds there to the last bit.
+        sparse, by_column, by_row = kernels.separate(
+            block.data, low_rank, gauge, level, compiled=self.update.compiled
+        )
         if self.unit != 1:
             low_rank, sparse = low_rank * self.unit, sparse * self.unit
-        is_outlier = xp.astype(sparse != 0, xp.int8)
-        by_column, by_row = (to_numpy(xp.sum(is_outlier, axis=k, dtype=xp.int32)) for k in (0, 1))
         crowded_rows = int(np.count_nonzero(by_row > CROWDED * len(by_column)))
         return low_rank, sparse, Outliers(by_column, crowded_rows)
