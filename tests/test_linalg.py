@@ -77,13 +77,11 @@ def test_the_fused_kernel_is_the_formula(clip):
         np.testing.assert_allclose(fused, plain, rtol=1e-6, atol=1e-14)
 
 
-@pytest.mark.parametrize("compiled", [False, True])
-def test_separating_keeps_the_misfit_where_the_gauge_is_high(compiled):
+@pytest.mark.parametrize("out", [None, np.empty((2, 3))])
+def test_separating_keeps_the_misfit_where_the_gauge_is_high(out):
     data = np.array([[5.0, 1, np.nan], [2, -7, 3]])
     gauge = np.array([[1, 0.5, 0], [-1, -1, 1]], np.float32)
-    sparse, by_column, by_row = kernels.separate(
-        data, np.full((2, 3), 2.0), gauge, 0.9, compiled=compiled
-    )
+    sparse, by_column, by_row = kernels.separate(data, np.full((2, 3), 2.0), gauge, 0.9, out)
     assert sparse.tolist() == [[3, 0, 0], [0, -9, 1]]
     assert (by_column.tolist(), by_row.tolist()) == ([1, 1, 1], [1, 2])
 

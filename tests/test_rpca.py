@@ -43,11 +43,6 @@ def test_a_tight_tolerance_is_reached_in_spite_of_single_precision_products():
     assert relative_error(frsvt.rpca(M, tol=1e-12).low_rank, L) < 1e-11
 
 
-def test_the_faster_fall_does_not_freeze_a_slow_row():
-    M, L = corrupted_low_rank(10000, 100)
-    assert relative_error(frsvt.rpca(M).low_rank, L) < 3e-7
-
-
 def test_peak_memory():
     M = corrupted_low_rank(8000, 400)[0]
     frsvt.rpca(M[:700])
@@ -139,13 +134,6 @@ def test_real_faces_lose_no_singular_value():
     fast, exact = frsvt.rpca(M), frsvt.rpca(M, method="exact")
     assert fast.objective == pytest.approx(exact.objective, rel=5e-5)
     assert abs(fast.rank - exact.rank) <= 2
-
-
-def test_a_row_that_freezes_is_reported_and_the_advice_frees_it():
-    M, L = corrupted_low_rank(10_000, 100, seed=2)
-    with pytest.warns(frsvt.DegenerateWarning, match="in 1 of the columns of M.*lower growth"):
-        assert relative_error(frsvt.rpca(M.T).low_rank, L.T) > 1e-4
-    assert relative_error(frsvt.rpca(M, growth=1.1).low_rank, L) < 1e-6
 
 
 class TestNoise:

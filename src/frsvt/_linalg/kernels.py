@@ -120,15 +120,18 @@ def _by_formula(
 
 
 def separate(
-    data: Matrix, low_rank: Matrix, gauge: Matrix, level: float, *, compiled: bool
+    data: Matrix, low_rank: Matrix, gauge: Matrix, level: float, out: Array | None = None
 ) -> tuple[Matrix, Array, Array]:
-    """S, which is M - L where |gauge| is above `level`, and its non-zeros by column and by row."""
-    if compiled and isinstance(data, np.ndarray) and data.dtype.kind == "f":
+    """S, which is M - L where |gauge| is above `level`, and its non-zeros by column and by row.
+
+    A real `out` asks for the fused loop, which leaves S there.
+    """
+    if out is not None:
         from frsvt._linalg.fused import separate_fused
 
-        sparse, counts = np.empty_like(data), [np.zeros(size) for size in data.shape[::-1]]
-        separate_fused(_frozen(data), low_rank, gauge, level, sparse, *counts)
-        return sparse, counts[0], counts[1]
+        by_column, by_row = np.zeros(out.shape[1]), np.zeros(len(out))
+        separate_fused(_frozen(data), low_rank, gauge, level, out, by_column, by_row)
+        return out, by_column, by_row
     xp = namespace(data)
     sparse = xp.where(xp.abs(gauge) > level, data - low_rank, 0.0)
     is_outlier = xp.astype(sparse != 0, xp.int8)

@@ -97,8 +97,14 @@ def times(rows: Matrix, small: Array) -> Matrix:
 
 
 def dot(left: Matrix, right: Matrix) -> Matrix:
-    """`left @ right`. NumPy's operator holds the GIL if the result has 500 entries or fewer."""
-    if type(left) is type(right) is np.ndarray and len(left) * right.shape[1] <= 500:
+    """`left @ right`, without the two slow cases of NumPy's operator.
+
+    It does not call BLAS for an inner dimension of 0 or 1, and it holds the GIL if the result has
+    500 entries or fewer. `np.dot` does neither, but takes a pass to clear its result.
+    """
+    if type(left) is type(right) is np.ndarray and (
+        len(right) <= 1 or len(left) * right.shape[1] <= 500
+    ):
         return np.dot(left, right)
     return left @ right
 

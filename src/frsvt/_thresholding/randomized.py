@@ -195,6 +195,13 @@ class RandomizedRoute:
         # A solver's step may lose a value that has only just crossed: the next one picks it up.
         slack = 0.0 if self.accuracy.certain else 0.05
         n, step_cost = len(kept), costs.check_step(self.operand)
+
+        def is_too_dear(step: int) -> bool:
+            steps_left = min(steps_to_separate(estimate / target, n) - step, _PATIENCE)
+            return step >= _MAX_CHECK_STEPS or max(steps_left, 1) * step_cost > self.budget
+
+        if self.accuracy.certain and target and is_too_dear(0):
+            return NormBounds(estimate, math.inf)
         for step, bounds in enumerate(norm_bounds(normal_product, n, kept.dtype, self.rng), 1):
             self.budget -= step_cost
             estimate = max(estimate, bounds.lower)
@@ -202,8 +209,7 @@ class RandomizedRoute:
                 break
             if step >= _UNCERTAIN_CHECK_STEPS and not self.accuracy.certain:
                 return NormBounds(estimate, min(estimate, target))
-            steps_left = min(steps_to_separate(estimate / target, n) - step, _PATIENCE)
-            if step >= _MAX_CHECK_STEPS or max(steps_left, 1) * step_cost > self.budget:
+            if is_too_dear(step):
                 break
         return NormBounds(estimate, bounds.upper)
 

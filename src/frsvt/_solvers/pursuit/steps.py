@@ -171,7 +171,7 @@ class Finish:
         else:
             # Memory is at its peak now, with both outputs in place: keep the temporaries small.
             m, n = block.matrix.shape
-            rows = max(min(m // 8, 2**17 // n), 32)
+            rows = max(min(m // 4, 2**17 // n), 32)
             counts = [self._fill(block[start : start + rows]) for start in range(0, m, rows)]
             outliers = Outliers._make(map(sum, zip(*counts, strict=True)))
         if image is not None:
@@ -179,12 +179,15 @@ class Finish:
         return outliers
 
     def _fill(self, block: Block) -> Outliers:
-        low_rank, block.sparse[...], outliers = self._parts(block)
+        is_fused = self.update.compiled and block.sparse.dtype.kind == "f"
+        low_rank, sparse, outliers = self._parts(block, block.sparse if is_fused else None)
+        if sparse is not block.sparse:
+            block.sparse[...] = sparse
         if self.left is None:
             block.low_rank[...] = low_rank
         return outliers
 
-    def _parts(self, block: Block) -> tuple[Matrix, Matrix, Outliers]:
+    def _parts(self, block: Block, out: Array | None = None) -> tuple[Matrix, Matrix, Outliers]:
         _, low_rank, clipped, _ = self.update.apply(block, keep=False)
         low_rank = in_precision(low_rank, dtype_of(block.data))
         if self.cutoff is None:
@@ -192,9 +195,7 @@ class Finish:
         else:
             gauge, level = block.data - low_rank, self.cutoff
         # On its support S takes the whole misfit, so that L + S = M holds there to the last bit.
-        sparse, by_column, by_row = kernels.separate(
-            block.data, low_rank, gauge, level, compiled=self.update.compiled
-        )
+        sparse, by_column, by_row = kernels.separate(block.data, low_rank, gauge, level, out)
         if self.unit != 1:
             low_rank, sparse = low_rank * self.unit, sparse * self.unit
         crowded_rows = int(np.count_nonzero(by_row > CROWDED * len(by_column)))
