@@ -78,6 +78,21 @@ def test_a_run_that_stopped_short_resumes_and_replaces_its_result(cli):
     assert sorted(os.listdir()) == ["in.npy", "parts", "parts.png"]
 
 
+def test_the_checkpoint_and_the_old_result_outlast_a_failure_to_save(cli, monkeypatch):
+    def refuse_outputs(descriptor, *_):
+        if os.fstat(descriptor).st_nlink:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    np.save("in.npy", M)
+    command = ["rpca", "in.npy", "--checkpoint", "run.npz", "-o", "parts", "--force"]
+    assert cli(*command, "--max-iter", 5)[0] == 3
+    before = load("parts")
+    monkeypatch.setattr(os, "posix_fallocate", refuse_outputs, raising=False)
+    assert cli(*command)[0] == 1
+    np.testing.assert_equal(load("parts"), before)
+    assert sorted(os.listdir()) == ["in.npy", "parts", "run.npz"]
+
+
 @pytest.mark.parametrize("where", ["memory", "scheduler"])
 def test_svt_and_rpca_elsewhere(cli, request, where):
     np.save("in.npy", M)
@@ -103,6 +118,9 @@ def test_svt_and_rpca_elsewhere(cli, request, where):
         ("in.npy --memory 1GB --outliers list.csv", "--outliers is not for"),
         ("in.npy --memory 1GB --skip-rows 1", "--skip-rows is not for"),
         ("in.npy --memory 1GB --scheduler 127.0.0.1:1", "--memory is not for"),
+        ("in.npy --scratch . --scheduler 127.0.0.1:1", "--scratch is not for"),
+        ("in.npy --memory 1GB --no-header", "--no-header is not for"),
+        ("in.npy --memory 1GB --wide", "--wide is not for"),
         ("in.npy --factors", "go with --memory"),
     ],
 )

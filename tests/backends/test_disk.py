@@ -46,8 +46,24 @@ def test_the_parts_are_left_as_npy_files(tmp_path, turn, as_factors):
     assert relative_error(low_rank, turn(L[:, :2000])) < 1e-5
     np.testing.assert_array_equal(files["sparse"], result.sparse)
     assert list(tmp_path.iterdir()) == [out]
-    with pytest.raises(FileExistsError, match="choose another out"):
+    with pytest.raises(FileExistsError, match="pass force=True"):
         frsvt.rpca(M, out=out)
+
+
+def test_force_replaces_all_of_a_result_and_nothing_else(tmp_path):
+    frsvt.rpca(M[:, :300], out=tmp_path, as_factors=True)
+    (tmp_path / "notes.txt").write_text("mine")
+    frsvt.rpca(M[:, :500], out=tmp_path, force=True)
+    assert sorted(os.listdir(tmp_path)) == ["low_rank.npy", "notes.txt", "sparse.npy"]
+    assert relative_error(np.load(tmp_path / "low_rank.npy"), L[:, :500]) < 1e-5
+
+
+def test_force_does_not_replace_the_input(tmp_path):
+    path = tmp_path / "low_rank.npy"
+    np.save(path, M[:, :300])
+    with pytest.raises(ValueError, match="input"):
+        frsvt.rpca(np.load(path, mmap_mode="r"), out=tmp_path, force=True)
+    np.testing.assert_array_equal(np.load(path), M[:, :300])
 
 
 @pytest.mark.parametrize("files_that_fit", [0, 2, 10**6])

@@ -9,7 +9,7 @@ from frsvt._base.alerts import DegenerateWarning, list_some, warn
 from frsvt._base.checks import is_sparse
 from frsvt._base.types import Array, Matrix
 
-#: Indices of "rows" and of "columns".
+#: Indices, by what they count: "rows", "columns" or the slices of a tensor.
 Lines: TypeAlias = dict[str, list[int]]
 _DESCRIBED = 3
 

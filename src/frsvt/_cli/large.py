@@ -10,14 +10,14 @@ import numpy as np
 import typer
 
 from frsvt._base.extras import needs_extra
-from frsvt._base.files import check_output, staged
+from frsvt._base.files import check_output
 from frsvt._base.types import Matrix
 from frsvt._cli.reading import Reader
 from frsvt._cli.summary import Summary
 from frsvt._linalg.backends.placement import DEFAULT_BUDGET
 from frsvt._linalg.backends.scratch import new_npy
 from frsvt._linalg.libraries import is_dask
-from frsvt._solvers.pursuit.outputs import RESULT_FILES
+from frsvt._solvers.pursuit.outputs import RESULT_FILES, staged_result
 from frsvt.io._formats import SUFFIXES
 from frsvt.io._request import Request
 from frsvt.io._stored import StoredMatrix
@@ -35,7 +35,8 @@ Scheduler = Annotated[
 ]
 
 _CONNECT_SECONDS = 10
-_CHUNK_BYTES = 2**26
+_CHUNK_ENTRIES = 2**23
+_NEGATIVE_FLAGS = {"header": "no-header", "long": "wide"}
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,8 @@ class Large:
     def check(self, output: Path | None, force: bool, unusable: Mapping[str, Any]) -> None:
         """Refuse an output that is no folder or is in use, and options that have no effect."""
         if self.scheduler:
-            unusable = {**unusable, "memory": self.memory, "checkpoint": self.checkpoint}
+            in_files = ("memory", "scratch", "checkpoint")
+            unusable = {**unusable, **{name: getattr(self, name) for name in in_files}}
         for name, value in unusable.items():
             if value:
                 mode = "on a cluster" if self.scheduler else "in files"
@@ -82,7 +84,8 @@ class Large:
         """The matrix, and a summary that describes it."""
         given = dict(read.keywords)
         request = Request(var=given.pop("var", None), missing=tuple(given.pop("missing", 0) or ()))
-        self.check(None, False, given)
+        negated = {flag: given.get(name) is False for name, flag in _NEGATIVE_FLAGS.items()}
+        self.check(None, False, given | negated)
         stored = StoredMatrix(self.source, request)
         summary = Summary(self.source, None, stored.shape)
         if len(stored.stored_shape) > 2:
@@ -99,7 +102,7 @@ class Large:
             if not (threads := sum(client.nthreads().values())):
                 raise ValueError(f"the cluster at {self.scheduler} has no workers")
             long, short = max(stored.shape), min(stored.shape)
-            lines = max(min(_CHUNK_BYTES // (8 * short), -(-long // threads)), 1)
+            lines = max(min(_CHUNK_ENTRIES // short, -(-long // threads)), 1)
             chunks = (lines, -1) if stored.shape[0] == long else (-1, lines)
             meta = np.empty((0, 0), stored.dtype)
             yield dask.array.from_array(stored, chunks, name=False, meta=meta), summary
@@ -107,8 +110,7 @@ class Large:
 
 def save_arrays(folder: Path, arrays: Mapping[str, Matrix]) -> None:
     """Write .npy files, with no more than a chunk of a Dask array in memory at a time."""
-    with staged(folder) as draft:
-        draft.mkdir()
+    with staged_result(folder) as draft:
         for name, array in arrays.items():
             path = draft / f"{name}.npy"
             if not is_dask(array) or array.ndim == 1 or array.size == 0:
@@ -121,6 +123,3 @@ def save_arrays(folder: Path, arrays: Mapping[str, Matrix]) -> None:
                 target[start : start + height] = tall[start : start + height].compute()
                 start += height
             del target
-    for name in RESULT_FILES:  # What is left of a result that was replaced would not match.
-        if Path(name).stem not in arrays:
-            (folder / name).unlink(missing_ok=True)

@@ -16,7 +16,6 @@ from frsvt._cli.outputs import check_listing, check_outputs, save_parts, target_
 from frsvt._cli.reading import Reader, dense_matrix, reads_input
 from frsvt._cli.scaling import Scaling
 from frsvt._cli.summary import Summary
-from frsvt._solvers.pursuit.outputs import RESULT_FILES
 from frsvt.io._formats import Kind
 from frsvt.io._writer import Target
 
@@ -159,14 +158,12 @@ def _split_large(
     output: Path | None,
     plot: Path | None,
 ) -> Summary:
-    # A new result is written in place. One that replaces another waits until it is whole.
-    is_new = output is not None and not any((output / name).exists() for name in RESULT_FILES)
-    out = output if is_new and not elsewhere.scheduler else None
+    out = None if elsewhere.scheduler else output
+    # Whether a result may be replaced was checked first.
+    in_files: dict[str, Any] = {"out": out, "force": True, "checkpoint": elsewhere.checkpoint}
     with elsewhere.opened(read) as (matrix, summary):
         with summary.solving():
-            result = frsvt.rpca(
-                matrix, out=out, checkpoint=elsewhere.checkpoint, **elsewhere.storage, **solver
-            )
+            result = frsvt.rpca(matrix, **in_files, **elsewhere.storage, **solver)
         _report(summary, result, has_gap=solver["gap_tol"] is not None)
         arrays = {"low_rank": result.low_rank}
         if solver["as_factors"]:

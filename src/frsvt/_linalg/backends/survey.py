@@ -75,7 +75,10 @@ class _Inspection(ReadOnly):
 
 
 def _links(is_known: Matrix) -> Array:
-    """Spread from one column through the rows that it has, until no new column turns up."""
+    """Spread from one column through the rows that it has, until no new column turns up.
+
+    The search in `coverage` is faster, but indexes the mask in ways that only NumPy has.
+    """
     xp = namespace(is_known)
     links = np.where(to_numpy(xp.any(is_known, axis=0)), -2, -1)
     while (links == -2).any():

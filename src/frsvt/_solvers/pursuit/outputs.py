@@ -1,12 +1,14 @@
 """From the end of a solve to L and S, in the kind of array and the place that the user wants."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from frsvt._base.files import staged
+from frsvt._base.files import check_output, staged
 from frsvt._base.types import Matrix
 from frsvt._linalg.backends.disk import DiskBlocks
 from frsvt._linalg.backends.scratch import new_npy, require_disk
@@ -53,8 +55,7 @@ def write_parts(pursuit: Pursuit, ending: Ending, folder: Path, *, as_factors: b
     """The same, straight into .npy files in `folder`. The parts are those files, mapped."""
     blocks, transposed = pursuit.blocks, pursuit.given.transposed
     assert isinstance(blocks, DiskBlocks)
-    with staged(folder) as draft:
-        draft.mkdir()
+    with staged_result(folder) as draft:
         for name in _dense_parts(as_factors):
             path = draft / f"{name}.npy"
             blocks.arrays[name] = new_npy(path, blocks.shape, blocks.dtype, transposed=transposed)
@@ -68,13 +69,26 @@ def write_parts(pursuit: Pursuit, ending: Ending, folder: Path, *, as_factors: b
     return Parts(low_rank, np.load(folder / "sparse.npy", mmap_mode="r"), outliers)
 
 
-def check_folder(folder: Path) -> None:
+@contextmanager
+def staged_result(folder: Path) -> Iterator[Path]:
+    """Yield a draft folder, whose files then take the place of any result in `folder`."""
+    with staged(folder) as draft:
+        draft.mkdir()
+        yield draft
+        outdated = [name for name in RESULT_FILES if not (draft / name).exists()]
+    for name in outdated:
+        (folder / name).unlink(missing_ok=True)
+
+
+def check_folder(folder: Path, M: object, *, force: bool) -> None:
     """Refuse, before any work is done, a folder that cannot be made or that holds a result."""
     if not folder.absolute().parent.is_dir() or folder.is_file():
         raise ValueError(f"out must be a folder, or a new name in one, and {folder} is neither")
-    for name in RESULT_FILES:
-        if (folder / name).exists():
-            raise FileExistsError(f"{folder / name} exists; remove it, or choose another out")
+    source = Path(M.filename) if isinstance(M, np.memmap) and M.filename else None
+    for path in (folder / name for name in RESULT_FILES if (folder / name).exists()):
+        check_output(path, force=True, source=source)
+        if not force:
+            raise FileExistsError(f"{path} exists; pass force=True to replace it")
 
 
 def check_room(folder: Path, blocks: RowBlocks, *, as_factors: bool) -> None:

@@ -21,6 +21,7 @@ from frsvt._solvers.pursuit.plan import Plan
 from frsvt._solvers.pursuit.problem import Problem
 from frsvt._solvers.pursuit.result import RPCAResult
 from frsvt._solvers.pursuit.steps import CROWDED, Outliers
+from frsvt._solvers.trivial import warn_all_low_rank, warn_all_sparse
 from frsvt._thresholding.lowrank import of_same_kind
 from frsvt._thresholding.methods import Method
 from frsvt._thresholding.router import Router
@@ -48,6 +49,7 @@ def rpca(
     memory: int | str | None = None,
     scratch: PathLike | None = None,
     out: PathLike | None = None,
+    force: bool = False,
     checkpoint: PathLike | None = None,
 ) -> RPCAResult:
     """Split M into a low-rank and a sparse part: min |L|_* + lam |S|_1 subject to L + S = M.
@@ -74,9 +76,8 @@ def rpca(
             1e-7, and 1e-5 in single precision or with `noise`.
         gap_tol: Also iterate until the objective is proven to be this close to the optimum,
             relative to itself. This can take hundreds of iterations.
-        growth: The factor on the penalty mu in each iteration. A smaller one takes longer and ends
-            nearer the optimum. By default 1.5, more while that is safe, and less with `keep`, with
-            missing entries, or for a tiny matrix.
+        growth: A fixed factor on the penalty mu in each iteration, such as the customary 1.5. A
+            smaller one takes longer and ends nearer the optimum. By default it adapts.
         max_iter: The most iterations.
         random_state: A seed or a generator; by default a fixed seed.
         progress: Show a progress bar.
@@ -87,6 +88,7 @@ def rpca(
         scratch: The folder for those files; by default the system's temporary folder.
         out: Work in files, and leave low_rank.npy (or U.npy, s.npy and Vt.npy) and sparse.npy in
             this folder.
+        force: Replace a result that is in `out`, once the new one is whole.
         checkpoint: Work in files, and save the solve to this file as it goes. If the file exists,
             resume from it. It is removed once the solve has converged.
 
@@ -103,7 +105,7 @@ def rpca(
     router = Router(method, checks.as_generator(random_state))
     storage = Storage.of(memory, scratch, is_required=out is not None or checkpoint is not None)
     if out is not None:
-        outputs.check_folder(Path(out))
+        outputs.check_folder(Path(out), M, force=force)
     if checkpoint is not None:
         check_path(Path(checkpoint))
     given = observe(M, observed, storage)
@@ -173,21 +175,9 @@ def _warn_if_trivial(problem: Problem, rank: int, full_rank: int, outliers: floa
             DegenerateWarning,
         )
     elif rank == 0 and outliers:
-        warn(
-            f"the low-rank part is zero, and all of M went to the sparse part; "
-            f"raise lam (now {problem.lam:.3g})",
-            DegenerateWarning,
-        )
+        warn_all_sparse("M", problem.lam)
     elif rank == full_rank and not outliers:
-        advice = (
-            f"lower keep below {full_rank}"
-            if problem.keep >= full_rank
-            else f"lower lam (now {problem.lam:.3g})"
-        )
-        warn(
-            f"the sparse part is zero, and the low-rank part has full rank; {advice}",
-            DegenerateWarning,
-        )
+        warn_all_low_rank(problem.lam, kept_rank=full_rank if problem.keep >= full_rank else None)
 
 
 def _warn_if_crowded(problem: Problem, rank: int, outliers: Outliers, transposed: bool) -> None:

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy
 
-from frsvt._base.alerts import DegenerateWarning, list_some, warn
-from frsvt._base.coverage import check_coverage
+from frsvt._base.coverage import check_coverage, report_coverage
 from frsvt._base.types import Array
 
 _CONSEQUENCE = "both parts are 0 there"
@@ -21,23 +20,12 @@ def check_tensor_coverage(observed: Array, alpha: Sequence[float]) -> None:
         unfolding = np.moveaxis(observed, axes[0], 0).reshape(observed.shape[axes[0]], -1)
         check_coverage(unfolding, f"T unfolded along axis {axes[0]}", _CONSEQUENCE)
         return
-    for axis in range(observed.ndim):
-        empty = np.flatnonzero(~_seen_along(observed, axis))
-        if empty.size:
-            warn(
-                f"nothing is observed in these slices along axis {axis} of T: "
-                f"{list_some(empty.tolist())}; {_CONSEQUENCE}",
-                DegenerateWarning,
-            )
-    blocks = _blocks_of_slices(observed)
-    if len(blocks) > 1:
-        described = "; ".join(list_some(block.tolist(), 4) for block in blocks[:3])
-        warn(
-            f"the observed entries of T fall into {len(blocks)} disconnected blocks (along axis 0: "
-            f"{described}{'; ...' if len(blocks) > 3 else ''}), so the data say nothing of the "
-            "entries between them; solve each block on its own",
-            DegenerateWarning,
-        )
+    empty = {
+        f"slices along axis {axis}": np.flatnonzero(~_seen_along(observed, axis)).tolist()
+        for axis in range(observed.ndim)
+    }
+    groups = [{"slices along axis 0": block.tolist()} for block in _blocks_of_slices(observed)]
+    report_coverage(empty, groups, "T", _CONSEQUENCE)
 
 
 def _seen_along(observed: Array, *axes: int) -> Array:

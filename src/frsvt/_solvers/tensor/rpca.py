@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from frsvt._base import checks
-from frsvt._base.alerts import DegenerateWarning, warn
 from frsvt._base.memory import require_memory
 from frsvt._base.types import Array, Seed
 from frsvt._linalg.precision import largest_magnitude, unit_near
@@ -15,6 +14,7 @@ from frsvt._solvers.iteration import Callback, Result, as_tolerance, monitored
 from frsvt._solvers.tensor.coverage import check_tensor_coverage
 from frsvt._solvers.tensor.loop import TensorPursuit, routers_for, work_bytes
 from frsvt._solvers.tensor.objective import Objective, as_alpha, default_lam, equal_alpha
+from frsvt._solvers.trivial import warn_all_low_rank, warn_all_sparse
 from frsvt._thresholding.methods import Method
 
 #: Up to this many entries a fast fall of the threshold does most harm, and a slow one costs little.
@@ -155,14 +155,6 @@ def _warn_if_trivial(result: TensorRPCAResult) -> None:
         for rank, length in zip(result.ranks, result.sparse.shape, strict=True)
     )
     if has_outliers and not any(result.ranks):
-        warn(
-            "the low-rank part is zero, and all of T went to the sparse part; "
-            f"raise lam (now {result.lam:.3g})",
-            DegenerateWarning,
-        )
+        warn_all_sparse("T", result.lam)
     elif is_full and not has_outliers:
-        warn(
-            "the sparse part is zero, and the low-rank part has full rank; "
-            f"lower lam (now {result.lam:.3g})",
-            DegenerateWarning,
-        )
+        warn_all_low_rank(result.lam)
