@@ -4,8 +4,10 @@ Their pages belong to the system's cache, which keeps what fits and gives way to
 do not count against the memory budget.
 """
 
+import contextlib
 import errno
 import math
+import mmap
 import os
 import shutil
 import tempfile
@@ -25,7 +27,9 @@ def scratch_array(folder: Path, shape: tuple[int, ...], dtype: np.dtype[Any]) ->
         return np.zeros(shape, dtype)
     with tempfile.TemporaryFile(dir=folder, prefix="frsvt-") as file:
         _reserve(file, size, folder)
-        return np.memmap(file, dtype, "r+", shape=shape)
+        mapped = np.memmap(file, dtype, "r+", shape=shape)
+    _ask_for_huge_pages(mapped)
+    return mapped
 
 
 def new_npy(path: Path, shape: tuple[int, int], dtype: np.dtype[Any], *, transposed: bool) -> Array:
@@ -35,6 +39,7 @@ def new_npy(path: Path, shape: tuple[int, int], dtype: np.dtype[Any], *, transpo
     )
     with path.open("r+b") as file:
         _reserve(file, path.stat().st_size, path.parent)
+    _ask_for_huge_pages(stored)
     return stored.T if transposed else stored
 
 
@@ -56,6 +61,18 @@ def _reserve(file: IO[bytes], size: int, folder: Path) -> None:
         if error.errno not in (errno.EOPNOTSUPP, errno.EINVAL):
             raise
     file.truncate(size)
+
+
+def _ask_for_huge_pages(mapped: Array) -> None:
+    """Linux write-protects each page that it has flushed, so the next sweep faults on it again.
+
+    With pages of 4 KB those faults can cost several times the arithmetic. The advice is only a
+    hint: not every system or file system takes it.
+    """
+    advice = getattr(mmap, "MADV_HUGEPAGE", None)
+    if advice is not None and isinstance(mapped.base, mmap.mmap):
+        with contextlib.suppress(OSError):
+            mapped.base.madvise(advice)
 
 
 def _full_disk(size: float, folder: Path) -> OSError:
