@@ -52,6 +52,7 @@ def paper_row(frames: Array, seconds: float) -> list[Any]:
         "svd": partial(footage.partial_sum_by_svd, frames),
         "ours": partial(vision.remove_weather, frames, method="paper", window=len(frames)),
     }
+    calls["ours"]()  # Each length of window compiles a kernel of its own.
     svd, ours = race(calls, seconds).values()
     converged = footage.partial_sum_by_svd(frames, floor=1e-4)
     error = np.abs(ours.value - np.clip(svd.value, frames.min(), frames.max()))
