@@ -133,11 +133,10 @@ def _refuse_table_options(request: Request) -> None:
 def _with_gaps(stored: Any, request: Request) -> Any:
     if not request.missing:
         return stored
-    if len(request.sentinels) < len(request.missing):
-        raise FileContentError("it holds only numbers, so --missing must be a number")
+    request.require_sentinels()
     values = stored.astype(checks.working_dtype(stored.dtype, "the array"))
     if checks.is_sparse(values):
         values = scipy.sparse.coo_array(values)
     cells = values.data if checks.is_sparse(values) else values
-    cells[np.isin(cells, np.array(request.sentinels, cells.dtype))] = np.nan
+    cells[request.is_sentinel(cells, stored.dtype)] = np.nan
     return values

@@ -10,6 +10,7 @@ import numpy as np
 
 from frsvt._base.alerts import list_some
 from frsvt._base.memory import format_bytes, require_memory
+from frsvt._base.types import Array
 
 #: The memory that reading and rewriting a table may take, for each byte of its unpacked file.
 TABLE_OVERHEAD = 10
@@ -43,6 +44,17 @@ class Request:
             with suppress(ValueError):
                 found.append(float(word.replace(",", ".")))
         return found
+
+    def require_sentinels(self) -> None:
+        """Refuse a word in `missing`, which no array of numbers can hold."""
+        if len(self.sentinels) < len(self.missing):
+            raise FileContentError("it holds only numbers, so --missing must be a number")
+
+    def is_sentinel(self, values: Array, stored: np.dtype[Any]) -> Array:
+        """Where `values` mark a gap. A file of type `stored` has rounded the sentinels too."""
+        with np.errstate(over="ignore"):
+            rounded = np.array(self.sentinels, stored if stored.kind in "fc" else float)
+        return np.isin(values, rounded)
 
 
 class Entry(NamedTuple):

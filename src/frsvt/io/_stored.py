@@ -30,8 +30,7 @@ class StoredMatrix:
     def _opened(self) -> tuple[Any, bool]:
         try:
             array, is_transposed = _open(self.path, self.request)
-            if len(self.request.sentinels) < len(self.request.missing):
-                raise FileContentError("it holds only numbers, so --missing must be a number")
+            self.request.require_sentinels()
         except FileContentError as error:
             raise ValueError(f"{self.path}: {error}") from None
         checks.check_shape(array.shape, self.path.name, 2 if is_transposed else range(2, 6))
@@ -67,8 +66,8 @@ class StoredMatrix:
             values = slab.reshape(len(slab), slab.shape[1] * inner)[:, start % inner :]
             values = values[:, : stop - start]
         values = np.asarray(values, self.dtype)
-        if sentinels := self.request.sentinels:
-            return np.where(np.isin(values, np.array(sentinels, self.dtype)), np.nan, values)
+        if self.request.missing:
+            return np.where(self.request.is_sentinel(values, array.dtype), np.nan, values)
         return values
 
     def simplest(self) -> Any:

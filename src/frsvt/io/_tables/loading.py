@@ -153,7 +153,7 @@ def _with_numbers(
         if index in stored:
             np.copyto(target, stored[index], where=~np.isnan(stored[index]))
         if request.missing:
-            target[np.isin(target, request.sentinels)] = np.nan
+            target[request.is_sentinel(target, as_numpy(column[:0]).dtype)] = np.nan
         if np.isinf(target).any():
             raise _stray_error(table, index, np.flatnonzero(np.isinf(target)), decimal)
     return replace(table, numbers=values, units=units, decimal=decimal)
