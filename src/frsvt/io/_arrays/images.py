@@ -9,8 +9,6 @@ from frsvt._base.extras import needs_extra
 from frsvt._base.types import Array
 from frsvt.io._request import FileContentError, require_array
 
-_TIFF = (".tif", ".tiff")
-
 
 def read(path: Path) -> Array:
     """The pixels, at their own bit depth."""
@@ -18,9 +16,9 @@ def read(path: Path) -> Array:
         import tifffile
         from PIL import Image
 
-        from frsvt._media.images import iter_images
+        from frsvt._media.images import TIFF_SUFFIXES, iter_images
 
-    if path.suffix.lower() in _TIFF:
+    if path.suffix.lower() in TIFF_SUFFIXES:
         with tifffile.TiffFile(path) as stack:
             require_array((len(stack.pages), *stack.pages[0].shape))
     else:
@@ -40,7 +38,7 @@ def write(path: Path, pixels: Array, stored_dtype: Any) -> None:
     with needs_extra("vision"):
         import tifffile
 
-        from frsvt._media.images import tiff_layout, write_image
+        from frsvt._media.images import TIFF_SUFFIXES, tiff_layout, write_image
 
     if pixels.ndim < 2 or pixels.dtype.kind == "c":
         raise ValueError(f"{pixels.dtype} of shape {pixels.shape} is no image; write .npy")
@@ -48,11 +46,11 @@ def write(path: Path, pixels: Array, stored_dtype: Any) -> None:
         if np.isnan(pixels).any():
             raise ValueError("an image of integers cannot hold gaps; write .npy")
         pixels = np.rint(pixels).clip(0, np.iinfo(stored_dtype).max).astype(stored_dtype)
-    if pixels.dtype.kind == "f" and path.suffix not in _TIFF:
+    if pixels.dtype.kind == "f" and path.suffix not in TIFF_SUFFIXES:
         raise ValueError(f"{path.name} cannot hold pixels that are not whole; write .tif or .npy")
     if pixels.ndim == 2 or (pixels.ndim == 3 and pixels.shape[2] <= 4):
         write_image(path, pixels)
-    elif path.suffix in _TIFF:
+    elif path.suffix in TIFF_SUFFIXES:
         tifffile.imwrite(path, pixels, **tiff_layout(pixels[0]))
     else:
         raise ValueError(f"a stack of shape {pixels.shape} needs .tif, not {path.suffix}")

@@ -17,7 +17,7 @@ from frsvt.io._formats import Kind
 from frsvt.io._request import Entry, Request, choose, require_table
 from frsvt.io._tables import spelling
 from frsvt.io._tables.cells import Cells
-from frsvt.io._tables.table import Table
+from frsvt.io._tables.table import Table, has_changed
 
 with needs_extra("io"):
     import openpyxl
@@ -116,7 +116,7 @@ def write(path: Path, parts: Mapping[str, tuple[Table, Array]]) -> None:
         for row, column, value in _text_cells(table):
             if sheet.cell(row, column).value is None:
                 _put(sheet.cell(row, column), value)
-        changed = (values != table.numbers) & ~(np.isnan(values) & np.isnan(table.numbers))
+        changed = has_changed(table.numbers, values)
         for position, index in np.argwhere(changed if is_mirror else ~np.isnan(values)).tolist():
             row = len(table.above) + int(table.rows[position]) + 1
             _put(sheet.cell(row, table.numeric[index] + 1), float(values[position, index]))

@@ -16,6 +16,11 @@ from frsvt.io._tables.cells import Column, as_text, take
 from frsvt.io._tables.delimited import Dialect
 
 
+def has_changed(old: Array, new: Array) -> Array:
+    """Where a number must be written anew. A gap that stays a gap has not changed."""
+    return (old != new) & ~(np.isnan(old) & np.isnan(new))
+
+
 class Pivot(NamedTuple):
     """How the rows of a long table map to the entries of its matrix."""
 

@@ -13,7 +13,7 @@ from frsvt._base.types import Array
 from frsvt.io._formats import Kind
 from frsvt.io._tables.cells import Column, as_text
 from frsvt.io._tables.delimited import Dialect
-from frsvt.io._tables.table import Table
+from frsvt.io._tables.table import Table, has_changed
 
 _CELLS_PER_BATCH = 1 << 21
 _FORMULA = r"^\s*[=+@-]"
@@ -66,7 +66,7 @@ def _lines(fields: list[Column], widths: Array, dialect: Dialect) -> list[str]:
 def _number_fields(
     table: Table, index: int, cells: Column, rows: Array, old: Array, new: Array, dialect: Dialect
 ) -> Column:
-    changed = (old != new) & ~(np.isnan(old) & np.isnan(new))
+    changed = has_changed(old, new)
     if table.kind is not Kind.TEXT:
         changed[:] = True
     spread, is_new = np.full(len(cells), np.nan, new.dtype), np.zeros(len(cells), bool)

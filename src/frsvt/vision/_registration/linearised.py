@@ -35,6 +35,13 @@ def normalise(stack: Array) -> Array:
     return norms
 
 
+def central_differences(samples: Array) -> tuple[Array, Array]:
+    """Twice the derivatives by x and by y, of samples that have a margin of one pixel."""
+    by_x = samples[:, 1:-1, 2:] - samples[:, 1:-1, :-2]
+    by_y = samples[:, 2:, 1:-1] - samples[:, :-2, 1:-1]
+    return by_x, by_y
+
+
 class Linearisation:
     """D and J for samples that have a margin of one pixel. Each of `groups` takes one step.
 
@@ -47,8 +54,7 @@ class Linearisation:
     ) -> None:
         self.groups = groups
         self.data = samples[:, 1:-1, 1:-1].copy()
-        by_x = samples[:, 1:-1, 2:] - samples[:, 1:-1, :-2]
-        by_y = samples[:, 2:, 1:-1] - samples[:, :-2, 1:-1]
+        by_x, by_y = central_differences(samples)
         missing = np.isnan(self.data + by_x + by_y)
         self.data[missing] = np.nan
         scales = frame.density / 2 / normalise(self.data.reshape(groups, -1))

@@ -6,7 +6,7 @@ import numpy as np
 
 from frsvt._base.types import Array
 from frsvt.vision._registration.geometry import Frame
-from frsvt.vision._registration.linearised import normalise
+from frsvt.vision._registration.linearised import central_differences, normalise
 from frsvt.vision._registration.sampling import Plane, Sampler
 
 #: Images are compared at no more than this size, at which noise has been averaged out.
@@ -53,9 +53,7 @@ def _edge_directions(samples: Array) -> Array:
     Brightness would not do: any two smooth images correlate. Nor would plain gradients, of which an
     occluder may own the most.
     """
-    by_x = samples[:, 1:-1, 2:] - samples[:, 1:-1, :-2]
-    by_y = samples[:, 2:, 1:-1] - samples[:, :-2, 1:-1]
-    gradients = np.nan_to_num(np.stack([by_x, by_y], axis=1), copy=False)
+    gradients = np.nan_to_num(np.stack(central_differences(samples), axis=1), copy=False)
     lengths = np.hypot(gradients[:, :1], gradients[:, 1:])
     gradients /= lengths + lengths.mean(axis=(2, 3), keepdims=True) + 1e-20
     rows = gradients.reshape(len(samples), -1)
