@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench check-install
+.PHONY: demo test lint record bench check-install
 
 demo: $(VENV)/.has-plot
 	$(BIN)/frsvt demo
@@ -17,6 +17,10 @@ lint: $(VENV)/.has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Adds new public names, flags and stored formats to what the tests guard.
+record: $(VENV)/.has-dev
+	$(BIN)/python -m tests.released
 
 # One benchmark: make bench ARGS=rpca
 bench: $(VENV)/.has-bench

@@ -1,10 +1,8 @@
 import json
 import multiprocessing
 import os
-import shutil
 import signal
 import time
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -133,27 +131,3 @@ def test_it_holds_no_pickle_and_a_later_version_is_refused(saved):
     np.savez(saved, **entries)
     with pytest.raises(ValueError, match="needs a newer frsvt"):
         frsvt.rpca(M, checkpoint=saved, **OPTIONS)
-
-
-def stored_problem():
-    """Whole numbers, so that the data has the same hash on any machine."""
-    rows, columns = np.ogrid[:60, :40]
-    clean = (rows % 7 - 3.0) * (columns % 5 - 2) + (rows % 2 * 2 - 1) * (columns % 3 + 1)
-    return clean, clean + 40 * ((7 * rows + 11 * columns) % 53 == 0)
-
-
-@pytest.mark.parametrize(
-    ("name", "options"),
-    [
-        ("plain", {"method": "randomized"}),
-        ("noise", {"noise": "auto"}),
-        ("gap", {"gap_tol": 1e-3}),
-    ],
-)
-def test_files_of_version_1_resume(tmp_path, name, options):
-    clean, damaged = stored_problem()
-    path = shutil.copy(Path(__file__).parent / "stored" / f"version-1-{name}.npz", tmp_path)
-    seen = []
-    result = frsvt.rpca(damaged, checkpoint=path, callback=seen.append, **options)
-    assert seen[0].n_iter == 6
-    np.testing.assert_allclose(result.low_rank, clean, atol=1e-2)

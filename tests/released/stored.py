@@ -1,0 +1,69 @@
+"""Samples of what users store: how they were made, and what they must give when opened."""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+
+import frsvt
+import frsvt.sklearn
+
+FOLDER = Path(__file__).parent / "stored"
+
+#: For each file: its options, beside `checkpoint_problem`. Each was stopped after 5 iterations.
+CHECKPOINTS = {
+    "version-1-plain": {"method": "randomized"},
+    "version-1-noise": {"noise": "auto"},
+    "version-1-gap": {"gap_tol": 1e-3},
+    "version-1-defaults": {},
+}
+#: For each file: the estimator, and its options.
+PICKLES = {
+    "robust-pca-1": ("RobustPCA", {}),
+    "imputer-1": ("LowRankImputer", {}),
+    "imputer-1-tau": ("LowRankImputer", {"tau": 0.5, "method": frsvt.Randomized()}),
+    "regressor-1": ("LowRankRegressor", {}),
+    "clustering-1": ("SubspaceClustering", {"n_clusters": 2}),
+}
+_METHODS = ("transform", "predict", "outlier_score", "score_samples")
+
+
+def checkpoint_problem():
+    """Whole numbers, so that the data has the same hash on any machine."""
+    rows, columns = np.ogrid[:60, :40]
+    clean = (rows % 7 - 3.0) * (columns % 5 - 2) + (rows % 2 * 2 - 1) * (columns % 3 + 1)
+    return clean, clean + 40 * ((7 * rows + 11 * columns) % 53 == 0)
+
+
+def outputs_of(model, rows):
+    """All that a fitted estimator shows: its attributes, and its answers for new rows."""
+    fitted = {name: value for name, value in vars(model).items() if name[0] != "_" == name[-1]}
+    if (representation := fitted.pop("representation_", None)) is not None:
+        fitted |= {name: getattr(representation, name) for name in ("coefficients", "errors")}
+    answers = {name: getattr(model, name)(rows) for name in _METHODS if hasattr(model, name)}
+    return {name: value for name, value in (fitted | answers).items() if value is not None}
+
+
+def write_missing():
+    """Make the samples that have no file yet. One that has is never made again."""
+    for name, options in CHECKPOINTS.items():
+        if not (path := FOLDER / f"{name}.npz").exists():
+            damaged = checkpoint_problem()[1]
+            frsvt.rpca(damaged, checkpoint=path, callback=lambda step: step.n_iter >= 5, **options)
+    for name, (kind, options) in PICKLES.items():
+        if not (path := FOLDER / f"{name}.pickle").exists():
+            model = getattr(frsvt.sklearn, kind)(**options)
+            rows, targets = _rows(has_gaps=kind not in ("LowRankRegressor", "SubspaceClustering"))
+            model.fit(rows[:60], targets[:60])
+            path.write_bytes(pickle.dumps(model))
+            np.savez(path.with_suffix(".npz"), rows=rows[60:], **outputs_of(model, rows[60:]))
+
+
+def _rows(*, has_gaps):
+    """Samples near two planes, and targets for them."""
+    rng = np.random.default_rng(0)
+    planes = rng.standard_normal((2, 2, 10))[np.arange(70) % 2]
+    rows = np.einsum("ik,ikj->ij", rng.standard_normal((70, 2)), planes)
+    rows += 0.01 * rng.standard_normal(rows.shape)
+    targets = rows @ rng.standard_normal((10, 3))
+    return np.where(has_gaps & (rng.random(rows.shape) < 0.1), np.nan, rows), targets
