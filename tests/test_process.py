@@ -15,7 +15,7 @@ import threadpoolctl
 import frsvt
 from benchmarks.datasets import corrupted_low_rank
 from benchmarks.harness import relative_error
-from frsvt._linalg import kernels
+from frsvt._solvers.pursuit import kernels
 
 M, L = corrupted_low_rank(1000, 300, rank=5)
 
@@ -84,7 +84,7 @@ def test_an_install_with_nowhere_to_cache(tmp_path):
         ignore=shutil.ignore_patterns("__pycache__"),
     )
     # A file in the place of each cache folder stops even the superuser.
-    blocker = tmp_path / "frsvt" / "_linalg" / "__pycache__"
+    blocker = tmp_path / "frsvt" / "_solvers" / "pursuit" / "__pycache__"
     blocker.touch()
     environment = os.environ | dict.fromkeys(
         ["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocker)

@@ -26,7 +26,7 @@ def double_precision() -> Iterator[None]:
     cannot be split into a small part in float64 and a large one in float32.
     """
     from frsvt._linalg.precision import single
-    from frsvt._thresholding.composition import Composition
+    from frsvt._thresholding.outcome import Composition
 
     compose = Composition.of
     unchanged = mock.Mock(side_effect=lambda dtype: dtype)

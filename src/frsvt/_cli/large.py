@@ -14,10 +14,10 @@ from frsvt._base.files import check_output
 from frsvt._base.types import Matrix
 from frsvt._cli.reading import Reader
 from frsvt._cli.summary import Summary
-from frsvt._linalg.backends.placement import DEFAULT_BUDGET
-from frsvt._linalg.backends.scratch import new_npy
 from frsvt._linalg.libraries import is_dask
-from frsvt._solvers.pursuit.outputs import RESULT_FILES, staged_result
+from frsvt._solvers.pursuit.result import RESULT_FILES, staged_result
+from frsvt._sweeps.disk import new_npy
+from frsvt._sweeps.placement import DEFAULT_BUDGET
 from frsvt.io._formats import SUFFIXES
 from frsvt.io._request import Request
 from frsvt.io._stored import StoredMatrix

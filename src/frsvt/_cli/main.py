@@ -8,7 +8,17 @@ from typing import Annotated, Any
 import typer
 
 import frsvt
-from frsvt._cli import align, background, cluster, complete, demo, rectify, rpca, svt, weather
+from frsvt._cli.commands import (
+    align,
+    background,
+    cluster,
+    complete,
+    demo,
+    rectify,
+    rpca,
+    svt,
+    weather,
+)
 from frsvt._cli.options import Status
 
 app = typer.Typer(
@@ -19,15 +29,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(demo.demo)
-app.command()(svt.svt)
-app.command()(rpca.rpca)
-app.command()(complete.complete)
-app.command()(cluster.cluster)
-app.command()(weather.weather)
-app.command()(background.background)
-app.command()(align.align)
-app.command()(rectify.rectify)
+for module in (demo, svt, rpca, complete, cluster, weather, background, align, rectify):
+    app.command()(getattr(module, module.__name__.rpartition(".")[2]))
 
 
 def _print_version(wanted: bool) -> None:
@@ -67,12 +70,8 @@ def run(arguments: Sequence[str]) -> int:
         except (KeyboardInterrupt, typer.Abort):
             status = Status.INTERRUPTED
         except OSError as error:
-            _say(
-                "error",
-                f"{error.filename}: {error.strerror}"
-                if error.filename
-                else error.strerror or error,
-            )
+            place = f"{error.filename}: " if error.filename else ""
+            _say("error", f"{place}{error.strerror or error}")
             return Status.ERROR
         except (ValueError, TypeError, MemoryError, OverflowError, ImportError) as error:
             _say("error", str(error) or "out of memory")

@@ -1,10 +1,28 @@
 """The options and exit statuses that commands share."""
 
 import enum
+import time
 from pathlib import Path
 from typing import Annotated
 
 import typer
+
+from frsvt._base.checks import as_number
+from frsvt._base.files import check_output
+
+Clip = Annotated[
+    Path,
+    typer.Argument(metavar="INPUT", help="A video file, a folder of images or a TIFF stack."),
+]
+SideBySide = Annotated[
+    bool, typer.Option("--side-by-side", help="Show the input to the left of the result.")
+]
+Lossless = Annotated[
+    bool, typer.Option("--lossless", help="Encode without loss, in a .mkv or .avi file.")
+]
+Rate = Annotated[
+    float, typer.Option("--fps", help="The frame rate of a video that is made from images.")
+]
 
 
 class Status(enum.IntEnum):
@@ -37,6 +55,13 @@ Force = Annotated[bool, typer.Option("--force", help="Replace outputs that exist
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")]
 Plot = Annotated[Path | None, typer.Option("--plot", help="Save a picture of the result here.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")]
+Scale = Annotated[
+    bool | None,
+    typer.Option(
+        "--scale/--no-scale",
+        help="Put the columns on one scale first. By default, for tables but not for arrays.",
+    ),
+]
 SparseWeight = Annotated[
     float | None,
     typer.Option("--lam", help="The weight on the sparse part; larger means fewer outliers."),
@@ -44,3 +69,15 @@ SparseWeight = Annotated[
 StepTolerance = Annotated[
     float | None, typer.Option("--tol", help="Stop once a step is this many pixels long.")
 ]
+
+
+def check_clip(source: Path, output: Path, fps: float, *, force: bool) -> None:
+    """Fail before the first frame is read."""
+    check_output(output, force=force, source=source)
+    as_number(fps, "--fps", minimum=0.001)
+
+
+def pace(count: int, start: float) -> str:
+    """A line on the frames that were done since the time `start`."""
+    seconds = time.perf_counter() - start
+    return f"{count} frame{'s' * (count != 1)} in {seconds:.1f} s, {count / seconds:.1f} frames/s"

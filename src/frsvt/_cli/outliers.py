@@ -10,6 +10,7 @@ from frsvt import io
 from frsvt._base.types import Array
 from frsvt._cli.summary import Summary, labels_of
 from frsvt.io._writer import write_columns
+from frsvt.tables._ranking import strongest
 
 
 @dataclass(frozen=True)
@@ -24,20 +25,13 @@ class Outliers:
 
     def strongest(self, count: int | None = None) -> dict[str, Any]:
         """The columns of the list, strongest first."""
-        # The strongest k entries lie in the k rows with the highest peaks.
-        peaks = np.abs(self.sparse).max(axis=1)
-        searched = np.sort(np.argsort(-peaks, kind="stable")[:count])
-        places, columns = np.nonzero(self.sparse[searched])
-        rows = searched[places]
-        strengths = np.abs(self.sparse[rows, columns])
-        chosen = np.argsort(-strengths, kind="stable")[:count]
-        at = rows[chosen], columns[chosen]
+        at = strongest(self.sparse, count)
         return {
             "row": labels_of(self.data, 0, at[0]),
             "column": labels_of(self.data, 1, at[1]),
             "seen": self.seen[at],
             "expected": self.expected[at],
-            "strength": strengths[chosen],
+            "strength": np.abs(self.sparse[at]),
         }
 
     def report(self, summary: Summary, count: int) -> None:

@@ -11,7 +11,7 @@ from frsvt._base.extras import needs_extra
 from frsvt._base.files import staged
 from frsvt._base.types import Array, Matrix
 from frsvt._solvers.iteration import Iteration
-from frsvt._solvers.lrr import LRRResult
+from frsvt._solvers.lrr.result import LRRResult
 from frsvt._thresholding.lowrank import LowRank
 
 with needs_extra("plot"):

@@ -16,6 +16,7 @@ from frsvt import io
 from frsvt._base.alerts import DegenerateWarning, list_some, warn
 from frsvt._base.types import Array
 from frsvt._cli.options import Status
+from frsvt.tables._scaling import Scaling
 
 
 class Summary:
@@ -67,6 +68,16 @@ class Summary:
                             DegenerateWarning,
                         )
             yield
+
+    def add_scaling(self, units: Scaling, data: io.Dataset) -> None:
+        """What was done to the columns, unless it goes without saying."""
+        if units.spreads is None:
+            lines = ["  columns were not scaled (--scale if their units differ)"]
+            self.add(*lines * (data.layout == "table"), scaling=None)
+            return
+        extent = f"{units.spreads.min():.3g} to {units.spreads.max():.3g}"
+        facts = {"columns": data.column_labels, "centres": units.centres, "spreads": units.spreads}
+        self.add(f"  columns were {units.description}, {extent} (--no-scale)", scaling=facts)
 
     def add_ending(self, converged: bool, n_iter: int) -> None:
         """How the solver stopped."""

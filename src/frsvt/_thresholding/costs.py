@@ -6,7 +6,7 @@ time, because the same call must always give the same result.
 """
 
 from frsvt._linalg.lanczos import PROBES
-from frsvt._linalg.operand import Operand
+from frsvt._sweeps.operand import Operand
 
 _SWEEP_OVERHEAD = 6e6
 #: A thin product is bound by memory: it takes as long as if it had this many more columns.

@@ -6,10 +6,10 @@ import numpy as np
 
 from frsvt._base.memory import require_memory
 from frsvt._linalg.dense import eigh
-from frsvt._linalg.measurements import LeftFactor, Measured
-from frsvt._linalg.operand import Operand
 from frsvt._linalg.precision import EPS_DOUBLE, double
 from frsvt._linalg.threads import blas_for
+from frsvt._sweeps.measurements import LeftFactor, Measured
+from frsvt._sweeps.operand import Operand
 from frsvt._thresholding.outcome import Accuracy, Thresholded
 from frsvt._thresholding.shrinkage import Shrinkage
 

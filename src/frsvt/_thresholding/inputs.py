@@ -8,11 +8,11 @@ import scipy
 
 from frsvt._base import checks
 from frsvt._base.types import Array, Matrix
-from frsvt._linalg.backends.placement import Placed, Storage, place
-from frsvt._linalg.backends.survey import Energy, survey
-from frsvt._linalg.operand import Operand, as_operand, norm_probes
 from frsvt._linalg.precision import frobenius, is_safe, largest_magnitude, unit_near
 from frsvt._linalg.products import by_rows
+from frsvt._sweeps.operand import Operand, as_operand, norm_probes
+from frsvt._sweeps.placement import Placed, Storage, place
+from frsvt._sweeps.survey import Energy, survey
 
 
 class Prepared(NamedTuple):

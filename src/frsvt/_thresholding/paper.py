@@ -7,9 +7,9 @@ import scipy
 
 from frsvt._base.types import Array
 from frsvt._linalg.dense import adjoint, eigh, svd
-from frsvt._linalg.measurements import LeftFactor
-from frsvt._linalg.operand import Operand
 from frsvt._linalg.precision import EPS_DOUBLE, epsilon, frobenius
+from frsvt._sweeps.measurements import LeftFactor
+from frsvt._sweeps.operand import Operand
 from frsvt._thresholding.methods import Paper
 from frsvt._thresholding.outcome import Thresholded
 from frsvt._thresholding.shrinkage import Shrinkage

@@ -16,10 +16,10 @@ from frsvt._base.types import Array
 from frsvt._linalg.dense import adjoint, extend_basis
 from frsvt._linalg.lanczos import PROBES, NormBounds, norm_bounds, steps_to_separate
 from frsvt._linalg.libraries import times
-from frsvt._linalg.measurements import LeftFactor, Measured, Projection
-from frsvt._linalg.operand import Operand
 from frsvt._linalg.precision import EPS_DOUBLE, EPS_SINGLE, double, epsilon, frobenius, single
 from frsvt._linalg.sketches import SKETCHES
+from frsvt._sweeps.measurements import LeftFactor, Measured, Projection
+from frsvt._sweeps.operand import Operand
 from frsvt._thresholding import costs
 from frsvt._thresholding.methods import Randomized
 from frsvt._thresholding.outcome import Accuracy, Thresholded

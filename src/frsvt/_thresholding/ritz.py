@@ -21,9 +21,9 @@ import numpy as np
 
 from frsvt._base.types import Array
 from frsvt._linalg.dense import adjoint, svd_from_gram, thin_svd, whiten
-from frsvt._linalg.measurements import Measured, Projection
 from frsvt._linalg.precision import EPS_DOUBLE, frobenius
 from frsvt._linalg.products import inner, product
+from frsvt._sweeps.measurements import Measured, Projection
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,10 @@ import numpy as np
 from frsvt._base.memory import memory_limit
 from frsvt._base.types import Array, Matrix
 from frsvt._linalg.lanczos import steps_to_separate
-from frsvt._linalg.measurements import Gram, Measured, Projection
-from frsvt._linalg.operand import Operand, as_operand
 from frsvt._linalg.precision import EPS_DOUBLE
 from frsvt._linalg.threads import serial_blas
+from frsvt._sweeps.measurements import Gram, Measured, Projection
+from frsvt._sweeps.operand import Operand, as_operand
 from frsvt._thresholding import costs, direct
 from frsvt._thresholding.lowrank import LowRank
 from frsvt._thresholding.methods import Method, Paper, Randomized, as_method

@@ -8,8 +8,8 @@ import numpy as np
 from frsvt._base import checks
 from frsvt._base.alerts import ConvergenceWarning, warn
 from frsvt._base.types import Seed
-from frsvt._linalg.backends.placement import PathLike, Storage
 from frsvt._linalg.precision import EPS_SINGLE, epsilon
+from frsvt._sweeps.placement import PathLike, Storage
 from frsvt._thresholding.inputs import prepare
 from frsvt._thresholding.lowrank import LowRank, of_same_kind
 from frsvt._thresholding.methods import Method

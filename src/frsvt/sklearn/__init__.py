@@ -1,11 +1,17 @@
 """Estimators for scikit-learn. Samples are rows."""
 
+import sys as _sys
+
 from frsvt._base.extras import needs_extra as _needs_extra
+from frsvt._solvers.clustering import subspaces as _subspaces
 
 with _needs_extra("sklearn"):
     from frsvt.sklearn._clustering import SubspaceClustering
     from frsvt.sklearn._imputer import LowRankImputer
     from frsvt.sklearn._regressor import LowRankRegressor
     from frsvt.sklearn._robust_pca import RobustPCA
+
+# Stored pickles name this module.
+_sys.modules["frsvt.sklearn._subspaces"] = _subspaces
 
 __all__ = ["LowRankImputer", "LowRankRegressor", "RobustPCA", "SubspaceClustering"]

@@ -1,26 +1,19 @@
 """Clustering of samples by the subspaces that they lie in."""
 
-import math
 from typing import Any, Self
 
-import numpy as np
 from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils.validation import check_is_fitted
 
 from frsvt._base import checks
 from frsvt._base.types import Array, Seed
-from frsvt._linalg.dense import row_norms, unit_rows
-from frsvt._linalg.threads import serial_blas
+from frsvt._solvers.clustering.entry import cluster
+from frsvt._solvers.clustering.result import Clusters
 from frsvt._solvers.iteration import Callback
-from frsvt._solvers.lrr.entry import Norm, solve
-from frsvt._solvers.lrr.inputs import Inputs, moderated
+from frsvt._solvers.lrr.entry import Norm
 from frsvt._thresholding.methods import Method
 from frsvt._thresholding.router import Router
-from frsvt.sklearn._segmentation import segment
 from frsvt.sklearn._validation import complete_rows
-
-#: Subspaces are fitted in a few more axes than Z has, so that a faint direction is not lost.
-_AXES_PER_RANK = 1.3
 
 
 class SubspaceClustering(ClusterMixin, BaseEstimator):
@@ -78,50 +71,24 @@ class SubspaceClustering(ClusterMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Cluster the rows of X. `y` is ignored."""
-        X = complete_rows(self, X, reset=True)
-        count, rng = self._count(len(X)), checks.as_generator(self.random_state)
-        given = Inputs.of(X, None, affine=self.affine, unitless=self.lam is None)
-        result, problem = solve(
-            given,
-            lam=self.lam,
-            norm=self.norm,
-            router=Router(self.method, rng),
-            tol=self.tol,
-            max_iter=self.max_iter,
-            progress=self.progress,
-            callback=self.callback,
-        )
-        # With Z = 0, which has been warned of, the leading axis still gives an answer.
-        rank, span = max(result.rank, 1), problem.span
-        axes = span.right if span.rank else np.eye(len(span.right), 1)
-        self._constant = given.constant
-        self._axes = axes[:, : math.ceil(_AXES_PER_RANK * rank)].copy()
-        points, beyond = self._project(X)
-        with serial_blas():
-            fit = segment(
-                result.factors.U * np.sqrt(result.factors.s),
-                problem.coordinates[:, :rank] / np.sqrt(span.values[:rank]),
-                points,
-                count,
-                rng,
-            )
-        self._mixture = fit.mixture
+        X, options = complete_rows(self, X, reset=True), self.get_params()
+        router = Router(options.pop("method"), checks.as_generator(options.pop("random_state")))
+        del options["n_clusters"]
+        clusters, fit, result = cluster(X, self._count(len(X)), router, **options)
+        self._constant, self._axes, self._mixture = clusters
         self.labels_, self.n_clusters_ = fit.labels, len(fit.mixture.subspaces)
-        self.outlier_scores_ = self._scores(points, beyond, fit.members)
+        self.outlier_scores_ = clusters.place(X, fit.members)[1]
         self.representation_, self.lam_ = result, result.lam
         self.n_iter_, self.converged_ = result.n_iter, result.converged
         return self
 
     def predict(self, X: Any) -> Array:
         """The cluster whose subspace explains each row of X best."""
-        check_is_fitted(self)
-        points, _ = self._project(complete_rows(self, X, reset=False))
-        return self._mixture.place(points)[0]
+        return self._place(X)[0]
 
     def outlier_score(self, X: Any) -> Array:
         """What `outlier_scores_` is for the training samples, for new rows."""
-        check_is_fitted(self)
-        return self._scores(*self._project(complete_rows(self, X, reset=False)))
+        return self._place(X)[1]
 
     def _count(self, n_samples: int) -> int | None:
         if self.n_clusters is None:
@@ -131,12 +98,7 @@ class SubspaceClustering(ClusterMixin, BaseEstimator):
             raise ValueError(f"n_clusters is {count}, but X has only n_samples={n_samples}")
         return count
 
-    def _project(self, X: Array) -> tuple[Array, Array]:
-        """The directions of the rows on the leading axes, and the share of energy off them."""
-        directions = unit_rows(moderated(X, self._constant)[0])
-        inside = directions @ self._axes
-        return unit_rows(inside), np.maximum(row_norms(directions) ** 2 - row_norms(inside) ** 2, 0)
-
-    def _scores(self, points: Array, beyond: Array, members: Array | None = None) -> Array:
-        _, _, squared_distances = self._mixture.place(points, members)
-        return np.sqrt(beyond + (1 - beyond) * squared_distances)
+    def _place(self, X: Any) -> tuple[Array, Array]:
+        check_is_fitted(self)
+        clusters = Clusters(self._constant, self._axes, self._mixture)
+        return clusters.place(complete_rows(self, X, reset=False))

@@ -8,7 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from frsvt._base.alerts import DegenerateWarning, list_some, warn
 from frsvt._base.types import Array, Seed
-from frsvt._solvers.completion.complete import complete
+from frsvt._solvers.completion.entry import complete
 from frsvt._solvers.completion.rows import RowModel
 from frsvt._thresholding.methods import Method
 from frsvt.sklearn._validation import rows_with_gaps

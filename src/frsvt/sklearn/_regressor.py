@@ -7,7 +7,7 @@ from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from frsvt._base.types import Array, Seed
-from frsvt._solvers.regression.regress import regress
+from frsvt._solvers.regression.entry import regress
 from frsvt._thresholding.methods import Method
 
 

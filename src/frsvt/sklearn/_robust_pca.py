@@ -10,8 +10,8 @@ from frsvt._base import checks
 from frsvt._base.alerts import DegenerateWarning, list_some, warn
 from frsvt._base.types import Array, Seed
 from frsvt._linalg.dense import leading_phases, svd
+from frsvt._solvers.pursuit.entry import rpca
 from frsvt._solvers.pursuit.rows import fit_rows
-from frsvt._solvers.pursuit.rpca import rpca
 from frsvt._thresholding.methods import Method
 from frsvt.sklearn._validation import rows_with_gaps
 
@@ -70,10 +70,8 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         result = rpca(rows, **options)
         self.low_rank_, self.sparse_ = result
         if result.rank:
-            self.components_, self.singular_values_ = (
-                result.factors.Vt[:limit],
-                result.factors.s[:limit],
-            )
+            self.components_ = result.factors.Vt[:limit]
+            self.singular_values_ = result.factors.s[:limit]
         else:  # `rpca` has warned. A pipeline still needs a column to pass on.
             leading = svd(np.nan_to_num(rows))[2][:, :1]
             self.components_ = (leading * leading_phases(leading)).T.astype(rows.dtype)
@@ -122,10 +120,8 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
                 f"are not determined: {list_some(scarce.tolist())}",
                 DegenerateWarning,
             )
-        components = self.components_.astype(float)
-        return fit_rows(rows.astype(float), components, _HUBER_KNEE * self.noise_).astype(
-            rows.dtype
-        )
+        components, knee = self.components_.astype(float), _HUBER_KNEE * self.noise_
+        return fit_rows(rows.astype(float), components, knee).astype(rows.dtype)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -6,18 +6,16 @@ from collections.abc import Callable
 import numpy as np
 
 from frsvt._base.types import Array
-from frsvt._linalg.kernels import COMPILE_FROM
-from frsvt._linalg.operand import Operand
+from frsvt._linalg import COMPILE_FROM
 from frsvt._linalg.precision import EPS_SINGLE
-from frsvt._linalg.sweeps import Block, Sums, ThreadedBlocks
 from frsvt._linalg.threads import serial_blas
 from frsvt._solvers.completion import kernels
 from frsvt._solvers.completion.entries import Entries
-from frsvt._solvers.completion.model import Model, Penalty
-from frsvt._solvers.completion.offsets import Misfit, OffsetFitter
+from frsvt._solvers.completion.problem import Misfit, Model, OffsetFitter, Penalty
 from frsvt._solvers.proximal import Step, ratio
-from frsvt._thresholding.composition import Composition
-from frsvt._thresholding.outcome import Accuracy
+from frsvt._sweeps.blocks import Block, Sums, ThreadedBlocks
+from frsvt._sweeps.operand import Operand
+from frsvt._thresholding.outcome import Accuracy, Composition
 from frsvt._thresholding.router import Router
 
 

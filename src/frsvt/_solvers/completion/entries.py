@@ -10,7 +10,7 @@ import scipy
 from frsvt._base import checks
 from frsvt._base.types import Array, Matrix
 from frsvt._linalg.precision import largest_magnitude, unit_near
-from frsvt._linalg.sampling import sample_product
+from frsvt._solvers.completion.kernels import sample_product
 from frsvt._thresholding.lowrank import LowRank
 
 #: Columns are taken to be in different units if their spreads differ by more than this factor.

@@ -1,4 +1,4 @@
-"""The compiled forms of `kernels.fill` and `kernels.replace`: one pass over memory each."""
+"""The compiled forms of the functions in `kernels`: one pass over memory each."""
 
 from frsvt._base.types import Array
 from frsvt._linalg.jit import jit
@@ -57,3 +57,14 @@ def replace_fused(
             column_sums[column] += misfit
         row_sums[row] = row_sum
     return squares, alignment, loss
+
+
+@jit
+def sample_product_fused(
+    left: Array, right: Array, rows: Array, columns: Array, values: Array
+) -> None:
+    for index in range(values.size):
+        row, column, total = rows[index], columns[index], 0.0
+        for inner in range(left.shape[1]):
+            total += left[row, inner] * right[column, inner]
+        values[index] = total

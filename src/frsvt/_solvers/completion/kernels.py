@@ -1,6 +1,6 @@
-"""The entrywise halves of a dense step of soft-impute, on a block of rows.
+"""The entrywise work of soft-impute: the halves of a dense step, and sampled products.
 
-Both work at the extrapolated point Y = X + momentum (X - the X before), which is never stored.
+The halves work at the extrapolated Y = X + momentum (X - the X before), which is never stored.
 """
 
 from typing import NamedTuple
@@ -8,6 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from frsvt._base.types import Array
+from frsvt._linalg import COMPILE_FROM
+from frsvt._linalg.threads import core_count, for_each
+
+_CHUNK = 2**18
 
 
 class Rows(NamedTuple):
@@ -61,3 +65,20 @@ def replace(
     row_sums[...] = misfit.sum(axis=1)
     squares = float(np.vdot(movement, movement))
     return squares, float(alignment), float(np.vdot(rest, rest)), misfit.sum(axis=0)
+
+
+def sample_product(left: Array, right: Array, rows: Array, columns: Array) -> Array:
+    """(left @ right.T)[rows, columns], for indices that are in range."""
+    if rows.size * left.shape[1] < 4 * COMPILE_FROM:
+        return np.einsum("ij,ij->i", left[rows], right[columns])
+    from frsvt._solvers.completion.fused import sample_product_fused
+
+    left, right = np.ascontiguousarray(left), np.ascontiguousarray(right)
+    values = np.empty(rows.size)
+
+    def fill(index: int) -> None:
+        part = slice(index * _CHUNK, (index + 1) * _CHUNK)
+        sample_product_fused(left, right, rows[part], columns[part], values[part])
+
+    for_each(fill, -(-rows.size // _CHUNK), core_count(), lambda _: None)
+    return values

@@ -11,7 +11,7 @@ from frsvt._base.memory import require_memory
 from frsvt._base.types import Array
 from frsvt._linalg.precision import epsilon
 from frsvt._solvers.completion.entries import Entries, Units
-from frsvt._solvers.completion.model import Model, Penalty
+from frsvt._solvers.completion.problem import Model, Penalty
 from frsvt._solvers.iteration import Result
 from frsvt._thresholding.lowrank import LowRank, from_image
 
@@ -67,12 +67,8 @@ class CompletionResult(Result):
     @functools.cached_property
     def factors(self) -> LowRank:
         """The whole model as a singular value decomposition. The offsets add up to 2 to `rank`."""
-        m, units, X, offsets = (
-            self._entries.shape[0],
-            self._units,
-            self._model.factors,
-            self._model.offsets,
-        )
+        m, units = self._entries.shape[0], self._units
+        X, offsets = self._model.factors, self._model.offsets
         scales, dtype = units.unit * units.scales, self._entries.values.dtype
         left = np.column_stack([X.U * X.s, offsets.rows, np.ones(m)])
         right = np.vstack([X.Vt * scales, scales, units.restore(offsets.columns, slice(None))])

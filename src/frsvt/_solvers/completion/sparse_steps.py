@@ -7,12 +7,11 @@ import numpy as np
 import scipy
 
 from frsvt._base.types import Array, Matrix
-from frsvt._linalg.operand import SPARSE_SLOWDOWN, ImplicitOperand
 from frsvt._linalg.precision import frobenius
 from frsvt._solvers.completion.entries import Entries
-from frsvt._solvers.completion.model import Model, Penalty
-from frsvt._solvers.completion.offsets import Misfit, OffsetFitter
+from frsvt._solvers.completion.problem import Misfit, Model, OffsetFitter, Penalty
 from frsvt._solvers.proximal import Step, ratio
+from frsvt._sweeps.operand import SPARSE_SLOWDOWN, ImplicitOperand
 from frsvt._thresholding.lowrank import LowRank
 from frsvt._thresholding.outcome import Accuracy
 from frsvt._thresholding.router import Router

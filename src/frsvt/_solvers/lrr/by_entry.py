@@ -11,8 +11,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from frsvt._base.types import Array
-from frsvt._solvers.lrr.reduction import Reduced
-from frsvt._solvers.lrr.splitting import ROUNDING, Dual
+from frsvt._solvers.lrr.problem import Reduced
+from frsvt._solvers.lrr.steps import ROUNDING, Dual
 from frsvt._solvers.lrr.weight import length_ratio
 
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from frsvt._base.types import Array
 from frsvt._linalg.dense import row_norms
-from frsvt._solvers.lrr.reduction import Reduced
-from frsvt._solvers.lrr.splitting import ROUNDING, Dual
+from frsvt._solvers.lrr.problem import Reduced
+from frsvt._solvers.lrr.steps import ROUNDING, Dual
 
 
 class SampleErrors:

@@ -11,10 +11,9 @@ from frsvt._linalg.precision import epsilon
 from frsvt._solvers.iteration import Callback, as_tolerance, monitored
 from frsvt._solvers.lrr.by_entry import EntryErrors
 from frsvt._solvers.lrr.by_sample import SampleErrors
-from frsvt._solvers.lrr.inputs import Inputs
-from frsvt._solvers.lrr.reduction import Reduced
+from frsvt._solvers.lrr.problem import Inputs, Reduced
 from frsvt._solvers.lrr.result import LRRResult
-from frsvt._solvers.lrr.splitting import minimise
+from frsvt._solvers.lrr.steps import minimise
 from frsvt._solvers.lrr.weight import default_weight
 from frsvt._thresholding.lowrank import LowRank, from_image
 from frsvt._thresholding.methods import Method

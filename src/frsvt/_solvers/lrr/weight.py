@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from frsvt._linalg.dense import row_norms, spectral_norm, unit_rows
-from frsvt._solvers.lrr.reduction import Reduced
+from frsvt._solvers.lrr.problem import Reduced
 
 
 def default_weight(problem: Reduced, norm: str) -> float:

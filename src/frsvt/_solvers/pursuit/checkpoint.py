@@ -17,13 +17,12 @@ from typing import Any
 import numpy as np
 
 from frsvt._base.types import Array
-from frsvt._linalg.backends.disk import DiskBlocks
-from frsvt._linalg.backends.scratch import require_disk, scratch_array
-from frsvt._linalg.measurements import Gram, Measured, Projection
 from frsvt._solvers.iteration import Iteration, Monitor
+from frsvt._solvers.lagrangian.schedules import Schedule
+from frsvt._solvers.lagrangian.trend import Trend
 from frsvt._solvers.pursuit.loop import Pursuit, State
-from frsvt._solvers.pursuit.schedules import Schedule
-from frsvt._solvers.pursuit.trend import Trend
+from frsvt._sweeps.disk import DiskBlocks, require_disk, scratch_array
+from frsvt._sweeps.measurements import Gram, Measured, Projection
 from frsvt._thresholding.router import Previous
 
 FORMAT, VERSION = "frsvt rpca checkpoint", 1
@@ -103,11 +102,9 @@ class Checkpoint:
     def _contents(
         self, monitor: Monitor, stage: int, schedule: Schedule
     ) -> tuple[dict[str, Any], dict[str, Any]]:
-        pursuit, previous, measured = (
-            self._pursuit,
-            self._pursuit.router.previous,
-            self._pursuit.measured,
-        )
+        pursuit = self._pursuit
+        previous, measured, state = pursuit.router.previous, pursuit.measured, asdict(pursuit.state)
+        del state["trend"]["drift"]  # These steps do not measure it.
         assert previous is not None
         record = {
             "format": FORMAT,
@@ -115,7 +112,7 @@ class Checkpoint:
             **self._identity,
             "stage": stage,
             "history": [astuple(entry) for entry in monitor.history],
-            "state": asdict(pursuit.state),
+            "state": state,
             "noise": pursuit.problem.noise,
             "schedule": {name.lstrip("_"): value for name, value in vars(schedule).items()},
             "generator": pursuit.router.rng.bit_generator.state,

@@ -1,8 +1,6 @@
-"""Inexact ALM (Lin, Chen and Ma) for  min |L|_* + lam |S|_1  subject to  L + S = M.
+"""The iterations of robust PCA, on one work matrix (see `kernels`).
 
-It is written in terms of the threshold tau = 1/mu, on one work matrix (see `kernels`). An
-iteration is one sweep, which composes L, updates the work matrix and measures it for the next
-thresholding.
+Each is one sweep, which composes L, updates the work matrix and measures it for the next.
 """
 
 import itertools
@@ -14,24 +12,25 @@ from typing import NamedTuple
 import numpy as np
 
 from frsvt._base.types import Array
-from frsvt._linalg.kernels import COMPILE_FROM, Clip, Totals
+from frsvt._linalg import COMPILE_FROM
 from frsvt._linalg.lanczos import norm_bounds
-from frsvt._linalg.measurements import Measured
-from frsvt._linalg.operand import Operand
 from frsvt._linalg.precision import EPS_SINGLE, double, epsilon, frobenius, single
 from frsvt._linalg.threads import serial_blas
 from frsvt._solvers.iteration import Monitor
+from frsvt._solvers.lagrangian.schedules import Schedule
+from frsvt._solvers.lagrangian.stopping import residual_scale, step_accuracy
+from frsvt._solvers.lagrangian.trend import Trend
 from frsvt._solvers.pursuit import steps
-from frsvt._solvers.pursuit.inputs import Observations
-from frsvt._solvers.pursuit.problem import Problem
-from frsvt._solvers.pursuit.schedules import Schedule
-from frsvt._solvers.pursuit.trend import Trend
-from frsvt._thresholding.composition import Composition
-from frsvt._thresholding.outcome import Accuracy, Thresholded
+from frsvt._solvers.pursuit.kernels import Clip, Totals
+from frsvt._solvers.pursuit.noise import NoiseSchedule
+from frsvt._solvers.pursuit.problem import Observations, Problem
+from frsvt._sweeps.measurements import Measured
+from frsvt._sweeps.operand import Operand
+from frsvt._thresholding.outcome import Accuracy, Composition, Thresholded
 from frsvt._thresholding.router import Router
 
-#: The error allowed in a thresholding, as a share of the latest residual.
-_STEP_ERROR = 0.5
+#: The split stands still while the rank does, and the outliers gain less than this share of M.
+_STEADY_GAIN = 0.02
 
 
 class Ending(NamedTuple):
@@ -98,10 +97,11 @@ class Pursuit:
             trend = self.state.trend
             must_end = monitor.next_is_last or monitor.was_stopped
             may_end = must_end or monitor.accepts(trend.next_residual, schedule.unmet)
-            thresholded = self._threshold(self._accuracy(last=may_end))
+            thresholded = self._threshold(step_accuracy(self.state.residual, last=may_end))
             values, summary = thresholded.values, (thresholded.rank, thresholded.route)
             scale = self._scale(values, monitor.tol)
-            self.problem = schedule.revise(self.problem, self.blocks, thresholded)
+            if isinstance(schedule, NoiseSchedule):
+                self.problem = schedule.revise(self.problem, self.blocks, thresholded)
             next_tau = max(
                 schedule.next_threshold(self.state.tau, trend),
                 epsilon(self.blocks.dtype) * self.state.norm,
@@ -112,10 +112,8 @@ class Pursuit:
 
             if may_end or schedule.wants_dual:
                 totals, dual = steps.try_out(self.blocks, update, dual=schedule.wants_dual)
-                residual, objective = (
-                    totals.residual / scale,
-                    self.problem.objective(values, totals),
-                )
+                residual = totals.residual / scale
+                objective = self.problem.objective(values, totals)
                 schedule.observe(objective, self.problem.lam, dual)
                 if must_end or (may_end and monitor.accepts(residual, schedule.unmet)):
                     if not monitor.was_stopped:
@@ -130,19 +128,26 @@ class Pursuit:
                 between()
 
     def _follow(self, totals: Totals, rank: int, scale: float) -> Trend:
-        state, residual = self.state, totals.residual
-        contraction = residual / state.residual if residual < state.residual else 1.0
-        state.residual = residual
-        return state.trend.after(
-            self.problem, totals, rank=rank, tau=state.tau, scale=scale, contraction=contraction
+        state, (m, n), last = self.state, self.problem.shape, self.state.trend
+        earlier, state.residual = state.residual, totals.residual
+        free_share = float(totals.column_outliers.sum()) / (m * n) + 1 - self.problem.fraction
+        squares = max(totals.row_residual.value / n, totals.column_residuals.max() / m)
+        bound = self.problem.lam * state.tau
+        return Trend(
+            residual=state.residual / scale,
+            contraction=state.residual / earlier if state.residual < earlier else 1.0,
+            earlier_contraction=last.contraction,
+            rank=rank,
+            free_share=free_share,
+            fitted_share=rank * (m + n - rank) / (m * n),
+            is_steady=0 < rank == last.rank and free_share < last.free_share + _STEADY_GAIN,
+            line_residual=math.sqrt(squares) / bound if bound else 1.0,
+            line_outliers=max(totals.row_outliers.value / n, totals.column_outliers.max() / m),
         )
 
     def operand(self) -> Operand:
         """The work matrix."""
         return self.given.operand(self.blocks, self.state.norm)
-
-    def _accuracy(self, *, last: bool) -> Accuracy:
-        return Accuracy.of_step(_STEP_ERROR * self.state.residual, last=last)
 
     def _threshold(self, accuracy: Accuracy) -> Thresholded:
         shrinkage = self.problem.shrinkage(self.state.tau)
@@ -162,16 +167,21 @@ class Pursuit:
 
     def _advance(self, update: steps.Update, next_tau: float) -> Totals:
         shrinkage = self.problem.shrinkage(next_tau)
-        planned = self.router.plan(self.operand(), shrinkage, self._accuracy(last=False))
+        planned = self.router.plan(
+            self.operand(), shrinkage, step_accuracy(self.state.residual, last=False)
+        )
         totals, self.measured = steps.advance(self.blocks, update, planned)
         self.state.tau, self.state.norm = next_tau, math.sqrt(totals.energy)
         return totals
 
     def _scale(self, values: Array, tol: float) -> float:
-        """What the residual is relative to: |M|, unless huge outliers or an offset inflate that."""
-        signal = min(2.5 * max(frobenius(values), self.state.tau), 10 * self.state.variation)
-        attainable = 32 * epsilon(self.blocks.dtype) * self.state.norm / max(tol, 1e-300)
-        return min(self.state.data_norm, max(signal, attainable)) or 1.0
+        return residual_scale(
+            self.state.data_norm,
+            signal=2.5 * max(frobenius(values), self.state.tau),
+            variation=self.state.variation,
+            rounding=epsilon(self.blocks.dtype) * self.state.norm,
+            tol=tol,
+        )
 
 
 def _largest_singular_value(operand: Operand) -> float:

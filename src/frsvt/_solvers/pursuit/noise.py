@@ -9,13 +9,11 @@ from frsvt._base.types import Array
 from frsvt._linalg.dense import adjoint
 from frsvt._linalg.libraries import to_numpy
 from frsvt._linalg.precision import epsilon
-from frsvt._linalg.sweeps import Block, ReadOnly, RowBlocks, Sums
-from frsvt._solvers.pursuit.loop import Ending
+from frsvt._solvers.lagrangian.schedules import HELD_RELAXATION, Schedule
+from frsvt._solvers.lagrangian.trend import Trend
 from frsvt._solvers.pursuit.problem import Problem
-from frsvt._solvers.pursuit.schedules import HELD_RELAXATION, Schedule
-from frsvt._solvers.pursuit.trend import Trend
-from frsvt._thresholding.composition import Composition
-from frsvt._thresholding.outcome import Thresholded
+from frsvt._sweeps.blocks import Block, ReadOnly, RowBlocks, Sums
+from frsvt._thresholding.outcome import Composition, Thresholded
 
 #: Gaussian noise passes this many standard deviations in 6 of 100,000 entries.
 OUTLIER_DEVIATIONS = 4.0
@@ -87,14 +85,14 @@ def _scatter(blocks: RowBlocks, thresholded: Thresholded, refit: _Refit | None =
     return unit * float(deviation)
 
 
-def outlier_cutoff(blocks: RowBlocks, problem: Problem, ending: Ending) -> float:
+def outlier_cutoff(blocks: RowBlocks, problem: Problem, last: Thresholded, slack: float) -> float:
     """The misfit beyond which an entry is reported in S.
 
     The optimal S is the misfit beyond lam * nu, which is near the noise level: right for a robust
     fit, but it would report a good share of the noise.
     """
-    unresolved = 10 * ending.slack / math.sqrt(math.prod(blocks.shape))
-    deviation = max(problem.noise, _scatter(blocks, ending.thresholded), unresolved)
+    unresolved = 10 * slack / math.sqrt(math.prod(blocks.shape))
+    deviation = max(problem.noise, _scatter(blocks, last), unresolved)
     return max(OUTLIER_DEVIATIONS * deviation, problem.lam * problem.nu)
 
 
@@ -119,6 +117,7 @@ class NoiseSchedule(Schedule):
         self._has_landed = False
 
     def revise(self, problem: Problem, blocks: RowBlocks, thresholded: Thresholded) -> Problem:
+        """The problem to go on with, given the latest L."""
         if self._estimates_left:
             estimate = _estimate_noise(problem, blocks, thresholded)
             self._estimates_left -= 1

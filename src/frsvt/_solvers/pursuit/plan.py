@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from frsvt._base import checks
 from frsvt._base.types import Array
 from frsvt._solvers.iteration import Monitor
+from frsvt._solvers.lagrangian.schedules import AdaptiveSchedule, GapSchedule, Schedule
+from frsvt._solvers.lagrangian.trend import Trend
 from frsvt._solvers.pursuit.checkpoint import Checkpoint
 from frsvt._solvers.pursuit.loop import Ending, Pursuit
 from frsvt._solvers.pursuit.noise import NoiseSchedule
 from frsvt._solvers.pursuit.problem import Problem
-from frsvt._solvers.pursuit.schedules import AdaptiveSchedule, GapSchedule, Schedule
-from frsvt._solvers.pursuit.trend import Trend
 
 #: Up to this many entries, a fast fall of tau does most harm, and a slow one costs little.
 _SMALL = 5000

@@ -3,7 +3,7 @@
 import numpy as np
 
 from frsvt._base.types import Array
-from frsvt._linalg.sweeps import Block, ThreadedBlocks
+from frsvt._sweeps.blocks import Block, ThreadedBlocks
 
 # A slow fall through eight decades. The count is fixed, so no row waits for another.
 _GROWTH, _ITERATIONS = 1.08, 240

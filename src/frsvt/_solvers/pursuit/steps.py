@@ -7,16 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from frsvt._base.types import Array, Matrix
-from frsvt._linalg import kernels
 from frsvt._linalg.dense import adjoint, eigenvalues
-from frsvt._linalg.kernels import Clip, Totals
 from frsvt._linalg.libraries import dot, dtype_of, in_precision, is_foreign, namespace, times
-from frsvt._linalg.measurements import Gram, LeftFactor, Measured, Projection, gram_of
 from frsvt._linalg.precision import EPS_DOUBLE, EPS_SINGLE, double, single
 from frsvt._linalg.products import product
-from frsvt._linalg.sweeps import Block, ReadOnly, RowBlocks, Sums
 from frsvt._linalg.threads import serial_blas
-from frsvt._thresholding.composition import Composition
+from frsvt._solvers.lagrangian.schedules import Dual
+from frsvt._solvers.pursuit import kernels
+from frsvt._solvers.pursuit.kernels import Clip, Totals
+from frsvt._sweeps.blocks import Block, ReadOnly, RowBlocks, Sums
+from frsvt._sweeps.measurements import Gram, LeftFactor, Measured, Projection, gram_of
+from frsvt._thresholding.outcome import Composition
 
 #: Outliers on more than this share of a row or column leave too little to fit it by.
 CROWDED = 0.75
@@ -105,14 +106,6 @@ def _advance_and_project(
     rounding = EPS_SINGLE * clipped_norm + EPS_DOUBLE * norm
     coimage += product(cross, adjoint(vectors))
     return totals, Measured(projection, (gram, coimage), rounding)
-
-
-class Dual(NamedTuple):
-    """A multiplier Y with entries of modulus at most 1, and zero where M is missing."""
-
-    #: <Y, M>.
-    value: float
-    spectral_norm: float
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from frsvt._base.types import Array
-from frsvt._linalg.operand import as_operand
 from frsvt._linalg.products import by_rows, product
+from frsvt._sweeps.operand import as_operand
 from frsvt._thresholding.outcome import Accuracy
 from frsvt._thresholding.router import Router
 from frsvt._thresholding.shrinkage import Shrinkage

@@ -1,36 +1,17 @@
 """The entry point of background subtraction."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from frsvt._base import checks
 from frsvt._base.memory import require_memory
-from frsvt._base.types import Array, Seed
-from frsvt._solvers.iteration import Callback, Result
+from frsvt._base.types import Seed
+from frsvt._solvers.iteration import Callback
 from frsvt._thresholding.methods import Method
-from frsvt.vision._background.chunks import Separator
+from frsvt.vision._background.result import BackgroundResult
+from frsvt.vision._background.steps import Separator
 from frsvt.vision._frames import as_clip, with_progress
-
-
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class BackgroundResult(Result):
-    """A clip in parts. `history` runs through the solves, one after another.
-
-    Attributes:
-        background: The scene without what moves in it, in the shape and type of the frames.
-        foreground: The frames where `mask` is set, and 0 elsewhere.
-        mask: A boolean (t, h, w) array, True on what moves.
-    """
-
-    background: Array
-    foreground: Array
-    mask: Array
-
-    def _facts(self) -> str:
-        count, height, width = self.mask.shape
-        return f"{count} frames of {width} x {height}, foreground: {self.mask.mean():.1%}"
 
 
 def separate_background(

@@ -8,12 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from frsvt._base.types import Array
-from frsvt._solvers.tensor.loop import Step, routers_for
-from frsvt._solvers.tensor.objective import Objective, matrix_lam
+from frsvt._solvers.tensor.problem import Objective, matrix_lam
+from frsvt._solvers.tensor.steps import Step, routers_for
 from frsvt._thresholding.methods import Method
 from frsvt.vision._registration.geometry import Frame, Motion, is_sound
-from frsvt.vision._registration.linearised import Linearisation, solve
-from frsvt.vision._registration.pace import Pace
+from frsvt.vision._registration.linearised import Linearisation, Pace, solve
 from frsvt.vision._registration.sampling import Plane, Sampler
 
 

@@ -22,7 +22,7 @@ from frsvt.vision._frames import (
 from frsvt.vision._weather import motion
 from frsvt.vision._weather.motion import Shot
 from frsvt.vision._weather.selection import find_weather
-from frsvt.vision._weather.window import WindowSplitter
+from frsvt.vision._weather.steps import WindowSplitter
 
 #: Weather fainter than this share of the contrast does not visibly change the colour.
 _TINTS_FROM = 0.1

@@ -19,7 +19,7 @@ from frsvt.vision._frames import (
     with_progress,
 )
 from frsvt.vision._weather import compensated, paper
-from frsvt.vision._weather.window import MOST_FRAMES
+from frsvt.vision._weather.steps import MOST_FRAMES
 
 WeatherMethod = Literal["auto", "paper"]
 

@@ -8,7 +8,7 @@ import numpy as np
 from frsvt._base.types import Array
 from frsvt._linalg.threads import core_count, for_each
 from frsvt.vision._frames import FEWEST_FRAMES, limits_of, to_type
-from frsvt.vision._weather.window import WindowSplitter
+from frsvt.vision._weather.steps import WindowSplitter
 
 GROWTH = 1.1
 #: The iteration ends when it can move a pixel by no more than this many grey levels. All the

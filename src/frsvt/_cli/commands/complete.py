@@ -1,0 +1,167 @@
+"""``frsvt complete``."""
+
+from pathlib import Path
+from typing import Annotated, cast
+
+import numpy as np
+import scipy
+import typer
+
+import frsvt
+from frsvt import io
+from frsvt._base.alerts import DegenerateWarning, warn
+from frsvt._base.checks import is_sparse
+from frsvt._base.types import Array, Matrix
+from frsvt._cli import options
+from frsvt._cli.outputs import check_outputs, save_parts, target_of
+from frsvt._cli.reading import Reader, dense_matrix, reads_input
+from frsvt._cli.summary import Summary
+from frsvt._thresholding.methods import Method
+from frsvt.io._formats import TABLES
+from frsvt.tables._scaling import Scaling
+
+
+@reads_input
+def complete(
+    source: options.Input,
+    *,
+    read: Reader,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="The input, with its gaps filled.")
+    ] = None,
+    tau: Annotated[
+        float | None,
+        typer.Option(
+            help="Larger gives a simpler model, and 0 an exact fit. By default it is chosen on "
+            "held-out values."
+        ),
+    ] = None,
+    scale: Annotated[
+        bool | None,
+        typer.Option(
+            "--scale/--no-scale",
+            help="Put the columns on one scale. By default, if their spreads differ widely.",
+        ),
+    ] = None,
+    listed: Annotated[
+        bool,
+        typer.Option(
+            "--listed", help="In a long table, fill the rows that lack a value, and add no others."
+        ),
+    ] = False,
+    method: options.MethodName = "auto",
+    tol: options.Tolerance = None,
+    max_iter: options.MaxIter = 1000,
+    seed: options.Seed = 0,
+    plot: options.Plot = None,
+    force: options.Force = False,
+    quiet: options.Quiet = False,
+    as_json: options.Json = False,
+) -> int:
+    """Fill the gaps in a table or a matrix. What is known stays as it is.
+
+    \b
+    Example: frsvt complete readings.csv --missing -200 -o filled.csv
+    Example: frsvt complete ratings.csv --long-columns user,film,stars -o predicted.csv
+    """
+    check_outputs(source, output, plot, force=force)
+    data = read(source)
+    target = target_of(output, source, data)
+    if listed and (data.layout != "long" or (target and target.kind not in TABLES)):
+        raise ValueError("--listed is for a long table that is saved as a table; see --long")
+    matrix = _known_entries(data.values) if is_sparse(data.values) else dense_matrix(data)
+    summary = Summary(source, data, matrix.shape)
+    counts = _count_known(matrix)
+    _report_gaps(summary, matrix.shape, int(counts[0].sum()))
+
+    if counts[0].sum() == matrix.shape[0] * matrix.shape[1] and plot is None:
+        if output is not None:
+            save_parts(output, {"filled": dense_matrix(data)}, data, summary)
+        return summary.finish(as_json=as_json, quiet=quiet)
+    consequence = "they are filled with 0" if tau == 0 else "they are filled with averages"
+    with summary.naming_gaps([count == 0 for count in counts], consequence), summary.solving():
+        result = frsvt.complete(
+            matrix,
+            tau=tau,
+            scale=False if scale is None and data.layout == "long" else scale,
+            method=cast(Method, method),
+            tol=tol,
+            max_iter=max_iter,
+            random_state=seed,
+            progress=not quiet,
+        )
+    _report(summary, result, data)
+
+    if output is not None:
+        filled = _filled_where_listed(data, result) if listed else result.filled
+        save_parts(output, {"filled": filled}, data, summary)
+    if plot is not None:
+        _plot(plot, matrix, result, data)
+        summary.add_output(plot, "a picture")
+    return summary.finish(as_json=as_json, quiet=quiet)
+
+
+def _known_entries(sparse: Matrix) -> Matrix:
+    entries = sparse.tocoo()
+    known = ~np.isnan(entries.data)
+    coords = tuple(axis[known] for axis in entries.coords)
+    return scipy.sparse.coo_array((entries.data[known], coords), entries.shape).tocsr()
+
+
+def _count_known(matrix: Matrix) -> tuple[Array, Array]:
+    """In each row, and in each column."""
+    if is_sparse(matrix):
+        return np.diff(matrix.indptr), np.bincount(matrix.indices, minlength=matrix.shape[1])
+    known = ~np.isnan(matrix)
+    return known.sum(axis=1), known.sum(axis=0)
+
+
+def _report_gaps(summary: Summary, shape: tuple[int, int], known: int) -> None:
+    size = shape[0] * shape[1]
+    if not known:
+        raise ValueError("every value is missing, so there is nothing to fill the gaps from")
+    if known == size:
+        warn("nothing is missing; if a number marks the gaps, pass --missing", DegenerateWarning)
+    summary.add(
+        f"  {size - known} values are missing ({1 - known / size:.1%})", n_missing=size - known
+    )
+
+
+def _report(summary: Summary, result: frsvt.CompletionResult, data: io.Dataset) -> None:
+    scales = result.column_scales
+    if np.all(scales == 1):
+        summary.add("  columns got their own offsets, and were not scaled (--scale)", scaling=None)
+    else:
+        summary.add(
+            f"  columns were divided by their standard deviations, which differ by up to "
+            f"{scales.max() / scales.min():.4g} times (--no-scale)",
+            scaling={"columns": data.column_labels, "spreads": scales},
+        )
+    summary.add_ending(result.converged, result.n_iter)
+    error = result.held_out_error
+    summary.add(f"rank {result.rank} at tau {result.tau:.4g}", rank=result.rank, tau=result.tau)
+    lines = [] if error is None else [f"root mean square error on held-out values: {error:.4g}"]
+    summary.add(*lines, held_out_error=error)
+
+
+def _filled_where_listed(data: io.Dataset, result: frsvt.CompletionResult) -> Matrix:
+    listed = data.values
+    values = np.where(np.isnan(listed.data), result.predict(*listed.coords), listed.data)
+    return scipy.sparse.coo_array((values, listed.coords), listed.shape)
+
+
+def _plot(path: Path, matrix: Matrix, result: frsvt.CompletionResult, data: io.Dataset) -> None:
+    from frsvt._cli.pictures import plot_solution, sample_of, thinned
+
+    rows, columns = (np.arange(side)[thinned(side)] for side in matrix.shape)
+    given = sample_of(matrix)
+    if is_sparse(matrix):
+        pattern = scipy.sparse.csr_array(matrix, dtype=bool, copy=True)
+        pattern.data[:] = True
+        given = np.where(sample_of(pattern), given, np.nan)
+    filled = np.where(np.isnan(given), result.predict(rows[:, None], columns), given)
+    parts = {"Input": given, "Filled": filled}
+    if np.any(result.column_scales != 1):
+        units = Scaling.robust(filled)
+        parts = {f"{title}, scaled": units.apply(part) for title, part in parts.items()}
+    plot_solution(path, parts, result.factors.s, result.history, data.column_labels, matrix.shape)

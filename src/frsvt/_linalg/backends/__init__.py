@@ -1,1 +1,0 @@
-"""Ways to run a sweep over a matrix that is not a NumPy array in memory."""

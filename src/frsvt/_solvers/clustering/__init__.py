@@ -1,0 +1,1 @@
+"""Clustering of samples by the subspaces that they lie in."""

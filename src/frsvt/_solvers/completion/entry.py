@@ -1,0 +1,153 @@
+"""The entry point of matrix completion."""
+
+import math
+import sys
+from typing import Any
+
+import numpy as np
+
+from frsvt._base import checks
+from frsvt._base.alerts import DegenerateWarning, warn
+from frsvt._base.coverage import check_coverage
+from frsvt._base.progress import progress_bar
+from frsvt._base.types import Seed
+from frsvt._linalg.precision import frobenius
+from frsvt._solvers.completion import steps
+from frsvt._solvers.completion.entries import Entries, Units, observed_entries
+from frsvt._solvers.completion.problem import Model, Offsets, Penalty
+from frsvt._solvers.completion.result import CompletionResult
+from frsvt._solvers.iteration import Callback, as_tolerance, monitored
+from frsvt._thresholding import lowrank
+from frsvt._thresholding.methods import Method
+from frsvt._thresholding.router import Router
+from frsvt._thresholding.shrinkage import as_weights
+
+#: From this share of observed entries, an array is faster to work on as it is.
+_DENSE_FROM = 0.3
+
+
+def complete(
+    M: Any,
+    *,
+    tau: float | None = None,
+    observed: Any = None,
+    offsets: bool = True,
+    scale: bool | None = None,
+    weights: Any = None,
+    reweight: int = 0,
+    method: Method = "auto",
+    tol: float | None = None,
+    max_iter: int = 1000,
+    random_state: Seed = None,
+    progress: bool = False,
+    callback: Callback | None = None,
+) -> CompletionResult:
+    """Fill the gaps in M: min |M - offsets - X|^2 / 2 over the observed entries, + tau |X|_*.
+
+    Args:
+        M: An (m, n) array or DataFrame, with NaN or a mask for what is missing; or a SciPy sparse
+            matrix, whose stored entries are the observed ones, zeros included.
+        tau: The weight on the nuclear norm, in the units of M. By default the one that best
+            predicts a tenth of the entries from the rest. With 0, X is the matrix of least nuclear
+            norm that agrees with every observed entry, and there are no offsets.
+        observed: A boolean array like M, True where an entry is known.
+        offsets: Fit an offset for each row and each column.
+        scale: Bring the columns to one standard deviation. By default only if their spreads
+            differ by more than a factor of 4.
+        weights: One factor on `tau` for each of the min(m, n) singular values, largest value first.
+        reweight: Solve this many more times, each with weights that spare the large singular
+            values of the last X. This undoes the bias of shrinking them. Not convex.
+        tol: How nearly the conditions for an optimum must hold, 1e-4 by default. With tau=0, the
+            relative misfit on the observed entries, 1e-6 by default.
+        method, max_iter, random_state, progress, callback: As for `rpca`. The limit, the callback
+            and the history cover the last solve, not those that lead up to it.
+
+    Example:
+        >>> import numpy as np, frsvt
+        >>> M = np.outer(np.arange(1.0, 9), np.arange(1.0, 9))
+        >>> M[2, 3] = np.nan
+        >>> round(float(frsvt.complete(M, tau=0).filled[2, 3]), 3)
+        12.0
+    """
+    tau = None if tau is None else checks.as_number(tau, "tau")
+    reweight = checks.as_count(reweight, "reweight")
+    max_iter = checks.as_count(max_iter, "max_iter", minimum=1)  # Now, and not after the path.
+    if checks.is_sparse(M) and method == "auto":
+        method = "randomized"  # The direct routes form m x n or n x n arrays.
+    router = Router(method, checks.as_generator(random_state))
+    given = observed_entries(M, observed)
+    tol = as_tolerance(tol, np.dtype(float), double=1e-6 if tau == 0 else 1e-4, single=1e-4)
+    offsets = offsets and tau != 0
+    guess = "their values come from the offsets alone" if offsets else "they are filled with 0"
+    is_dense = not checks.is_sparse(M) and given.density >= _DENSE_FROM
+    pattern = given.matrix(np.ones(given.count, bool))
+    check_coverage(pattern.toarray() if is_dense else pattern, "M", guess)
+    units = Units.of(given, centre=offsets, scale=scale)
+    entries = given.holding(units.standardise(given.values, given.columns))
+    is_wide = given.shape[0] < given.shape[1]
+    entries = entries.transposed() if is_wide else entries
+    settings = steps.Settings(router, as_weights(weights, entries.shape[1]), reweight, is_dense)
+
+    held_out_error, level = None, min((tau or 0) / units.unit, 1e30)
+    if tau is None:
+        level, model, test = _choose_tau(entries, offsets, settings, progress)
+        misfit = model.misfit(test) * units.scales[test.rows() if is_wide else test.columns]
+        held_out_error = (
+            units.unit * frobenius(misfit) / math.sqrt(test.count) if test.count else math.nan
+        )
+    else:
+        model = _first_model(entries, offsets)
+    penalty = Penalty(0.0)
+    with monitored("complete", tol, max_iter, progress=progress, callback=callback) as monitor:
+        if tau == 0:
+            model = steps.interpolate(entries, model, settings, monitor, units.unit)
+        else:
+            stepper = settings.stepper(entries)
+            if tau is not None:
+                model = steps.approach(stepper, entries, model, level, settings)
+            penalty = Penalty(level, settings.weights)
+            for stage in range(reweight + 1):
+                if stage or tau is None:
+                    penalty = settings.penalty(level, model, entries.density)
+                model = steps.solve(stepper, model, penalty, monitor, units.unit * units.unit)
+                if stage == reweight or not monitor.goes_on_after_stage():
+                    break
+
+    if (
+        tau
+        and model.factors.rank == 0
+        and frobenius(model.misfit(entries)) > 1e-6 * frobenius(entries.values)
+    ):
+        warn(
+            f"the low-rank part is zero; lower tau (now {tau:.3g}), or leave it out",
+            DegenerateWarning,
+        )
+    is_frame = isinstance(M, getattr(sys.modules.get("pandas"), "DataFrame", ()))
+    return CompletionResult(
+        tau=level * units.unit if tau is None else tau,
+        held_out_error=held_out_error,
+        _model=model.transposed() if is_wide else model,
+        _penalty=penalty,
+        _units=units,
+        _entries=given,
+        _labels=(M.index, M.columns) if is_frame else None,
+        **monitor.outcome(),
+    )
+
+
+def _first_model(entries: Entries, offsets: bool) -> Model:
+    fitted = Offsets.fitted(entries) if offsets else Offsets.none(entries.shape)
+    return Model(lowrank.zero(*entries.shape), fitted)
+
+
+def _choose_tau(
+    entries: Entries, offsets: bool, settings: steps.Settings, progress: bool
+) -> tuple[float, Model, Entries]:
+    is_held = steps.hold_out(entries, settings.router.rng)
+    training, test = entries.where(~is_held), entries.where(is_held)
+    with progress_bar("complete", enabled=progress) as report:
+        tau, model = steps.choose_tau(
+            training, test, _first_model(training, offsets), settings, report
+        )
+    # The noise that tau must hold back grows with the root of the number of entries.
+    return tau * math.sqrt(entries.count / training.count), model, test

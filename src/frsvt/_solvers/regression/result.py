@@ -1,0 +1,44 @@
+"""The result of regression."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from frsvt._base import checks
+from frsvt._base.types import Array
+from frsvt._solvers.iteration import Result
+from frsvt._thresholding.lowrank import LowRank
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class RegressionResult(Result):
+    """The model ``Y = X @ coef + intercept``.
+
+    Attributes:
+        coef: (features, targets), or (features,) if Y was a vector.
+        intercept: One for each target.
+        factors: `coef` as its singular value decomposition.
+        tau: The weight on the nuclear norm, as given or chosen.
+        held_out_error: The root mean square error in cross-validation. None if tau was given.
+    """
+
+    coef: Array
+    intercept: Array
+    factors: LowRank
+    tau: float
+    held_out_error: float | None
+
+    def predict(self, X: Any) -> Array:
+        """The targets for the rows of X."""
+        features = checks.as_array(X, "X")
+        checks.check_finite(features, "X")
+        if features.shape[1] != len(self.coef):
+            raise ValueError(
+                f"X has {features.shape[1]} columns, but the model has {len(self.coef)}"
+            )
+        return features @ self.coef + self.intercept
+
+    def _facts(self) -> str:
+        features, targets = self.factors.shape
+        return (
+            f"{features} features, {targets} targets, rank={self.factors.rank}, tau={self.tau:.3g}"
+        )

@@ -1,0 +1,3 @@
+"""Tasks on tables."""
+
+__all__: list[str] = []

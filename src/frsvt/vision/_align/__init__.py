@@ -1,0 +1,1 @@
+"""Alignment of a batch of images."""

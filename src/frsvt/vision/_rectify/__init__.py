@@ -1,0 +1,1 @@
+"""Rectification of a regular texture."""
