@@ -7,11 +7,15 @@ from contextlib import contextmanager
 Report = Callable[[float | None, str], None]
 
 
+def unreported(fraction: float | None, state: str) -> None:
+    """For work that nobody watches."""
+
+
 @contextmanager
 def progress_bar(title: str, *, enabled: bool) -> Iterator[Report]:
     """Show a bar while the block runs, if `enabled`, and only on a terminal or in a notebook."""
     if not enabled:
-        yield lambda fraction, state: None
+        yield unreported
         return
 
     from rich.console import Console

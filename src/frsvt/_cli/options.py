@@ -53,6 +53,9 @@ Keep = Annotated[int, typer.Option("--keep", help="Leave this many singular valu
 Seed = Annotated[int, typer.Option("--seed", help="The seed of the random sketches.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace outputs that exist.")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")]
+Verbose = Annotated[
+    bool, typer.Option("--verbose", "-v", help="On a table, print the terms of the model too.")
+]
 Plot = Annotated[Path | None, typer.Option("--plot", help="Save a picture of the result here.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")]
 Scale = Annotated[

@@ -8,9 +8,11 @@ import numpy as np
 
 from frsvt import io
 from frsvt._base.types import Array
-from frsvt._cli.summary import Summary, labels_of
+from frsvt._cli.changes import Changes
+from frsvt._cli.summary import Summary, aligned, labels_of
 from frsvt.io._writer import write_columns
-from frsvt.tables._ranking import strongest
+from frsvt.tables._order import Timeline
+from frsvt.tables._outliers.ranking import strongest
 
 
 @dataclass(frozen=True)
@@ -20,18 +22,30 @@ class Outliers:
     data: io.Dataset
     seen: Array
     expected: Array
-    #: The sparse part on the common scale, where columns can be compared.
     sparse: Array
+    #: Its sizes on a scale where columns can be compared.
+    strengths: Array
+    timeline: Timeline = Timeline()  # noqa: RUF009 - it is frozen
+
+    @property
+    def is_changed(self) -> Array:
+        return (self.strengths != 0) | np.isnan(self.seen)
+
+    def changes(self) -> Changes:
+        """Those that make the cleaned table."""
+        is_changed = self.is_changed & ~np.isnan(self.expected)
+        shown = self.data, self.seen, self.expected, is_changed
+        return Changes(*shown, scores=self.strengths, timeline=self.timeline)
 
     def strongest(self, count: int | None = None) -> dict[str, Any]:
         """The columns of the list, strongest first."""
-        at = strongest(self.sparse, count)
+        at = strongest(self.strengths, count)
         return {
             "row": labels_of(self.data, 0, at[0]),
             "column": labels_of(self.data, 1, at[1]),
             "seen": self.seen[at],
             "expected": self.expected[at],
-            "strength": np.abs(self.sparse[at]),
+            "strength": self.strengths[at],
         }
 
     def report(self, summary: Summary, count: int) -> None:
@@ -43,21 +57,13 @@ class Outliers:
         summary.add(outliers=entries)
         if not entries:
             return
-        rows = [("row", "column", "seen", "expected")] + [
-            (
-                str(each["row"]),
-                str(each["column"]),
-                f"{each['seen']:.7g}",
-                f"{each['expected']:.5g}",
-            )
+        rows = [
+            (each["row"], each["column"], f"{each['seen']:.7g}", f"{each['expected']:.5g}")
             for each in entries
         ]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         counting = " (rows and columns count from 0)" if self.data.layout == "array" else ""
-        summary.add(f"strongest outliers{counting}:")
-        for row in rows:
-            cells = zip(row, "<<>>", widths, strict=True)
-            summary.add("".join(f"  {cell:{side}{width}}" for cell, side, width in cells))
+        lines = aligned([("row", "column", "seen", "expected"), *rows], "<<>>")
+        summary.add(f"strongest outliers{counting}:", *lines)
 
     def save(self, path: Path, summary: Summary) -> None:
         """Write them all as a table."""

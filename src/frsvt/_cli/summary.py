@@ -22,9 +22,16 @@ from frsvt.tables._scaling import Scaling
 class Summary:
     """Collects the report of one run."""
 
-    def __init__(self, source: Path, data: io.Dataset | None, shape: tuple[int, ...]) -> None:
-        """`data` is None for an array that was not loaded."""
+    def __init__(
+        self, source: Path, data: io.Dataset | None, shape: tuple[int, ...], *, verbose: bool = True
+    ) -> None:
+        """`data` is None for an array that was not loaded. `verbose` shows the details too."""
+        self.title = source.name
+        #: What was done, and what was found out on the way.
+        self.outcome: list[str] = []
         self._lines: list[str] = []
+        self._suggestions: dict[str, str] = {}
+        self._verbose = verbose
         self._facts: dict[str, Any] = {"written": []}
         self._data = data
         self._seconds = 0.0
@@ -45,6 +52,26 @@ class Summary:
         """Some lines, and the facts that they tell."""
         self._lines += lines
         self._facts |= facts
+
+    def add_detail(self, *lines: str, **facts: Any) -> None:
+        """The same, in the terms of a solver."""
+        self.add(*lines * self._verbose, **facts)
+
+    def add_outcome(self, headline: str, findings: Sequence[str] = ()) -> None:
+        self.outcome += [headline, *findings]
+        lines = (f"  {finding}" for finding in findings)
+        self.add(f"{headline}, in {self._seconds:.2g} s", *lines, findings=list(findings))
+
+    def add_gaps(self, count: int, size: int) -> None:
+        line = f"  {counted(count, 'value')} {'is' if count == 1 else 'are'} missing"
+        self.add(*[f"{line} ({count / size:.1%})"] * (count > 0), n_missing=count)
+
+    def suggest(self, option: str, effect: str) -> None:
+        """What to do next."""
+        self._suggestions[option] = effect
+
+    def withdraw(self, flag: str) -> None:
+        self._suggestions = {k: v for k, v in self._suggestions.items() if not k.startswith(flag)}
 
     @contextmanager
     def solving(self) -> Iterator[None]:
@@ -76,14 +103,18 @@ class Summary:
             self.add(*lines * (data.layout == "table"), scaling=None)
             return
         extent = f"{units.spreads.min():.3g} to {units.spreads.max():.3g}"
-        facts = {"columns": data.column_labels, "centres": units.centres, "spreads": units.spreads}
-        self.add(f"  columns were {units.description}, {extent} (--no-scale)", scaling=facts)
+        line = f"  columns were {units.description}, {extent} (--no-scale)"
+        self.add_detail(line, scaling=self.scaling_facts(units))
+
+    def scaling_facts(self, units: Scaling) -> dict[str, Any]:
+        columns = self._data and self._data.column_labels
+        return {"columns": columns, "centres": units.centres, "spreads": units.spreads}
 
     def add_ending(self, converged: bool, n_iter: int) -> None:
         """How the solver stopped."""
         state = "converged" if converged else "did not converge"
         line = f"{state} in {n_iter} iterations, {self._seconds:.2f} s"
-        self.add(line, converged=converged, n_iter=n_iter)
+        (self.add_detail if converged else self.add)(line, converged=converged, n_iter=n_iter)
 
     def add_output(self, path: Path, content: str) -> None:
         """A file that was written."""
@@ -94,6 +125,7 @@ class Summary:
         """Print the report, and return the exit status."""
         if not self._facts["written"]:
             self.add("nothing was saved; name a place with -o")
+        self.add(*(f"next: {option} {effect}" for option, effect in self._suggestions.items()))
         if as_json:
             print(json.dumps(_plain(self._facts), indent=2))
         elif not quiet:
@@ -107,6 +139,18 @@ def labels_of(data: io.Dataset, axis: int, indices: Array) -> list[Any]:
         return []
     labels = data.column_labels if axis else data.row_labels
     return indices.tolist() if labels is None else [labels[index] for index in indices]
+
+
+def counted(count: Any, noun: str) -> str:
+    return f"{count} {noun}{'s' * (int(count) != 1)}"
+
+
+def aligned(rows: Sequence[Sequence[Any]], sides: str) -> list[str]:
+    """The lines of a small table. `sides` has a < or a > for each column."""
+    texts = [[str(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*texts, strict=True)]
+    shape = "".join(f"  {{:{side}{width}}}" for side, width in zip(sides, widths, strict=True))
+    return [shape.format(*row).rstrip() for row in texts]
 
 
 def _printable(line: str) -> str:

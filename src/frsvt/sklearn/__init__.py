@@ -10,8 +10,16 @@ with _needs_extra("sklearn"):
     from frsvt.sklearn._imputer import LowRankImputer
     from frsvt.sklearn._regressor import LowRankRegressor
     from frsvt.sklearn._robust_pca import RobustPCA
+    from frsvt.sklearn._tables import TableCleaner, TableImputer
 
 # Stored pickles name this module.
 _sys.modules["frsvt.sklearn._subspaces"] = _subspaces
 
-__all__ = ["LowRankImputer", "LowRankRegressor", "RobustPCA", "SubspaceClustering"]
+__all__ = [
+    "LowRankImputer",
+    "LowRankRegressor",
+    "RobustPCA",
+    "SubspaceClustering",
+    "TableCleaner",
+    "TableImputer",
+]

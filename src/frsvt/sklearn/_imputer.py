@@ -6,19 +6,25 @@ import numpy as np
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from frsvt._base.alerts import DegenerateWarning, list_some, warn
+from frsvt._base.alerts import DegenerateWarning, list_some, silenced, warn
 from frsvt._base.types import Array, Seed
 from frsvt._solvers.completion.entry import complete
 from frsvt._solvers.completion.rows import RowModel
 from frsvt._thresholding.methods import Method
 from frsvt.sklearn._validation import rows_with_gaps
+from frsvt.tables._fill.errors import overall_error
+from frsvt.tables._fill.steps import Filler
+from frsvt.tables._new_rows import RowFiller
+
+_FEW_COLUMNS, _FEW_CELLS = 10, 3000
 
 
 class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     """Replace NaN by what a low-rank model of the training rows predicts.
 
     `fit` is `frsvt.complete`. `transform` completes each row on its own, and leaves the observed
-    values as they are.
+    values as they are. On a small table the nuclear norm leaves little but the column means, so
+    unless an option of the solver is set, such a table is filled as by `TableImputer`.
 
     Args:
         tau, offsets, scale, reweight, method, tol, max_iter, random_state: As for `frsvt.complete`.
@@ -52,10 +58,17 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Learn how the columns of X go together."""
-        result = complete(rows_with_gaps(self, X, reset=True), **self.get_params())
-        self._rows = RowModel.of(result)
+        rows, options = rows_with_gaps(self, X, reset=True), self.get_params()
+        result = complete(rows, **options)
+        self._rows: RowModel | Filler = RowModel.of(result)
         self.tau_, self.rank_, self.held_out_error_ = result.tau, result.rank, result.held_out_error
         self.n_iter_, self.converged_ = result.n_iter, result.converged
+        is_small = rows.shape[1] < _FEW_COLUMNS or rows.size <= _FEW_CELLS
+        if is_small and options == LowRankImputer(random_state=self.random_state).get_params():
+            with silenced():  # The solver has named the empty columns.
+                model = RowFiller.fit(rows, list(range(rows.shape[1])), None, self.random_state)
+            self._rows = model.filler
+            self.held_out_error_ = overall_error(model.errors[:, 0], np.isnan(rows).sum(axis=0))
         return self
 
     def transform(self, X: Any) -> Array:

@@ -1,5 +1,7 @@
 """``frsvt complete``."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, cast
 
@@ -12,13 +14,16 @@ from frsvt import io
 from frsvt._base.alerts import DegenerateWarning, warn
 from frsvt._base.checks import is_sparse
 from frsvt._base.types import Array, Matrix
-from frsvt._cli import options
+from frsvt._cli import on_tables, options
+from frsvt._cli.changes import Changes, ChangesFile, Displays, ReportFile
 from frsvt._cli.outputs import check_outputs, save_parts, target_of
 from frsvt._cli.reading import Reader, dense_matrix, reads_input
 from frsvt._cli.summary import Summary
 from frsvt._thresholding.methods import Method
 from frsvt.io._formats import TABLES
+from frsvt.tables._frames.reading import suits_tasks
 from frsvt.tables._scaling import Scaling
+from frsvt.tables._terms import SolverTerms
 
 
 @reads_input
@@ -53,31 +58,52 @@ def complete(
     tol: options.Tolerance = None,
     max_iter: options.MaxIter = 1000,
     seed: options.Seed = 0,
+    changes: ChangesFile = None,
+    report: ReportFile = None,
     plot: options.Plot = None,
     force: options.Force = False,
     quiet: options.Quiet = False,
+    verbose: options.Verbose = False,
     as_json: options.Json = False,
 ) -> int:
     """Fill the gaps in a table or a matrix. What is known stays as it is.
+
+    A table gets the models that suit it best, unless one of --tau, --scale, --method, --tol and
+    --max-iter asks for the low-rank solver itself.
 
     \b
     Example: frsvt complete readings.csv --missing -200 -o filled.csv
     Example: frsvt complete ratings.csv --long-columns user,film,stars -o predicted.csv
     """
     check_outputs(source, output, plot, force=force)
+    displays = Displays(changes, report)
+    displays.check(source, [output, plot], force=force)
     data = read(source)
     target = target_of(output, source, data)
     if listed and (data.layout != "long" or (target and target.kind not in TABLES)):
         raise ValueError("--listed is for a long table that is saved as a table; see --long")
     matrix = _known_entries(data.values) if is_sparse(data.values) else dense_matrix(data)
-    summary = Summary(source, data, matrix.shape)
+    given = [each is not None for each in (tau, scale, tol)] + [method != "auto", max_iter != 1000]
+    is_plain = data.layout != "array" and not any(given)
+    summary = Summary(source, data, matrix.shape, verbose=verbose or not is_plain)
     counts = _count_known(matrix)
     _report_gaps(summary, matrix.shape, int(counts[0].sum()))
 
-    if counts[0].sum() == matrix.shape[0] * matrix.shape[1] and plot is None:
+    if counts[0].sum() == matrix.shape[0] * matrix.shape[1] and not (plot or displays.are_asked):
         if output is not None:
             save_parts(output, {"filled": dense_matrix(data)}, data, summary)
         return summary.finish(as_json=as_json, quiet=quiet)
+    if is_plain and suits_tasks(data.values):
+        done, terms = on_tables.fill(data, dense_matrix(data), summary, seed, quiet=quiet)
+        if output is not None:
+            filled = _where_listed(data, lambda *at: done.new[at]) if listed else done.new
+            save_parts(output, {"filled": filled}, data, summary)
+        displays.save(_only_listed(done) if listed else done, summary)
+        if plot is not None:
+            _plot_table(plot, done, terms)
+            summary.add_output(plot, "a picture")
+        return summary.finish(as_json=as_json, quiet=quiet)
+
     consequence = "they are filled with 0" if tau == 0 else "they are filled with averages"
     with summary.naming_gaps([count == 0 for count in counts], consequence), summary.solving():
         result = frsvt.complete(
@@ -93,8 +119,13 @@ def complete(
     _report(summary, result, data)
 
     if output is not None:
-        filled = _filled_where_listed(data, result) if listed else result.filled
+        filled = _where_listed(data, result.predict) if listed else result.filled
         save_parts(output, {"filled": filled}, data, summary)
+    if displays.are_asked:
+        filled = result.filled  # It is refused first, if a dense matrix is too large.
+        seen = _with_gaps(matrix)
+        done = Changes(data, seen, filled, np.isnan(seen))
+        displays.save(_only_listed(done) if listed else done, summary)
     if plot is not None:
         _plot(plot, matrix, result, data)
         summary.add_output(plot, "a picture")
@@ -122,43 +153,65 @@ def _report_gaps(summary: Summary, shape: tuple[int, int], known: int) -> None:
         raise ValueError("every value is missing, so there is nothing to fill the gaps from")
     if known == size:
         warn("nothing is missing; if a number marks the gaps, pass --missing", DegenerateWarning)
-    summary.add(
-        f"  {size - known} values are missing ({1 - known / size:.1%})", n_missing=size - known
-    )
+    summary.add_gaps(size - known, size)
 
 
 def _report(summary: Summary, result: frsvt.CompletionResult, data: io.Dataset) -> None:
     scales = result.column_scales
     if np.all(scales == 1):
-        summary.add("  columns got their own offsets, and were not scaled (--scale)", scaling=None)
+        summary.add_detail(
+            "  columns got their own offsets, and were not scaled (--scale)", scaling=None
+        )
     else:
-        summary.add(
+        summary.add_detail(
             f"  columns were divided by their standard deviations, which differ by up to "
             f"{scales.max() / scales.min():.4g} times (--no-scale)",
             scaling={"columns": data.column_labels, "spreads": scales},
         )
     summary.add_ending(result.converged, result.n_iter)
     error = result.held_out_error
-    summary.add(f"rank {result.rank} at tau {result.tau:.4g}", rank=result.rank, tau=result.tau)
+    summary.add_detail(
+        f"rank {result.rank} at tau {result.tau:.4g}", rank=result.rank, tau=result.tau
+    )
     lines = [] if error is None else [f"root mean square error on held-out values: {error:.4g}"]
+    summary.outcome += lines
     summary.add(*lines, held_out_error=error)
 
 
-def _filled_where_listed(data: io.Dataset, result: frsvt.CompletionResult) -> Matrix:
+def _where_listed(data: io.Dataset, predict: Callable[[Array, Array], Array]) -> Matrix:
     listed = data.values
-    values = np.where(np.isnan(listed.data), result.predict(*listed.coords), listed.data)
+    values = np.where(np.isnan(listed.data), predict(*listed.coords), listed.data)
     return scipy.sparse.coo_array((values, listed.coords), listed.shape)
 
 
+def _only_listed(done: Changes) -> Changes:
+    is_listed = np.zeros_like(done.is_changed)
+    is_listed[done.data.values.coords] = True
+    return replace(done, is_changed=done.is_changed & is_listed)
+
+
+def _with_gaps(matrix: Matrix) -> Array:
+    """Dense, with NaN for what a sparse matrix does not store."""
+    if not is_sparse(matrix):
+        return matrix
+    entries, dense = matrix.tocoo(), np.full(matrix.shape, np.nan)
+    dense[entries.coords] = entries.data
+    return dense
+
+
+def _plot_table(path: Path, done: Changes, terms: SolverTerms) -> None:
+    from frsvt._cli.pictures import plot_solution
+
+    parts = {"Input, scaled": done.seen, "Filled, scaled": done.new}
+    parts = {title: terms.units.apply(part) for title, part in parts.items()}
+    plot_solution(path, parts, terms.spectrum, (), done.data.column_labels)
+
+
 def _plot(path: Path, matrix: Matrix, result: frsvt.CompletionResult, data: io.Dataset) -> None:
-    from frsvt._cli.pictures import plot_solution, sample_of, thinned
+    from frsvt._cli.pictures import plot_solution, thinned
 
     rows, columns = (np.arange(side)[thinned(side)] for side in matrix.shape)
-    given = sample_of(matrix)
-    if is_sparse(matrix):
-        pattern = scipy.sparse.csr_array(matrix, dtype=bool, copy=True)
-        pattern.data[:] = True
-        given = np.where(sample_of(pattern), given, np.nan)
+    given = _with_gaps(matrix[thinned(matrix.shape[0]), thinned(matrix.shape[1])])
     filled = np.where(np.isnan(given), result.predict(rows[:, None], columns), given)
     parts = {"Input": given, "Filled": filled}
     if np.any(result.column_scales != 1):

@@ -10,13 +10,15 @@ import typer
 import frsvt
 from frsvt import io
 from frsvt._base.types import Array
-from frsvt._cli import large, options
+from frsvt._cli import large, on_tables, options
+from frsvt._cli.changes import ChangesFile, Displays, ReportFile
 from frsvt._cli.outliers import Outliers
 from frsvt._cli.outputs import check_listing, check_outputs, save_parts, target_of
 from frsvt._cli.reading import Reader, dense_matrix, reads_input
 from frsvt._cli.summary import Summary
 from frsvt.io._formats import Kind
 from frsvt.io._writer import Target
+from frsvt.tables._frames.reading import suits_tasks
 from frsvt.tables._scaling import Scaling
 
 
@@ -59,8 +61,8 @@ def rpca(
     noise: Annotated[
         str | None,
         typer.Option(
-            help="The standard deviation of dense noise, after any scaling; 'auto', the default "
-            "for tables; or 0, the default for arrays."
+            help="The standard deviation of dense noise, after any scaling; 'auto', as for "
+            "tables; or 0, as for arrays."
         ),
     ] = None,
     scale: options.Scale = None,
@@ -83,12 +85,18 @@ def rpca(
         bool,
         typer.Option("--factors", help="In files or on a cluster: save L as U, s and Vt."),
     ] = False,
+    changes: ChangesFile = None,
+    report: ReportFile = None,
     plot: options.Plot = None,
     force: options.Force = False,
     quiet: options.Quiet = False,
+    verbose: options.Verbose = False,
     as_json: options.Json = False,
 ) -> int:
     """Find outliers: split a table or a matrix into a low-rank part and a sparse one.
+
+    In a table each cell is judged by its row and its neighbours in time, unless one of --lam,
+    --noise, --scale, --keep, --method, --tol, --gap-tol and --max-iter asks for robust PCA itself.
 
     \b
     Example: frsvt rpca readings.csv --missing -200 -o parts --outliers outliers.csv
@@ -105,7 +113,8 @@ def rpca(
     solver |= {"max_iter": max_iter, "random_state": seed, "progress": not quiet}
     elsewhere = large.Large(source, memory, scratch, scheduler, checkpoint)
     if elsewhere.is_asked:
-        elsewhere.check(output, force, {"part": part, "outliers": listing, "scale": scale})
+        in_memory = {"part": part, "outliers": listing, "changes": changes, "report": report}
+        elsewhere.check(output, force, in_memory | {"scale": scale})
         check_outputs(source, None, plot, force=force)
         solver |= {"noise": _noise_level(noise, "array", gap_tol), "as_factors": factors}
         return _split_large(elsewhere, read, solver, output, plot).finish(
@@ -116,43 +125,59 @@ def rpca(
 
     check_outputs(source, output, plot, force=force)
     check_listing(source, listing, output, force=force)
+    displays = Displays(changes, report)
+    displays.check(source, [output, plot, listing], force=force)
     data = read(source)
     target = target_of(output, source, data)
     matrix = dense_matrix(data, allow_complex=True)
-    gaps = np.isnan(matrix)
-    summary = Summary(source, data, matrix.shape)
-    units = (
-        Scaling.robust(matrix)
-        if (data.layout == "table" if scale is None else scale)
-        else Scaling()
-    )
-    summary.add_scaling(units, data)
+    given = [each is not None for each in (lam, noise, scale, tol, gap_tol)]
+    given += [keep != 0, method != "auto", max_iter != 1000]
+    is_plain = data.layout != "array" and not any(given)
+    summary = Summary(source, data, matrix.shape, verbose=verbose or not is_plain)
+    if is_plain and suits_tasks(data.values):
+        outliers, terms = on_tables.find_outliers(data, matrix, summary, seed, quiet=quiet)
+        units, spectrum, history = terms.units, terms.spectrum, None
+    else:
+        is_scaled = data.layout == "table" if scale is None else scale
+        units = Scaling.robust(matrix) if is_scaled else Scaling()
+        solver["noise"] = _noise_level(noise, data.layout, gap_tol)
+        outliers, result = _split(data, matrix, units, solver, summary)
+        spectrum, history = result.factors.s, result.history
+    outliers.report(summary, top)
 
-    scaled = units.apply(matrix)
+    if output is not None and target is not None:
+        names = _parts_to_save(part, target, data)
+        parts = {name.value: _part(name, outliers, target) for name in names}
+        save_parts(output, parts, data, summary)
+    if listing is not None:
+        outliers.save(listing, summary)
+    if displays.are_asked:
+        displays.save(outliers.changes(), summary)
+    if plot is not None:
+        from frsvt._cli.pictures import plot_solution
+
+        title = "Input" if units.spreads is None else "Input, scaled"
+        shown = {title: units.apply(matrix), "Low-rank": units.apply(outliers.expected)}
+        shown["Sparse"] = np.sign(outliers.sparse) * outliers.strengths
+        plot_solution(plot, shown, spectrum, history or (), data.column_labels)
+        summary.add_output(plot, "a picture")
+    return summary.finish(as_json=as_json, quiet=quiet)
+
+
+def _split(
+    data: io.Dataset, matrix: Array, units: Scaling, solver: dict[str, Any], summary: Summary
+) -> tuple[Outliers, frsvt.RPCAResult]:
+    summary.add_scaling(units, data)
+    gaps = np.isnan(matrix)
     empty = gaps.all(axis=1), gaps.all(axis=0)
     consequence = (
         "the low-rank part is 0 there" if units.centres is None else "they get the medians"
     )
     with summary.naming_gaps(empty, consequence), summary.solving():
-        result = frsvt.rpca(scaled, noise=_noise_level(noise, data.layout, gap_tol), **solver)
-    _report(summary, result, has_gap=gap_tol is not None)
-    outliers = Outliers(data, matrix, units.restore(result.low_rank), result.sparse)
-    outliers.report(summary, top)
-
-    if output is not None and target is not None:
-        names = _parts_to_save(part, target, data)
-        parts = {name.value: _part(name, outliers, units, target) for name in names}
-        save_parts(output, parts, data, summary)
-    if listing is not None:
-        outliers.save(listing, summary)
-    if plot is not None:
-        from frsvt._cli.pictures import plot_solution
-
-        title = "Input" if units.spreads is None else "Input, scaled"
-        shown = {title: scaled, "Low-rank": result.low_rank, "Sparse": result.sparse}
-        plot_solution(plot, shown, result.factors.s, result.history, data.column_labels)
-        summary.add_output(plot, "a picture")
-    return summary.finish(as_json=as_json, quiet=quiet)
+        result = frsvt.rpca(units.apply(matrix), **solver)
+    _report(summary, result, has_gap=solver["gap_tol"] is not None)
+    expected, sparse = units.restore(result.low_rank), units.restore_differences(result.sparse)
+    return Outliers(data, matrix, expected, sparse, np.abs(result.sparse)), result
 
 
 def _split_large(
@@ -201,17 +226,20 @@ def _noise_level(given: str | None, layout: str, gap_tol: float | None) -> Any:
 
 def _report(summary: Summary, result: frsvt.RPCAResult, *, has_gap: bool) -> None:
     count, gaps = result.n_outliers, result.n_missing
-    if gaps:
-        summary.add(f"  {gaps} values are missing ({gaps / result.sparse.size:.1%})")
+    summary.add_gaps(gaps, result.sparse.size)
     summary.add_ending(result.converged, result.n_iter)
-    summary.add(f"low-rank part: rank {result.rank}", rank=result.rank, n_missing=gaps)
+    summary.add_detail(f"low-rank part: rank {result.rank}", rank=result.rank)
     share = count / (result.sparse.size - gaps)
-    summary.add(f"sparse part: {count} outliers, {share:.1%} of the entries", n_outliers=count)
+    line = f"{count} outliers, {share:.1%} of the entries"
+    summary.outcome.append(line)
+    summary.add(f"sparse part: {line}", n_outliers=count)
     if share > 0.5 and result.noise is None:
         summary.add("  so many mean that it holds noise too; --noise auto tells them apart")
-    summary.add(*[f"noise level: {result.noise:.3g}"] if result.noise else [], noise=result.noise)
+    summary.add_detail(
+        *[f"noise level: {result.noise:.3g}"] if result.noise else [], noise=result.noise
+    )
     line = f"objective: {result.objective:.7g} at lam {result.lam:.3g}"
-    summary.add(line, objective=result.objective, lam=result.lam)
+    summary.add_detail(line, objective=result.objective, lam=result.lam)
     if has_gap:
         gap = result.duality_gap()
         summary.add(f"duality gap: {gap:.1e}", duality_gap=gap)
@@ -223,11 +251,10 @@ def _parts_to_save(part: Part | None, target: Target, data: io.Dataset) -> list[
     return [Part.LOW_RANK, Part.SPARSE] if data.layout == "array" else list(Part)
 
 
-def _part(part: Part, outliers: Outliers, units: Scaling, target: Target) -> Array:
+def _part(part: Part, outliers: Outliers, target: Target) -> Array:
     if part is Part.LOW_RANK:
         return outliers.expected
     if part is Part.CLEANED:
-        is_sound = (outliers.sparse == 0) & ~np.isnan(outliers.seen)
-        return np.where(is_sound, outliers.seen, outliers.expected)
-    sparse = units.restore_differences(outliers.sparse)
-    return np.abs(sparse) if target.kind is Kind.IMAGE else sparse  # Pixels have no sign.
+        return np.where(outliers.is_changed, outliers.expected, outliers.seen)
+    # Pixels have no sign.
+    return np.abs(outliers.sparse) if target.kind is Kind.IMAGE else outliers.sparse

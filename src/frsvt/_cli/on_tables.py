@@ -1,0 +1,128 @@
+"""``complete`` and ``rpca`` on a table: the tasks of `frsvt.tables`, told in an analyst's words."""
+
+import math
+
+import numpy as np
+
+from frsvt import io, tables
+from frsvt._base.types import Array
+from frsvt._cli.changes import LEVEL, Changes
+from frsvt._cli.outliers import Outliers
+from frsvt._cli.summary import Summary, aligned, counted, labels_of
+from frsvt.tables._fill.errors import overall_error
+from frsvt.tables._terms import SolverTerms
+
+_MOST_COLUMNS = 15
+
+
+def fill(
+    data: io.Dataset, seen: Array, summary: Summary, seed: int, *, quiet: bool
+) -> tuple[Changes, SolverTerms]:
+    with summary.solving():
+        result = tables.fill(data, random_state=seed, progress=not quiet)
+    errors, is_filled = result._errors, result.was_missing & ~np.isnan(result.filled)
+    counts, sizes = is_filled.sum(axis=0), np.array([each.error for each in errors])
+    gaps, columns = counted(counts.sum(), "gap"), counted(np.count_nonzero(counts), "column")
+    _add_findings(summary, f"filled {gaps} in {columns}", result)
+    _add_trust(summary, data, counts, errors)
+
+    terms = SolverTerms.of(seen, result.filled, sizes)
+    summary.add_detail(f"rank {terms.rank} at tau {terms.tau:.4g}", rank=terms.rank, tau=terms.tau)
+    overall = overall_error(sizes, counts)
+    summary.add(held_out_error=overall, scaling=summary.scaling_facts(terms.units))
+    summary.suggest("--changes FILE.csv", f"lists each fill with its {LEVEL:.0%} interval")
+    interval, timeline = result.interval(LEVEL), result._timeline
+    return Changes(data, seen, result.filled, is_filled, interval, None, errors, timeline), terms
+
+
+def find_outliers(
+    data: io.Dataset, seen: Array, summary: Summary, seed: int, *, quiet: bool
+) -> tuple[Outliers, SolverTerms]:
+    with summary.solving():
+        result = tables.find_outliers(data, random_state=seed, progress=not quiet)
+    flagged, gaps, misses = result.flagged, int(np.isnan(seen).sum()), result._usual_misses()
+    count = int(flagged.sum())
+    line = f"flagged {counted(count, 'cell')}, {count / (seen.size - gaps):.2%} of the values"
+    summary.add_gaps(gaps, seen.size)
+    _add_findings(summary, line, result)
+    if rows := result.strange_rows:
+        shown = "; ".join(map(str, rows[:5])) + "; ..." * (len(rows) > 5)
+        summary.add(f"  {counted(len(rows), 'row')} strange as a whole: {shown}")
+    summary.add(n_outliers=count, strange_rows=rows)
+    _add_misses(summary, data, flagged.sum(axis=0), misses)
+
+    terms = SolverTerms.of(seen, result.expected, misses)
+    sparse = np.where(flagged, seen - result.expected, 0)
+    lam, objective = terms.pursuit(sparse)
+    line = f"rank {terms.rank}, noise level {terms.noise:.3g}"
+    summary.add_detail(line, rank=terms.rank, noise=terms.noise, lam=lam, objective=objective)
+    summary.add(scaling=summary.scaling_facts(terms.units))
+    if count:
+        summary.suggest(
+            "--changes FILE.csv", "lists the flagged cells, to check against the source"
+        )
+    strengths = np.where(flagged, result.scores, 0)
+    return Outliers(data, seen, result.expected, sparse, strengths, result._timeline), terms
+
+
+def _add_findings(
+    summary: Summary, headline: str, result: tables.FillResult | tables.OutlierResult
+) -> None:
+    """A task has no iteration that could be cut short."""
+    summary.add_outcome(headline, result.notes)
+    summary.add_detail(f"model: {result.model}", model=result.model, ordered=result.ordered)
+    summary.add(converged=True, n_iter=1)
+    summary.suggest("--report FILE.html", "shows each column")
+
+
+def _add_trust(
+    summary: Summary, data: io.Dataset, counts: Array, errors: list[tables.ColumnError]
+) -> None:
+    names = labels_of(data, 1, np.arange(len(counts)))
+    facts = [
+        {"column": name, "n_filled": count, **error._asdict()}
+        for name, count, error in zip(names, counts, errors, strict=True)
+    ]
+    shown = _most(counts)
+    rows = [
+        (names[k], counts[k], *(_rounded(each) for each in errors[k]), verdict(errors[k]))
+        for k in shown
+    ]
+    title = "how far the fills miss known values that were hidden, beside a simple fill:"
+    lines = aligned([("column", "gaps", "error", "simple fill", ""), *rows], "<>>><")
+    summary.add(*[title, *lines, *_rest(counts)] * bool(rows), column_errors=facts)
+
+
+def _add_misses(summary: Summary, data: io.Dataset, counts: Array, misses: Array) -> None:
+    shown = _most(counts)
+    rows = list(
+        zip(labels_of(data, 1, shown), counts[shown], map(_rounded, misses[shown]), strict=True)
+    )
+    title = (
+        "a flagged cell is over 4 times as far from what was expected as such cells usually are:"
+    )
+    lines = aligned([("column", "flagged", "usual miss"), *rows], "<>>")
+    summary.add(*[title, *lines, *_rest(counts)] * bool(rows))
+
+
+def verdict(error: tables.ColumnError) -> str:
+    if math.isnan(error.error):
+        return "not measured"
+    if not error.baseline:
+        return "constant"
+    return f"{1 - error.error / error.baseline:.0%} better" if error.beats_baseline else "no better"
+
+
+def _most(counts: Array) -> Array:
+    """The columns with the highest counts above 0, in their order."""
+    highest = np.argsort(-counts, kind="stable")[:_MOST_COLUMNS]
+    return np.sort(highest[counts[highest] > 0])
+
+
+def _rest(counts: Array) -> list[str]:
+    more = int(np.count_nonzero(counts)) - _MOST_COLUMNS
+    return [f"  and {counted(more, 'more column')}"] * (more > 0)
+
+
+def _rounded(value: float) -> str:
+    return "" if math.isnan(value) else f"{float(f'{value:.3g}'):.7g}"

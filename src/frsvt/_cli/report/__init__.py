@@ -1,0 +1,1 @@
+"""One page that shows what a command did to a table."""

@@ -1,0 +1,106 @@
+"""The entry point of filling a table."""
+
+from typing import Any
+
+import numpy as np
+
+from frsvt._base import checks
+from frsvt._base.alerts import DegenerateWarning, list_some, warn
+from frsvt._base.progress import progress_bar
+from frsvt._base.types import Seed
+from frsvt.tables._blend import BARE
+from frsvt.tables._fill.problem import as_bounds
+from frsvt.tables._fill.result import ColumnError, FillResult
+from frsvt.tables._fill.steps import Filler, Outcome
+from frsvt.tables._frames.reading import as_table
+from frsvt.tables._frames.table import Table
+from frsvt.tables._order import find_timeline
+from frsvt.tables._problem import View
+
+
+def fill(
+    table: Any,
+    *,
+    ordered: bool | None = None,
+    bounds: Any = None,
+    random_state: Seed = None,
+    progress: bool = False,
+) -> FillResult:
+    """Fill the gaps of a table, with the models that best predict cells which were held out.
+
+    Args:
+        table: An array with NaN or a mask; a table or series of pandas, polars or pyarrow; an array
+            or dataset of xarray; or what `frsvt.io.read` gives. Columns of text, dates and ids are
+            passed through.
+        ordered: Whether the rows are a sequence in time. By default this is found out.
+        bounds: (least, most) for all fills, with None for no limit; or a dict of such pairs by
+            column. By default a column that is never negative gets no negative fill.
+        random_state: A seed or a generator; by default a fixed seed.
+        progress: Show a progress bar.
+
+    Example:
+        >>> import numpy as np
+        >>> from frsvt import tables
+        >>> sides = np.random.default_rng(0).uniform(1, 9, (50, 2))
+        >>> table = np.column_stack([sides, 2 * sides.sum(axis=1)])
+        >>> table[0] = 3, 4, np.nan
+        >>> round(float(tables.fill(table).filled[0, 2]), 1)
+        14.0
+    """
+    given, rng = as_table(table), checks.as_generator(random_state)
+    limits = as_bounds(bounds, given)
+    with progress_bar("fill", enabled=progress) as report:
+        view = View.of(given.values, find_timeline(given, ordered))
+        filler, outcome = Filler.fit(given.values, view, limits, rng, report, is_whole=True)
+    along = view.timeline.along if ordered or filler.blend.uses_time else None
+    _warn_of_empty_lines(given, along)
+    errors = [ColumnError(*pair) for pair in outcome.errors.by_column.tolist()]
+    notes = view.notes(filler.setting) if along else []
+    return FillResult(
+        model=filler.blend.describe(view.timeline.along),
+        ordered=along,
+        notes=(*notes, *_cautions(given, errors, outcome)),
+        _table=given,
+        _timeline=view.timeline,
+        _gaps=outcome.gaps,
+        _errors=errors,
+    )
+
+
+def _warn_of_empty_lines(table: Table, along: str | None) -> None:
+    is_gap = np.isnan(table.values)
+    rows, columns = (np.flatnonzero(is_gap.all(axis=axis)) for axis in (1, 0))
+    if rows.size and along != "rows":
+        fault = f"nothing is observed in these rows of table: {list_some(table.rows(rows))}"
+        warn(f"{fault}; they are filled with averages", DegenerateWarning)
+    if columns.size:
+        fault = (
+            f"nothing is observed in these columns of table: {list_some(table.columns(columns))}"
+        )
+        outcome = "filled from the columns beside them" if along == "columns" else "left empty"
+        warn(f"{fault}; they are {outcome}", DegenerateWarning)
+
+
+def _cautions(table: Table, errors: list[ColumnError], outcome: Outcome) -> list[str]:
+    notes, (gaps, (_, in_bare_rows), is_gross) = [], outcome
+    if (rows := np.flatnonzero(is_gross.any(axis=1))).size:
+        notes.append(
+            f"{is_gross.sum()} known cells look like gross errors, and the fills do not lean on "
+            f"them; they are in the rows {list_some(table.rows(rows), 5)}"
+        )
+    if in_bare_rows > 1.5:
+        lines = "columns" if gaps.view.timeline.along == "columns" else "rows"
+        notes.append(
+            f"{np.sum(gaps.kinds >= BARE)} gaps lie in {lines} that are all but empty; their error "
+            f"is about {in_bare_rows:.2g} times that of the other gaps, which is the one stated"
+        )
+    has_gaps = gaps.view.varies & np.isnan(table.values).any(axis=0)
+    is_untried = np.isnan([each.error for each in errors])
+    is_plain = ~is_untried & ~np.array([each.beats_baseline for each in errors])
+    for flags, note in (
+        (is_plain, "the model does not beat the simple baseline in"),
+        (is_untried, "too little is known to measure the error in"),
+    ):
+        if (columns := np.flatnonzero(flags & has_gaps)).size:
+            notes.append(f"{note} these columns: {list_some(table.columns(columns))}")
+    return notes

@@ -1,0 +1,1 @@
+"""From the tables that people hold to an array of numbers, and back."""

@@ -1,0 +1,60 @@
+"""Gross errors, which no model may be fitted to."""
+
+import numpy as np
+
+from frsvt._base.alerts import silenced
+from frsvt._base.types import Array
+from frsvt._solvers.pursuit.entry import rpca
+from frsvt.tables._models.base import Model, some_rows
+from frsvt.tables._models.catalogue import OWN_PAST, Catalogue, Choice, Setting, is_by_row
+from frsvt.tables._screening import FLOOR, Gauge, peel, scout_of
+from frsvt.tables._warp import is_wild, quantiles
+
+#: A gross error is off by so many of its deviations, and by so many of those times spreads.
+_GROSS_SCORE, _GROSS_PRODUCT = 6.0, 10.0
+_MOST_ROUNDS = 4
+#: Robust PCA gives a start from so many rows and columns on, and up to so many cells.
+_LEAST_SIDE, _MOST_CELLS = 15, 2**22
+
+
+def find_gross_errors(table: Array, setting: Setting) -> Array:
+    """Cells that are far beyond what their row and, in a sequence, their neighbours allow."""
+    suspects, gauge = is_wild(table), Gauge.plain(table)
+    if min(table.shape) >= _LEAST_SIDE and table.size <= _MOST_CELLS:
+        suspects |= _sparse_part(table)
+    scouts = [scout_of(setting.choices(table), table), *[Choice(OWN_PAST)] * setting.is_ordered]
+    is_small = table.size < 2**18
+    for _ in range(_MOST_ROUNDS):
+        sound = np.where(suspects, np.nan, table)
+        catalogue = Catalogue(sound, setting, seed=0, cross_fit=is_small)
+        found = ~np.isnan(table)
+        for scout in scouts:
+            layout = {"is_ordered": scout.name == OWN_PAST}
+            layout["is_by_row"] = not is_small and is_by_row(scout)
+            found &= peel(catalogue[scout], table, gauge, _is_gross, suspects, **layout).is_bad
+        if np.sum(found & ~suspects) <= 0.02 * np.sum(found):
+            break
+        suspects = found
+    return found
+
+
+def without_gross_errors(model: Model, rows: Array) -> Array:
+    """New `rows`, with NaN for what a model of single rows finds grossly wrong beside a gap."""
+    rows, ones = rows.copy(), np.ones(rows.shape[1])
+    if (own := np.flatnonzero(np.isnan(rows).any(axis=1))).size:
+        gauge = Gauge(ones, ones, FLOOR * ones)
+        verdict = peel(model, rows[own], gauge, _is_gross, None, is_ordered=False, is_by_row=True)
+        rows[own] = np.where(verdict.is_bad, np.nan, rows[own])
+    return rows
+
+
+def _sparse_part(table: Array) -> Array:
+    """Errors in every row hide each other from a regression, but not from the convex problem."""
+    with silenced():
+        sizes = np.abs(table - rpca(table, tol=1e-3, max_iter=50).low_rank)
+    (usual,) = quantiles(some_rows(sizes, 4000), [0.68])
+    return _is_gross(sizes / np.hypot(usual, FLOOR), sizes)
+
+
+def _is_gross(scores: Array, errors: Array) -> Array:
+    return (scores > _GROSS_SCORE) & (scores * np.abs(errors) > _GROSS_PRODUCT)

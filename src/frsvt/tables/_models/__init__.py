@@ -1,0 +1,1 @@
+"""Models of a table. Each predicts a cell from the others, and says how sure it is."""

@@ -1,0 +1,195 @@
+"""Rows as a sequence: a level, a season, and an autoregression about them, fitted by EM.
+
+The columns fall into groups, and each group is one vector autoregression. A group is all columns
+or a single one. Coefficients are drawn towards the scalar ones that suit all columns best. That
+holds up on short series, and keeps a column that is the sum of others their sum.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from frsvt._base.types import Array
+from frsvt._linalg.threads import core_count, for_each
+from frsvt._sweeps.blocks import Sums, Total
+from frsvt.tables._models.base import Model, Prediction
+from frsvt.tables._models.baselines import interpolate
+from frsvt.tables._models.seasons import Course
+
+#: A long table is smoothed in stretches of so many cells, each with a margin of rows.
+_STRETCH, _MARGIN = 2**17, 100
+#: The coefficients are fitted to this many stretches.
+_FITTED_STRETCHES = 4
+_MOST_ITERATIONS, _SETTLED = 15, 1e-2
+_LEAST_VARIANCE = 1e-8
+
+
+@dataclass(frozen=True)
+class Autoregression:
+    """A fitted model, for the table that it was fitted to."""
+
+    course: Course
+    order: int
+    #: For each group, the precision matrix of 2 order + 1 rows.
+    stencils: Array
+
+    @classmethod
+    def fit(
+        cls,
+        table: Array,
+        *,
+        order: int,
+        jointly: bool,
+        stiffness: float = 30.0,
+        period: int = 0,
+        trend: bool = False,
+    ) -> "Autoregression":
+        """A coefficient strays from the shared one by about 1 / sqrt(`stiffness`)."""
+        count = 1 if jointly else table.shape[1]
+        spans = _stretches(table, 2 * order + 1)
+        spans = spans[:: -(-len(spans) // _FITTED_STRETCHES)]
+        windows = sum(rows.stop - rows.start - order for rows in spans)
+
+        def pieces(values: Array, course: Course) -> list[Array]:
+            return [_grouped(course.remove(values[rows], rows), count) for rows in spans]
+
+        def settle(course: Course, moments: Array) -> Autoregression:
+            given, before = pieces(table, course), np.inf
+            for _ in range(_MOST_ITERATIONS):
+                stencils, level = _maximise(moments, windows, order, stiffness)
+                if abs(level - before) < _SETTLED:
+                    break
+                before, moments = level, _expect(given, stencils, order)
+            return cls(course, order, stencils)
+
+        course = Course.fit(table, 0, trend=trend)
+        moments = sum(_window_moments(each, order) for each in pieces(interpolate(table), course))
+        # Lines are smoother than the truth, and EM is slow to leave a variance near zero.
+        model = settle(
+            course, moments + np.eye((order + 1) * table.shape[1] // count) * windows / 1e4
+        )
+        if not period:
+            return model
+        seasonal = Course.fit(filled_by(model, table), period, trend=trend)
+        course = replace(seasonal, spreads=course.spreads)
+        return settle(course, _expect(pieces(table, course), model.stencils, order))
+
+    def predict(self, table: Array, *, leave_out: bool) -> Prediction:
+        from frsvt.tables._models.series_kernels import predict
+
+        mean, variance = np.empty((2, *table.shape))
+        spans, count = _stretches(table, 2 * self.order + 1), len(self.stencils)
+
+        def smooth(index: int) -> None:
+            own = spans[index]
+            rows = slice(max(own.start - _MARGIN, 0), min(own.stop + _MARGIN, len(table)))
+            groups = _grouped(self.course.remove(table[rows], rows), count)
+            found = np.ones((2, count, groups[0].size))
+            predict(groups, self.stencils, self.order, leave_out, *found)
+            found = found.reshape(2, *groups.shape).swapaxes(1, 2).reshape(2, -1, table.shape[1])
+            found = found[:, own.start - rows.start : own.stop - rows.start]
+            mean[own] = self.course.at(own) + found[0] * self.course.spreads
+            variance[own] = np.maximum(found[1], _LEAST_VARIANCE) * self.course.spreads**2
+
+        for_each(smooth, len(spans), core_count(), lambda _: None)
+        return Prediction(mean, variance)
+
+
+@dataclass(frozen=True)
+class Persistent:
+    """A model of single rows, whose errors last: they are carried from known cells into gaps.
+
+    A `guide` first fills the other gaps of each row, so that all rows err alike.
+    """
+
+    rows: Model
+    guide: Model | None
+    errors: Autoregression
+
+    @classmethod
+    def fit(cls, rows: Model, guide: Model | None, table: Array, **options: Any) -> "Persistent":
+        errors = table - rows.predict(filled_by(guide, table), leave_out=True).mean
+        return cls(rows, guide, Autoregression.fit(errors, jointly=False, **options))
+
+    def predict(self, table: Array, *, leave_out: bool) -> Prediction:
+        given, least = table, np.zeros(())
+        if self.guide is not None:
+            guided, least = self.guide.predict(table, leave_out=False)
+            given, least = np.where(np.isnan(table), guided, table), np.isnan(table) * least / 2
+        mean, variance = self.rows.predict(given, leave_out=True)
+        lasting = self.errors.predict(table - mean, leave_out=leave_out)
+        # Where a row knows less than usual, the errors nearby do not show it.
+        usual = np.median(variance[:: -(-len(table) // 5000)], axis=0)
+        variance = np.maximum(lasting.variance * np.sqrt(variance / usual), least)
+        return Prediction(mean + lasting.mean, variance)
+
+
+def filled_by(model: Model | None, table: Array) -> Array:
+    """`table`, with its gaps filled if there is a model."""
+    if model is None:
+        return table
+    return np.where(np.isnan(table), model.predict(table, leave_out=False).mean, table)
+
+
+def _stretches(table: Array, least: int) -> list[slice]:
+    count = max(len(table) // max(_STRETCH // table.shape[1], 10 * _MARGIN, least), 1)
+    return [slice(len(table) * k // count, len(table) * (k + 1) // count) for k in range(count)]
+
+
+def _grouped(table: Array, count: int) -> Array:
+    """A copy, as (groups, rows, columns of a group)."""
+    return table.reshape(len(table), count, -1).swapaxes(0, 1).copy()
+
+
+def _window_moments(groups: Array, order: int) -> Array:
+    """For each group, the sum of the outer products of its runs of order + 1 rows."""
+    n = groups.shape[2]
+    windows = sliding_window_view(groups.reshape(len(groups), -1), (order + 1) * n, axis=1)[:, ::n]
+    windows = np.ascontiguousarray(windows)
+    return windows.mT @ windows
+
+
+def _expect(pieces: list[Array], stencils: Array, order: int) -> Array:
+    from frsvt.tables._models.series_kernels import expect
+
+    def measure(index: int) -> Sums:
+        groups = pieces[index].copy()
+        upper = np.zeros((len(groups), *[(order + 1) * groups.shape[2]] * 2))
+        expect(groups, stencils, order, upper)
+        return (_window_moments(groups, order) + upper + np.triu(upper, 1).mT,)
+
+    total = Total()
+    for_each(measure, len(pieces), core_count(), total.add)
+    return total.sums[0]
+
+
+def _maximise(moments: Array, windows: int, order: int, stiffness: float) -> tuple[Array, float]:
+    """The stencils that suit these moments, and the mean log variance of the innovations."""
+    groups, n = len(moments), moments.shape[1] // (order + 1)
+    past, identity = order * n, np.eye(n)
+    moments = moments + np.eye(past + n) * _LEAST_VARIANCE * windows
+    pooled = np.einsum("gaibi->ab", moments.reshape(groups, order + 1, n, order + 1, n))
+    shared = np.linalg.solve(pooled[:-1, :-1], pooled[:-1, -1])
+    ridge = stiffness * (pooled[-1, -1] - pooled[-1, :-1] @ shared) / (groups * n * windows)
+    normal = moments[:, :past, :past] + ridge * np.eye(past)
+    target = moments[:, :past, past:] + ridge * np.kron(shared[:, None], identity)
+    whitener = np.hstack([-np.linalg.solve(normal, target), np.tile(identity, (groups, 1, 1))])
+    innovations = _shrunk(whitener.mT @ moments @ whitener / windows, 0.1 * n / windows)
+    step = whitener @ np.linalg.solve(innovations, whitener.mT)
+
+    stencils = np.zeros((groups, 2 * past + n, 2 * past + n))
+    for start in range(0, past + 1, n):
+        stencils[:, start : start + past + n, start : start + past + n] += step
+    # The first rows have no past. They are like any others, give or take what few windows miss.
+    typical = moments[:, :past, :past] / windows
+    slack = np.kron(np.ones((order, order)), identity) * (10 * n / windows)
+    stencils[:, :past, :past] += np.linalg.inv(typical + slack + np.eye(past) * ridge / windows)
+    level = float(np.mean(np.linalg.slogdet(innovations).logabsdet)) / n
+    return (stencils + stencils.mT) / 2, level
+
+
+def _shrunk(covariances: Array, share: float) -> Array:
+    identity = np.eye(covariances.shape[1])
+    return (covariances * (1 + share * identity)) / (1 + share) + identity * _LEAST_VARIANCE

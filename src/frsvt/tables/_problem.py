@@ -1,0 +1,87 @@
+"""A table as the models see it: time down the rows, columns on one scale, none of them constant."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from frsvt._base.types import Array
+from frsvt.tables._models.base import some_rows
+from frsvt.tables._models.catalogue import Setting
+from frsvt.tables._order import Timeline
+from frsvt.tables._warp import Warp, is_wild
+
+#: The models are tried on a part of the table with about so many cells.
+_TRIED_CELLS = 2**18
+
+
+@dataclass(frozen=True)
+class View:
+    """The way from the cells of a table to those of the models, and back."""
+
+    #: Which columns are modelled, and the value of each other one: NaN if it is empty.
+    varies: Array
+    constants: Array
+    warp: Warp
+    timeline: Timeline
+
+    @classmethod
+    def of(cls, values: Array, timeline: Timeline) -> "View":
+        low, high = np.fmin.reduce(values, axis=0), np.fmax.reduce(values, axis=0)
+        is_panel = timeline.along == "columns"
+        varies = np.ones(len(low), bool) if is_panel else low < high
+        varies[np.argmax(~np.isnan(low))] |= not varies.any()  # A model needs some column.
+        warp = Warp.standard(values if varies.all() else values[:, varies], is_one_unit=is_panel)
+        return cls(varies, low, warp, timeline)
+
+    def standardise(self, values: Array) -> Array:
+        return self.timeline.arrange(self.warp.apply(self._modelled(values)))
+
+    def arrange(self, flags: Array) -> Array:
+        return self.timeline.arrange(self._modelled(flags), absent=False)
+
+    def spread_out(self, cells: Array, elsewhere: Array | float) -> Array:
+        """`cells` of the models in the layout of the table, with `elsewhere` for constants."""
+        return self._widened(self.timeline.restore(cells), elsewhere)
+
+    def restore(self, cells: Array) -> Array:
+        """The same, and in the units of the table."""
+        return self._widened(self.warp.restore(self.timeline.restore(cells)), self.constants)
+
+    def setting(self, table: Array, *, is_whole: bool) -> Setting:
+        """For the standardised `table`."""
+        zeros = None
+        if self.timeline.along != "columns":
+            zeros = np.where(
+                self.warp.is_bent, np.inf, self.warp.apply(np.zeros((1, table.shape[1])))[0]
+            )
+        tame = np.where(is_wild(table), np.nan, table)
+        return Setting.of(tame, zeros, is_ordered=bool(self.timeline.along), is_whole=is_whole)
+
+    def notes(self, setting: Setting) -> list[str]:
+        """What was found out, in words."""
+        if not setting.is_ordered:
+            return []
+        along, (period, _) = self.timeline.along, setting.periods
+        season = f", with a season of {period} {along}" if period else ""
+        return [f"the {along} were taken as a sequence{season}", *self.timeline.notes]
+
+    def _modelled(self, cells: Array) -> Array:
+        return cells if self.varies.all() else cells[:, self.varies]
+
+    def _widened(self, cells: Array, elsewhere: Array | float) -> Array:
+        if self.varies.all():
+            return cells
+        whole = np.full((len(cells), len(self.varies)), elsewhere, cells.dtype)
+        whole[:, self.varies] = cells
+        return whole
+
+
+def part_of(table: Array, is_ordered: bool) -> tuple[Array, int]:
+    """Some rows, or a stretch of them and where it begins."""
+    count = max(_TRIED_CELLS // table.shape[1], 2000)
+    if not is_ordered or len(table) <= count:
+        return some_rows(table, count), 0
+    starts = np.linspace(0, len(table) - count, 9).astype(int)
+    seen = [np.sqrt(np.sum(~np.isnan(table[at : at + count]), axis=0)).sum() for at in starts]
+    start = int(starts[np.argmax(seen)])
+    return table[start : start + count], start
