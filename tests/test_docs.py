@@ -8,7 +8,7 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-PUBLIC = ["frsvt", "frsvt.bounds", "frsvt.io", "frsvt.sklearn", "frsvt.vision"]
+PUBLIC = ["frsvt", "frsvt.bounds", "frsvt.io", "frsvt.sklearn", "frsvt.tables", "frsvt.vision"]
 
 
 def code_of(page):

@@ -134,6 +134,8 @@ def _are_years(level: Any) -> bool:
 
 
 def _numbers(series: nw.Series[Any], dtype: Any) -> Array | None:
+    if dtype.is_integer() and not series.null_count():  # Arrow refuses to round large ones.
+        return np.asarray(series.to_numpy(), float)
     if dtype.is_numeric():
         return np.asarray(series.cast(nw.Float64).to_numpy(), float)
     if dtype == nw.Unknown and np.dtype(getattr(series.to_native(), "dtype", "O")).kind == "c":
