@@ -111,8 +111,10 @@ def test_a_long_table_gains_its_missing_pairs_above_its_footer(suffix):
     rows = [*RATINGS, ["Total", "", 11]]
     data = io.read(saved(as_csv(rows)) if suffix == "csv" else workbook(Data=rows))
     io.write(f"out.{suffix}", [[4, 5], [2, 3.5]], like=data)
-    back = (pd.read_csv if suffix == "csv" else pd.read_excel)(f"out.{suffix}").fillna("")
-    assert back.to_numpy().tolist() == [*RATINGS[1:], ["bo", "Amélie", 3.5], rows[-1]]
+    back = (
+        pd.read_csv("out.csv") if suffix == "csv" else pd.read_excel("out.xlsx", engine="openpyxl")
+    )
+    assert back.fillna("").to_numpy().tolist() == [*RATINGS[1:], ["bo", "Amélie", 3.5], rows[-1]]
 
 
 def test_ids_that_could_be_measurements_need_a_flag():
@@ -151,7 +153,7 @@ def test_a_file_is_replaced_only_by_force_and_only_whole(monkeypatch):
         raise OSError("no space left")
 
     with monkeypatch.context() as patch:
-        patch.setattr("frsvt.io._tables.text_output._lines", full_disk)  # After the header.
+        patch.setattr("frsvt.io._tables.text_output._Writer._lines", full_disk)  # After the header.
         with pytest.raises(OSError, match="no space"):
             io.write(old, FILLED, like=data, force=True)
     assert old.read_text() == "old"

@@ -28,7 +28,8 @@ def staged(path: Path) -> Iterator[Path]:
     already keeps the entries that the new one does not have.
     """
     path = path.resolve()
-    stage = Path(tempfile.mkdtemp(prefix=".frsvt-", dir=path.parent))
+    # A folder may be a file system of its own, into which nothing can be renamed.
+    stage = Path(tempfile.mkdtemp(prefix=".frsvt-", dir=path if path.is_dir() else path.parent))
     try:
         draft = stage / "new" / path.name
         draft.parent.mkdir()

@@ -14,6 +14,7 @@ from frsvt._base import checks
 from frsvt._base.alerts import DegenerateWarning, warn
 from frsvt._base.types import Array, Matrix
 from frsvt._cli import options
+from frsvt.io._formats import Kind
 
 #: `frsvt.io.read`, with the user's options.
 Reader: TypeAlias = functools.partial[io.Dataset]
@@ -33,7 +34,9 @@ def _read(
         bool | None, typer.Option("--header/--no-header", help="Whether columns have names.")
     ] = None,
     skip_rows: Annotated[int, typer.Option(min=0, help="Rows above the table to leave out.")] = 0,
-    delimiter: Annotated[str | None, typer.Option(help="A character, 'tab' or 'space'.")] = None,
+    delimiter: Annotated[
+        str | None, typer.Option(help="A character, '::', 'tab' or 'space'.")
+    ] = None,
     decimal: Annotated[str | None, typer.Option(help="The decimal mark: . or ,")] = None,
     encoding: Annotated[str | None, typer.Option(help="Such as utf-8 or cp1251.")] = None,
     labels: Annotated[
@@ -48,7 +51,7 @@ def _read(
         typer.Option("--long/--wide", help="Whether each row is (row id, column id, value)."),
     ] = None,
     long_columns: Annotated[
-        str | None, typer.Option(help="Those three columns, such as user,film,rating.")
+        str | None, typer.Option(help="Those columns: user,film,rating or area,item+year,value.")
     ] = None,
 ) -> io.Dataset:
     data = io.read(
@@ -85,17 +88,25 @@ def reads_input(command: Callable[..., int]) -> Callable[..., int]:
     return run
 
 
-def as_matrix(values: Matrix) -> Matrix:
-    """An array of any dimensions as a matrix, with one row for each index of its first axis."""
+def as_matrix(values: Matrix, *, by_last_axis: bool = False) -> Matrix:
+    """Any array as a matrix: a row for each index of its first axis, or a column for its last."""
     if values.ndim == 2:
         return values
+    if by_last_axis:
+        return values.reshape(-1, values.shape[-1])
     squeezed = np.atleast_1d(values.squeeze())
     return squeezed.reshape(len(squeezed), -1)
 
 
+def is_series_of_volumes(data: io.Dataset) -> bool:
+    """Whether time is the last axis, as it is in NIfTI, so that the matrix is voxels by times."""
+    return data._origin.kind is Kind.NIFTI and data.values.ndim > 3
+
+
 def dense_matrix(data: io.Dataset, *, allow_complex: bool = False) -> Array:
     """The input as a floating-point matrix with NaN for its gaps."""
-    matrix = checks.as_array(as_matrix(data.toarray()), "INPUT", allow_complex=allow_complex)
+    unfolded = as_matrix(data.toarray(), by_last_axis=is_series_of_volumes(data))
+    matrix = checks.as_array(unfolded, "INPUT", allow_complex=allow_complex)
     checks.check_finite(matrix, "INPUT", allow_nan=True)
     return matrix
 

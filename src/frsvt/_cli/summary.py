@@ -16,6 +16,7 @@ from frsvt import io
 from frsvt._base.alerts import DegenerateWarning, list_some, warn
 from frsvt._base.types import Array
 from frsvt._cli.options import Status
+from frsvt._cli.reading import is_series_of_volumes
 from frsvt.tables._scaling import Scaling
 
 
@@ -43,7 +44,8 @@ class Summary:
         notes = list(data.notes)
         if data.values.ndim > 2:
             sides = " x ".join(map(str, data.values.shape))
-            notes.append(f"unfolded {sides} along its first axis; the results have that shape")
+            how = "as voxels by times" if is_series_of_volumes(data) else "along its first axis"
+            notes.append(f"unfolded {sides} {how}; the results have that shape")
         self.add(*(f"  {note}" for note in notes), notes=notes, carried=data.carried)
         if data.carried:
             self.add(f"  carried through untouched: {list_some(data.carried, 20)}")

@@ -13,11 +13,13 @@ from frsvt._base.alerts import DegenerateWarning, warn
 from frsvt._base.extras import needs_extra
 from frsvt._base.files import staged
 from frsvt._base.types import Array
+from frsvt._media.tiff_colours import as_grey_or_rgb
 
 with needs_extra("vision"):
     import av
+    import imagecodecs  # noqa: F401  tifffile needs it for LZW, JPEG and the predictor of floats.
     import tifffile
-    from PIL import ExifTags, Image
+    from PIL import ExifTags, Image, ImageSequence
 
 # Damage is reported here, in one line. Without a handler, tifffile's log would be printed as well.
 logging.getLogger("tifffile").addHandler(logging.NullHandler())
@@ -83,6 +85,13 @@ def iter_images(source: Path) -> Generator[tuple[str, Array], None, None]:
             yield f"{source.stem}_{index:06d}.tif", image
     else:
         yield source.name, read_image(source)
+
+
+def read_animation(path: Path) -> Array:
+    """The frames of a GIF as they are shown, and as (t, h, w) if they are all grey."""
+    with _reading(path), Image.open(path) as image:
+        frames = np.stack([np.array(one.convert("RGB")) for one in ImageSequence.Iterator(image)])
+    return frames[..., 0].copy() if np.all(frames == frames[..., :1]) else frames
 
 
 def tiff_layout(image: Array) -> dict[str, Any]:
@@ -160,17 +169,7 @@ def _iter_stack(path: Path) -> Iterator[Array]:
 
 def _read_page(page: Any) -> list[Array]:
     """The images of one TIFF page: several if it is a volume."""
-    if page.compression in tifffile.TIFF.DECOMPRESSORS:
-        pixels = page.asarray(squeeze=False)  # (planes, depth, h, w, samples)
-        volume = np.moveaxis(pixels, 0, -1).reshape(*pixels.shape[1:4], -1)
-    else:  # tifffile has no LZW or JPEG of its own. Pillow has, and it turns the image upright.
-        with Image.open(page.parent.filehandle.path) as image:
-            image.seek(page.index)
-            return [_upright(_read_plain(image), 1)]
-    if page.photometric == tifffile.PHOTOMETRIC.PALETTE:
-        volume = (page.colormap.T >> 8).astype(np.uint8)[volume[..., 0].astype(np.intp)]
-    elif page.photometric == tifffile.PHOTOMETRIC.MINISWHITE and volume.dtype.kind in "bu":
-        volume = ~volume
-    volume = volume * np.uint8(255) if volume.dtype == bool else volume
+    pixels = page.asarray(squeeze=False)  # (planes, depth, h, w, samples)
+    volume = as_grey_or_rgb(np.moveaxis(pixels, 0, -1).reshape(*pixels.shape[1:4], -1), page)
     orientation = page.tags.valueof("Orientation", 1)
     return [_upright(one[..., 0] if one.shape[2] == 1 else one, orientation) for one in volume]

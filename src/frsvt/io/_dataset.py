@@ -20,10 +20,15 @@ class Origin:
     """What `write` needs to make a file like the one that was read."""
 
     kind: Kind
+    #: The suffix of an output that is named without one.
     suffix: str
     table: "Table | None" = None
     #: The type of an array as it was stored.
     dtype: Any = None
+    #: The coordinates and attributes of NetCDF, or the header of NIfTI.
+    template: Any = None
+    #: The suffix that the file had, which may be none that is known, such as .data.
+    own_suffix: str = ""
 
 
 @dataclass(frozen=True, eq=False, repr=False)

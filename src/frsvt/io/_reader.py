@@ -1,9 +1,11 @@
 """The one reader."""
 
 import dataclasses
+import errno
 import io
 import os
 from collections.abc import Iterable
+from contextlib import nullcontext
 from pathlib import Path, PurePath
 from typing import Any, BinaryIO
 
@@ -11,9 +13,11 @@ import numpy as np
 import scipy
 
 from frsvt._base import checks
+from frsvt._base.types import Matrix
 from frsvt.io import _archives, _arrays
+from frsvt.io._arrays import zarr_folders
 from frsvt.io._dataset import Dataset, Origin
-from frsvt.io._formats import ARCHIVES, SUFFIXES, TABLES, Kind, kind_of_content
+from frsvt.io._formats import ARCHIVES, READ_ONLY, SUFFIXES, TABLES, Kind, kind_of_content
 from frsvt.io._request import FileContentError, Request
 
 Names = str | int | Iterable[str | int]
@@ -39,17 +43,19 @@ def read(
     name the command line's flags: ``--skip-rows`` is `skip_rows` here, and so on.
 
     Args:
-        path: CSV or TSV, xlsx, Parquet, .npy, .npz, MATLAB, HDF5, Matrix Market or an image.
+        path: Text, a workbook, ARFF, Parquet, .npy, .npz, MATLAB, HDF5, NetCDF, a Zarr folder,
+            NIfTI, Matrix Market or an image.
         var: The array, sheet or member of an archive to read, such as "obj.X".
         missing: Numbers or words that stand for a gap, beside NA, NaN, an empty cell and the like.
         header: Whether the table has a row of column names.
         skip_rows: Leave this many rows at the top out of the table.
-        delimiter: The character between fields; " " means any run of blanks.
+        delimiter: What stands between fields; " " means any run of blanks.
         decimal: "." or ",". The other may then separate thousands.
         encoding: The encoding of a text file, such as "cp1251".
         labels: Columns to carry through though they hold numbers, by name or by number from 1.
         numeric: Columns to read as numbers though they look like ids or dates.
         long: Whether each row is (row id, column id, value); or those three columns.
+            An id in several columns is written "a+b".
 
     Raises:
         ValueError: The file is damaged or ambiguous, or a word stands among numbers.
@@ -70,14 +76,16 @@ def read(
         long=long if long is None or isinstance(long, bool) else _words(long),
     )
     path = Path(path)
-    with path.open("rb") as file:
+    with nullcontext() if path.is_dir() else path.open("rb") as file:
         try:
+            if file is None:
+                return _read_folder(path, request)
             return _read(file if file.seekable() else io.BytesIO(file.read()), path, request)
         except FileContentError as error:
             raise ValueError(f"{path}: {error}") from None
         except MemoryError as error:
             raise MemoryError(f"{path}: {str(error) or 'out of memory'}") from None
-        except ImportError:
+        except (ImportError, IsADirectoryError):
             raise
         except Exception as error:  # Each parser has its own errors for a damaged file.
             raise ValueError(f"{path} is damaged, or not what its name says: {error}") from error
@@ -90,8 +98,8 @@ def _words(given: Any) -> tuple[str, ...]:
 
 def _as_delimiter(given: str | None) -> str | None:
     delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get(given or "", given)
-    if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\r\n'):
-        raise ValueError(f"delimiter must be one character, 'tab' or 'space', not {given!r}")
+    if delimiter is not None and (len(set(delimiter)) != 1 or delimiter[0] in '"\r\n'):
+        raise ValueError(f"delimiter must be one character, '::', 'tab' or 'space', not {given!r}")
     return delimiter
 
 
@@ -105,20 +113,35 @@ def _read(file: BinaryIO, path: Path, request: Request) -> Dataset:
             file, name, used_var = _archives.unzip(file, request)
             request = dataclasses.replace(request, var=None) if used_var else request
         kind = kind_of_content(file, name)
-        if kind in (*ARCHIVES, Kind.IMAGE):
+        if kind in (*ARCHIVES, Kind.IMAGE, Kind.GIF):
             raise FileContentError(f"{name} cannot be read inside an archive; unpack it first")
-    suffix = PurePath(name).suffix.lower()
-    if SUFFIXES.get(suffix) is not kind:
-        suffix = kind.value.split()[0]
+    own_suffix = PurePath(name).suffix.lower()
+    suffix = own_suffix if SUFFIXES.get(own_suffix) is kind else kind.value.split()[0]
+    if own_suffix in SUFFIXES and own_suffix != suffix:
+        own_suffix = suffix  # The name is misleading, and must not decide the form of an output.
+    origin = Origin(kind, suffix, own_suffix=own_suffix)
+    if kind in READ_ONLY:
+        origin = Origin(SUFFIXES[READ_ONLY[kind]], READ_ONLY[kind])
 
     if kind in TABLES:
         from frsvt.io._tables.loading import load_table
 
         table = load_table(file, kind, request)
-        return Dataset(table.matrix(), tuple(request.notes), Origin(kind, suffix, table))
+        origin = dataclasses.replace(origin, table=table)
+        return Dataset(table.matrix(), tuple(request.notes), origin)
     _refuse_table_options(request)
-    stored = _arrays.load(file, path, kind, request)
-    origin = Origin(kind, suffix, dtype=stored.dtype)
+    return _array_dataset(*_arrays.load(file, path, kind, request), origin, request)
+
+
+def _read_folder(path: Path, request: Request) -> Dataset:
+    if not zarr_folders.is_zarr(path):
+        raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), str(path))
+    _refuse_table_options(request)
+    return _array_dataset(*zarr_folders.read(path, request), Origin(Kind.NPY, ".npy"), request)
+
+
+def _array_dataset(stored: Matrix, template: Any, origin: Origin, request: Request) -> Dataset:
+    origin = dataclasses.replace(origin, dtype=stored.dtype, template=template)
     return Dataset(_with_gaps(stored, request), tuple(request.notes), origin)
 
 

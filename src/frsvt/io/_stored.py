@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from frsvt._base import checks
-from frsvt._base.extras import needs_extra
 from frsvt._base.types import Array
+from frsvt.io._arrays import zarr_folders
 from frsvt.io._formats import Kind, kind_of_content
-from frsvt.io._request import Entry, FileContentError, Request, choose
+from frsvt.io._request import FileContentError, Request
 
 
 @dataclass(frozen=True)
@@ -84,14 +84,20 @@ class StoredMatrix:
 def _open(path: Path, request: Request) -> tuple[Any, bool]:
     """The array, and whether it is stored transposed."""
     if path.is_dir():
-        return _open_zarr(path, request), False
+        return zarr_folders.open_array(path, request), False
     with path.open("rb") as file:
         kind = kind_of_content(file, path.name)
-    if kind not in (Kind.NPY, Kind.HDF5, Kind.MATLAB_73):
-        raise FileContentError("only .npy, HDF5, MATLAB v7.3 and Zarr can be read block by block")
+    if kind not in (Kind.NPY, Kind.HDF5, Kind.NETCDF, Kind.MATLAB_73):
+        raise FileContentError(
+            "only .npy, HDF5, NetCDF, MATLAB v7.3 and Zarr can be read block by block"
+        )
     try:
         if kind is Kind.NPY:
             return np.load(path, mmap_mode="r", allow_pickle=False), False
+        if kind is Kind.NETCDF:
+            from frsvt.io._arrays import netcdf
+
+            return netcdf.open_variable(path, request), False
         from frsvt.io._arrays import hdf5
 
         return hdf5.open_dataset(path, request), kind is Kind.MATLAB_73
@@ -99,20 +105,3 @@ def _open(path: Path, request: Request) -> tuple[Any, bool]:
         raise
     except (ValueError, OSError, EOFError) as error:
         raise FileContentError(f"it is damaged, or holds no numbers: {error}") from None
-
-
-def _open_zarr(path: Path, request: Request) -> Any:
-    if not any((path / name).exists() for name in ("zarr.json", ".zarray", ".zgroup")):
-        raise FileContentError("it is a folder, and not one of Zarr")
-    with needs_extra("dask"):
-        import zarr
-
-    root = zarr.open(path, mode="r")
-    if isinstance(root, zarr.Array):
-        return root
-    entries = [
-        Entry(name, node.shape, functools.partial(root.__getitem__, name))
-        for name, node in root.members(max_depth=None)
-        if isinstance(node, zarr.Array)
-    ]
-    return choose(entries, request)

@@ -15,7 +15,7 @@ from frsvt._base.files import check_output, staged
 from frsvt._base.types import Matrix
 from frsvt.io import _archives, _arrays
 from frsvt.io._dataset import Dataset, Origin
-from frsvt.io._formats import ARCHIVES, CONTAINERS, SUFFIXES, TABLES, Kind
+from frsvt.io._formats import ARCHIVES, CONTAINERS, READ_ONLY, SUFFIXES, TABLES, Kind
 from frsvt.io._request import require_array
 
 _PLAIN = Origin(Kind.NPY, ".npy")
@@ -24,6 +24,8 @@ _LIBRARIES = {
     Kind.PARQUET: ("io", "pyarrow"),
     Kind.EXCEL: ("io", "openpyxl"),
     Kind.HDF5: ("io", "h5py"),
+    Kind.NETCDF: ("io", "xarray"),
+    Kind.NIFTI: ("io", "nibabel"),
     Kind.IMAGE: ("vision", "PIL"),
 }
 
@@ -59,14 +61,17 @@ class Target(NamedTuple):
         if SUFFIXES.get(suffix) in ARCHIVES:
             inner = Path(path.stem).suffix.lower()
             suffix, packing = inner if inner in SUFFIXES else origin.suffix, suffix
-        if suffix not in SUFFIXES or SUFFIXES[suffix] in ARCHIVES:
+        if suffix in (origin.suffix, origin.own_suffix):
+            return cls(origin.kind, suffix, packing, False)
+        if (kind := SUFFIXES.get(suffix)) in (*READ_ONLY, Kind.ARFF):
+            other = READ_ONLY.get(kind, ".csv")
+            raise ValueError(f"{path}: this result cannot be written as {suffix}; name it {other}")
+        if kind is None or kind in ARCHIVES:
             raise ValueError(
                 f"{path}: the name must end in .csv, .tsv, .xlsx, .parquet, .npy, .npz, .mat, .h5, "
-                ".mtx, .png, .tif or the like, or have no suffix"
+                ".nc, .nii, .mtx, .png, .tif or the like, or have no suffix"
             )
-        return cls(
-            origin.kind if suffix == origin.suffix else SUFFIXES[suffix], suffix, packing, False
-        )
+        return cls(kind, suffix, packing, False)
 
 
 def write(
@@ -76,11 +81,12 @@ def write(
 
     Args:
         path: Its suffix gives the format. With none, the format is that of `like`.
-        values: An array, or a dictionary of them by name. Several go into one .npz, .mat, .h5 or
-            .xlsx file, or into a folder if `path` has no suffix.
+        values: An array, or a dictionary of them by name. Several go into one .npz, .mat, .h5,
+            .nc or .xlsx file, or into a folder if `path` has no suffix.
         like: What `read` returned. A table keeps its header, labels, other columns and dialect,
             and each number that has not changed keeps its spelling. A long table gets a new row
-            for each entry that it did not list, unless that is NaN or is not stored.
+            for each entry that it did not list, unless that is NaN or is not stored. NetCDF
+            and NIfTI keep their coordinates and attributes.
         force: Replace a file that exists.
     """
     path = Path(path)
@@ -122,7 +128,7 @@ def _as_part(name: str, value: Any, like: Dataset | None, target: Target) -> Mat
 def _save(path: Path, target: Target, parts: Mapping[str, Matrix], like: Dataset | None) -> None:
     origin = like._origin if like else _PLAIN
     if target.kind not in TABLES:
-        _arrays.save(path, target.kind, parts, origin.dtype)
+        _arrays.save(path, target.kind, parts, origin)
         return
     from frsvt.io._tables import saving
 

@@ -6,12 +6,25 @@ from typing import Any, BinaryIO
 
 from frsvt._base.types import Matrix
 from frsvt.io._arrays import images, market, matlab, numpy_files
+from frsvt.io._dataset import Origin
 from frsvt.io._formats import Kind
 from frsvt.io._request import Request
 
 
-def load(file: BinaryIO, path: Path, kind: Kind, request: Request) -> Matrix:
-    """The one array that `request` means."""
+def load(file: BinaryIO, path: Path, kind: Kind, request: Request) -> tuple[Matrix, Any]:
+    """The one array that `request` means, and what a writer of its kind needs besides."""
+    if kind is Kind.NETCDF:
+        from frsvt.io._arrays import netcdf
+
+        return netcdf.read(file, request)
+    if kind is Kind.NIFTI:
+        from frsvt.io._arrays import nifti
+
+        return nifti.read(file)
+    return _load_bare(file, path, kind, request), None
+
+
+def _load_bare(file: BinaryIO, path: Path, kind: Kind, request: Request) -> Matrix:
     match kind:
         case Kind.NPY:
             return numpy_files.read_npy(file)
@@ -21,14 +34,14 @@ def load(file: BinaryIO, path: Path, kind: Kind, request: Request) -> Matrix:
             return matlab.read(file, request)
         case Kind.MARKET:
             return market.read(file)
-        case Kind.IMAGE:
-            return images.read(path)
+        case Kind.IMAGE | Kind.GIF:
+            return images.read(path, is_gif=kind is Kind.GIF)
     from frsvt.io._arrays import hdf5
 
     return hdf5.read(file, request, is_matlab=kind is Kind.MATLAB_73)
 
 
-def save(path: Path, kind: Kind, parts: Mapping[str, Matrix], stored_dtype: Any) -> None:
+def save(path: Path, kind: Kind, parts: Mapping[str, Matrix], origin: Origin) -> None:
     """Write the parts, of which there is one unless `kind` is a container."""
     first = next(iter(parts.values()))
     match kind:
@@ -41,7 +54,15 @@ def save(path: Path, kind: Kind, parts: Mapping[str, Matrix], stored_dtype: Any)
         case Kind.MARKET:
             market.write(path, first)
         case Kind.IMAGE:
-            images.write(path, first, stored_dtype)
+            images.write(path, first, origin.dtype)
+        case Kind.NETCDF:
+            from frsvt.io._arrays import netcdf
+
+            netcdf.write(path, parts, None if origin.kind is Kind.NIFTI else origin.template)
+        case Kind.NIFTI:
+            from frsvt.io._arrays import nifti
+
+            nifti.write(path, first, origin.template if origin.kind is Kind.NIFTI else None)
         case _:
             from frsvt.io._arrays import hdf5
 

@@ -10,6 +10,7 @@ import scipy
 
 from frsvt._base.extras import needs_extra
 from frsvt._base.types import Array, Matrix
+from frsvt.io._arrays import packing
 from frsvt.io._request import Entry, FileContentError, Request, choose, require_array
 
 with needs_extra("io"):
@@ -30,16 +31,16 @@ def read(file: BinaryIO, request: Request, *, is_matlab: bool) -> Matrix:
             names = [name for name in root if not name.startswith("#")]
             entries = [entry for name in names for entry in _walk(name, root[name], seen)]
         else:
-            entries = _datasets(root, _load)
+            entries = _datasets(root, _load_as_meant, request)
         return choose(entries, request)
 
 
 def open_dataset(path: Path, request: Request) -> Any:
     """One dataset, not loaded. The file stays open as long as it is in use."""
-    return choose(_datasets(h5py.File(path, "r"), _own), request)
+    return choose(_datasets(h5py.File(path, "r"), _as_meant, request), request)
 
 
-def _datasets(root: Any, get: Callable[[Any], Any]) -> list[Entry]:
+def _datasets(root: Any, get: Callable[[Any], Any], request: Request) -> list[Entry]:
     entries = []
 
     def note(name: str, node: Any) -> None:
@@ -47,9 +48,35 @@ def _datasets(root: Any, get: Callable[[Any], Any]) -> list[Entry]:
             entries.append(Entry(name, node.shape, partial(get, node)))
 
     root.visititems(note)
+    # That gives each dataset by one of its names. Any other may be the one that is asked for.
+    asked = (request.var or "").strip("/")
+    if asked and all(entry.name != asked for entry in entries):
+        note(asked, _linked(root, asked))
     if any("pandas_type" in node.attrs for node in root.values() if node is not None):
         raise FileContentError("pandas split this table into blocks; save it with to_parquet")
     return entries
+
+
+def _linked(root: Any, name: str) -> Any:
+    """What a name leads to by hard and soft links, or None. It may not leave the file."""
+    node = root
+    for step in filter(None, name.split("/")):
+        if not isinstance(node, h5py.Group):
+            return None
+        is_external = isinstance(node.get(step, getlink=True), h5py.ExternalLink)
+        node = None if is_external else node.get(step)
+        if is_external or (node is not None and node.file != root.file):
+            raise FileContentError(f"{name} is stored in another file; read that one")
+    return node
+
+
+def _as_meant(dataset: Any) -> Any:
+    return packing.as_meant(_own(dataset), dataset.attrs)
+
+
+def _load_as_meant(dataset: Any) -> Array:
+    require_array(dataset.shape, (array := _as_meant(dataset)).dtype)
+    return array[()]
 
 
 def _own(dataset: Any) -> Any:
@@ -118,6 +145,7 @@ def write(path: Path, parts: Mapping[str, Array], *, is_matlab: bool) -> None:
 
 
 def _add_variable(root: Any, name: str, array: Array) -> None:
+    array = array.astype(np.float32) if array.dtype == np.float16 else array  # MATLAB has none.
     real = array.real.dtype
     stored = np.ascontiguousarray(np.atleast_2d(array.T))
     if array.dtype.kind == "c":

@@ -1,4 +1,4 @@
-"""One image as (h, w) or (h, w, c), or a TIFF stack with its images along the first axis."""
+"""One image as (h, w) or (h, w, c), or the images of a TIFF or a GIF along the first axis."""
 
 from pathlib import Path
 from typing import Any
@@ -10,22 +10,23 @@ from frsvt._base.types import Array
 from frsvt.io._request import FileContentError, require_array
 
 
-def read(path: Path) -> Array:
+def read(path: Path, *, is_gif: bool) -> Array:
     """The pixels, at their own bit depth."""
     with needs_extra("vision"):
         import tifffile
         from PIL import Image
 
-        from frsvt._media.images import TIFF_SUFFIXES, iter_images
+        from frsvt._media.images import TIFF_SUFFIXES, iter_images, read_animation
 
-    if path.suffix.lower() in TIFF_SUFFIXES:
+    if path.suffix.lower() in TIFF_SUFFIXES and not is_gif:
         with tifffile.TiffFile(path) as stack:
             require_array((len(stack.pages), *stack.pages[0].shape))
     else:
         with Image.open(path) as header:
-            require_array((header.height, header.width, len(header.getbands())))
+            depth = header.n_frames if is_gif else len(header.getbands())  # type: ignore[attr-defined]
+            require_array((header.height, header.width, depth))
     try:
-        pages = [image for _, image in iter_images(path)]
+        pages = list(read_animation(path)) if is_gif else [one for _, one in iter_images(path)]
     except ValueError as error:
         raise FileContentError(str(error).replace(str(path), "it", 1)) from None
     if len({page.shape for page in pages}) > 1:

@@ -1,13 +1,22 @@
 """Matrix Market."""
 
 import io
+import re
 from pathlib import Path
 from typing import BinaryIO
 
+import numpy as np
 import scipy
 
 from frsvt._base.types import Array, Matrix
-from frsvt.io._request import require_array, require_table
+from frsvt.io._request import FileContentError, require_array, require_table
+
+_COMMENTS = re.compile(rb"(?:\s*%[^\n]*\n)*+")
+_FORTRAN_EXPONENT = bytes.maketrans(b"dD", b"eE")
+_WHOLE = re.compile(rb"[-+]?\d+")
+_REAL = re.compile(rb"(?i)[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan|inf(inity)?)")
+#: A second point, or a sign within a number: Fortran writes 1.5e-100 as 1.5-100.
+_RUN_ON = re.compile(rb"\.\d*+[-+.]")
 
 
 def read(file: BinaryIO) -> Matrix:
@@ -17,12 +26,31 @@ def read(file: BinaryIO) -> Matrix:
     # SciPy's parser outlives a failure, and aborts the process if its stream is closed by then.
     # It also reads past the end of a last line that is cut short.
     content = file.read() + b"\n"
-    m, n, entries, form, _, _ = scipy.io.mminfo(io.BytesIO(content))
+    m, n, entries, form, field, _ = scipy.io.mminfo(io.BytesIO(content))
     require_array((m, n) if form == "array" else (max(entries, m, n), 3))
-    return scipy.io.mmread(io.BytesIO(content), spmatrix=False)
+    return scipy.io.mmread(io.BytesIO(_checked(content, field)), spmatrix=False)
+
+
+def _checked(content: bytes, field: str) -> bytes:
+    """SciPy reads a number up to the first character that it does not know, and drops the rest."""
+    start = _COMMENTS.match(content).end()  # type: ignore[union-attr]
+    body = content[start:].translate(_FORTRAN_EXPONENT)
+    is_whole = field in ("integer", "pattern")
+    if body.translate(None, b"0123456789+- \t\r\n" + (b"" if is_whole else b".eE")) or (
+        not is_whole and _RUN_ON.search(body)
+    ):
+        number = _WHOLE if is_whole else _REAL
+        for word in re.finditer(rb"\S+", body):
+            if not number.fullmatch(word[0]):
+                line = content.count(b"\n", 0, start + word.start()) + 1
+                spelt = content[start + word.start() : start + word.end()][:40].decode("latin-1")
+                raise FileContentError(f"line {line}: {spelt!r} is not a number of type {field}")
+    return content[:start] + body
 
 
 def write(path: Path, matrix: Array) -> None:
     """Write every entry, at full precision."""
+    # The shortest digits of a float32 would read back as another double.
+    wide = matrix.astype(np.result_type(matrix, float if matrix.dtype.kind in "fc" else np.int64))
     with path.open("wb") as file:
-        scipy.io.mmwrite(file, matrix.reshape(len(matrix), -1), symmetry="general")
+        scipy.io.mmwrite(file, wide.reshape(len(wide), -1), symmetry="general")

@@ -16,9 +16,10 @@ import pyarrow as pa
 from frsvt._base.types import Array
 from frsvt._linalg.threads import core_count, for_each
 from frsvt.io._request import Request, require_array
-from frsvt.io._tables import delimited, long, numbers, spelling
+from frsvt.io._tables import delimited, keys, numbers, prose, spelling
 from frsvt.io._tables.cells import Cells, Column
 from frsvt.io._tables.table import Table
+from frsvt.io._tables.values import blank_sentinels
 
 #: A smaller file is read in less time than Numba takes to load.
 SMALLEST = 1 << 25
@@ -46,16 +47,9 @@ class _LazyColumns(Sequence[Column]):
 
 def ends_of(content: bytes) -> bytes | None:
     """The first lines and the last, as a small file; None if that would be most of it."""
-    head = content.find(b"\n", max(_after_lines(content, _HEAD_LINES), _HEAD_BYTES)) + 1
+    head = delimited.after_lines(content, _HEAD_LINES, _HEAD_BYTES)
     tail = _before_lines(content, _TAIL_LINES)
     return content[:head] + content[tail:] if 0 < 2 * head < tail else None
-
-
-def _after_lines(content: bytes, count: int) -> int:
-    position = 0
-    for _ in range(count):
-        position = content.find(b"\n", position) + 1 or len(content)
-    return position
 
 
 def _before_lines(content: bytes, count: int) -> int:
@@ -65,20 +59,20 @@ def _before_lines(content: bytes, count: int) -> int:
     return position
 
 
-def extend(
-    sample: Table, ends: bytes, content: bytes, gaps: frozenset[str], request: Request
-) -> Table | None:
+def extend(sample: Table, ends: bytes, content: bytes, request: Request) -> Table | None:
     """The table of all `content`, given that of its `ends`, if the middle is like them."""
     if not _is_regular(sample, ends, request):
         return None
     top, trailing = len(sample.above), sample.widths[len(sample.rows) :]
-    start, stop = _after_lines(content, top), _before_lines(content, len(trailing))
+    start, stop = delimited.after_lines(content, top), _before_lines(content, len(trailing))
     edges = [start]
     while edges[-1] < stop:
         edges.append(content.find(b"\n", edges[-1] + _BLOCK_BYTES, stop) + 1 or stop)
-    values = _parse(memoryview(content), edges, sample, gaps, request.sentinels)
-    if values is None:
+    request = replace(request, missing=(*request.missing, *sample.declared))
+    parsed = _parse(memoryview(content), edges, sample, request)
+    if parsed is None or _has_header_again(content, sample, start):
         return None
+    values = parsed.values
     width = len(sample.columns)
     return replace(
         sample,
@@ -86,11 +80,20 @@ def extend(
         widths=np.concatenate([np.full(len(values), width), trailing]),
         rows=np.arange(len(values)),
         numbers=values,
+        marks=parsed.marks,
+        flags=parsed.flags,
     )
 
 
 def _text(content: bytes, sample: Table, top: int) -> list[Column]:
-    return [column[top:] for column in delimited.split(content, sample.dialect.delimiter).columns]
+    return [column[top:] for column in delimited.split(content, sample.dialect).columns]
+
+
+def _has_header_again(content: bytes, sample: Table, start: int) -> bool:
+    """A header of words stops the scanner if it comes again, but one of numbers does not."""
+    if sample.header is None or not spelling.parse_either(sample.given_name(sample.numeric[-1])):
+        return False
+    return content.find(content[:start].splitlines()[sample.header], start) >= 0
 
 
 def _is_regular(sample: Table, ends: bytes, request: Request) -> bool:
@@ -103,27 +106,27 @@ def _is_regular(sample: Table, ends: bytes, request: Request) -> bool:
     )
     delimiter = sample.dialect.delimiter
     return (
-        delimiter.isascii()
-        and delimiter != " "
+        len(delimiter.encode()) == 1
         and len(ends.splitlines()) == len(sample.above) + len(sample.widths)
         and b"\r" not in ends.replace(b"\r\n", b"")
         and len(filled) == len(sample.rows) == filled[-1] + 1
         and len(sample.widths) - len(filled) < _TAIL_LINES
         and f'{delimiter} "'.encode() not in ends
         and not any(map(any, sample.units.values()))
-        and not long.may_be_long(sample, request)
+        and not keys.may_be_long(sample, request)
         and (request.decimal is not None or delimiter == "," or sample.decimal in marks)
     )
 
 
 def _parse(
-    body: memoryview, edges: list[int], sample: Table, gaps: frozenset[str], sentinels: list[float]
-) -> Array | None:
+    body: memoryview, edges: list[int], sample: Table, request: Request
+) -> numbers.Parsed | None:
     from frsvt.io._tables import scanner
 
     places = np.full(len(sample.columns), scanner.EMPTY)
     places[sample.carried], places[sample.numeric] = scanner.CARRIED, range(len(sample.numeric))
-    marks = ord(sample.dialect.delimiter), ord(sample.decimal)
+    signs, gaps = (ord(sample.dialect.delimiter), ord(sample.decimal)), spelling.gaps(request)
+    marks, flags = set[str](), set[str]()
     blocks = [_as_lines(body[start:stop]) for start, stop in itertools.pairwise(edges)]
     offsets, verdicts = [0], [True]
 
@@ -137,7 +140,7 @@ def _parse(
     def fill(index: int) -> bool:
         target = values[offsets[index] : offsets[index + 1]]
         odd = np.empty((target.size, 3), np.int32)
-        count = scanner.scan(blocks[index], *marks, places, target, odd)
+        count = scanner.scan(blocks[index], *signs, places, target, odd)
         if count == scanner.IRREGULAR:
             return False
         if count:
@@ -145,12 +148,30 @@ def _parse(
             if any(parsed.unit) or np.isinf(parsed.values).any():
                 return False
             target.ravel()[odd[:count, 0]] = parsed.values
-        if sentinels:
-            target[np.isin(target, sentinels)] = np.nan
+            marks.update(parsed.marks)
+            flags.update(parsed.flags)
+        if _may_have_heading(blocks[index], target, sample):
+            return False
+        if request.sentinels:
+            marks.update(blank_sentinels(target, target.dtype, request))
         return True
 
     for_each(lambda i: all(verdicts) and fill(i), len(blocks), core_count(), verdicts.append)
-    return values if all(verdicts) else None
+    found = numbers.Parsed(values, marks=frozenset(marks), flags=frozenset(flags))
+    return found if all(verdicts) else None
+
+
+def _may_have_heading(text: Array, values: Array, sample: Table) -> bool:
+    """Whether a row has no numbers, and a label that is unlike those at the ends."""
+    empty = np.flatnonzero(np.isnan(values[:, 0]))
+    empty = empty[np.isnan(values[empty, -1])]
+    empty = empty[np.isnan(values[empty]).all(axis=1)]
+    if not empty.size or not sample.carried:
+        return False
+    lines, lead = text.tobytes().split(b"\n"), sample.carried[0]
+    labels = prose.Labels(sample.glance(lead))
+    starts = (lines[row].decode().split(sample.dialect.delimiter)[lead] for row in empty.tolist())
+    return not all(labels.could_include(start.strip('" ')) for start in starts)
 
 
 def _as_lines(block: memoryview) -> Array:

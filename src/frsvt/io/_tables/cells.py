@@ -44,6 +44,18 @@ class Cells:
             widths += map(len, batch)
         return cls([pa.chunked_array(column) for column in chunks], np.array(widths, dtype=int))
 
+    @classmethod
+    def of_lists(cls, lists: Column) -> "Cells":
+        """From an Arrow array with a list of fields for each row. Short rows end in nulls."""
+        starts, fields = as_numpy(lists.offsets), lists.values
+        widths = np.diff(starts).astype(int)
+        require_array((len(widths), widths.max(initial=0)))
+        columns = [
+            pa.chunked_array([fields.take(pa.array(starts[:-1] + index, mask=widths <= index))])
+            for index in range(widths.max(initial=0))
+        ]
+        return cls(columns, widths)
+
     def rows(self, indices: Array, most_columns: int | None = None) -> list[list[str]]:
         """A few rows, as text."""
         columns = [take(column, indices).to_pylist() for column in self.columns[:most_columns]]
@@ -64,6 +76,11 @@ def take(column: Column, indices: Array) -> Column:
         return column[:0]
     span = column[int(indices[0]) : int(indices[-1]) + 1]
     return span if len(span) == len(indices) else span.take(indices - indices[0])
+
+
+def spread(items: Array, count: int) -> Array:
+    """At most `count` of the items, evenly from first to last."""
+    return items[:: -(-len(items) // count) or 1]
 
 
 def is_text(column: Column) -> bool:

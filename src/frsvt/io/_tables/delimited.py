@@ -1,147 +1,133 @@
-"""Reading CSV and its relatives into cells."""
+"""Splitting CSV and its relatives.
 
-import csv
-import io
-import itertools
+A field is a cell as the file spells it, with its quotes and its padding. Joined again, the fields
+of a row are its line, which is how the writer leaves alone whatever has not changed.
+"""
+
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 
-from frsvt.io._request import FileContentError, Request
-from frsvt.io._tables import spelling
-from frsvt.io._tables.cells import Cells
-from frsvt.io._tables.encoding import UTF_8, Encoding
+from frsvt._base.types import Array
+from frsvt.io._request import FileContentError
+from frsvt.io._tables.cells import Cells, Column, as_numpy
+from frsvt.io._tables.dialect import Dialect
 
-#: In order of precedence: a comma may be a decimal mark, and a space a part of a name.
-_DELIMITERS = "\t;|, "
-_SAMPLE_LINES = 100
-_SAMPLE_CHARACTERS = 1 << 16
-_END = "\x03"
-
-
-@dataclass(frozen=True)
-class Dialect:
-    """How a text file is written."""
-
-    delimiter: str = ","
-    encoding: Encoding = UTF_8
-    newline: str = "\n"
-    #: Which fields are in quotes: "all", "text", or those where it is "needed".
-    quoting: str = "needed"
-    #: Whether a first line such as ``sep=;`` tells Excel the delimiter.
-    is_declared: bool = False
+#: Stands between the fields of a line once they are found. Unicode keeps it free for such uses.
+CUT = "\uffff"
+_QUOTED = r'"(?:[^"]|"")*"'
+_ARFF_QUOTED = r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'"""
+_NEWLINE, _RETURN = b"\n\r"
+_HEAD_BYTES = 1 << 18
+_FEWEST_LINES = 12
 
 
-def sniff(content: bytes, encoding: Encoding, request: Request) -> Dialect:
-    """The dialect of a text that has been turned into UTF-8."""
-    head = _head(content)
-    first = "".join(head[:1])
-    declared = re.fullmatch(r'"?sep=(.)"?\s*', first, re.IGNORECASE)
-    delimiter = request.delimiter or (declared[1] if declared else _sniff_delimiter(head))
-    newline = first[len(first.rstrip("\r\n")) :] or "\n"
-    return Dialect(delimiter, encoding, newline, _sniff_quoting(head, delimiter), bool(declared))
+def split(content: bytes, dialect: Dialect) -> Cells:
+    """Every cell of a text in UTF-8."""
+    return _split_regular(content, dialect) or bare(fields(content, dialect), dialect)
 
 
-def split(content: bytes, delimiter: str) -> Cells:
-    """Every field of a text in UTF-8."""
-    return _split_with_arrow(content, _head(content), delimiter) or _split(content, delimiter)
-
-
-def _lines(content: bytes) -> Iterator[str]:
-    return io.TextIOWrapper(io.BytesIO(content), encoding="utf-8", newline="")
-
-
-def _head(content: bytes) -> list[str]:
-    head, size = [], 0
-    for line in itertools.islice(_lines(content), _SAMPLE_LINES):
-        head.append(line)
-        size += len(line)
-        if size > _SAMPLE_CHARACTERS and len(head) >= 12:
-            break
-    return head
-
-
-def _records(lines: Iterable[str], delimiter: str, *, trims: bool = True) -> Iterator[list[str]]:
-    if delimiter == " ":
-        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=trims)
-
-
-def _sniff_delimiter(head: list[str]) -> str:
-    """The delimiter that gives the most rows of one width, with numbers in them."""
-
-    def score(delimiter: str) -> tuple[bool, int]:
-        try:
-            rows = [row for row in _records(head, delimiter) if len(row) > 1]
-        except csv.Error:
-            rows = []
-        if not rows:
-            return False, 0
-        width, count = Counter(map(len, rows)).most_common(1)[0]
-        numbered = sum(
-            any(map(spelling.parse_either, row[:50])) for row in rows if len(row) == width
-        )
-        is_table = 3 * numbered >= count and 4 * count >= sum(bool(line.strip()) for line in head)
-        return is_table, count if delimiter == " " else 2 * count  # Titles have spaces too.
-
-    best = max(_DELIMITERS, key=score)
-    return best if score(best)[1] else ","
-
-
-def _sniff_quoting(head: list[str], delimiter: str) -> str:
-    field = rf'"(?:[^"]|"")*"|[^"{re.escape(delimiter)}\r\n]+'
-    fields = re.findall(field, "".join(head[-20:])[:_SAMPLE_CHARACTERS])[:-1]
-    bare = [field for field in fields if not field.startswith('"') and field.strip()]
-    if not any(re.fullmatch(rf'"[^"{re.escape(delimiter)}\r\n]+"', field) for field in fields):
-        return "needed"
-    if not bare:
-        return "all"
-    is_text_bare = any(
-        not spelling.parse_either(f) and f.lower() not in spelling.GAPS for f in bare
+def fields(content: bytes, dialect: Dialect) -> Column:
+    """A list of fields for each row."""
+    lines, delimiter = records(content, dialect), re.escape(dialect.delimiter)
+    if b'"' not in content and not dialect.is_arff:
+        return pc.split_pattern(lines, dialect.delimiter)
+    quoted = _ARFF_QUOTED if dialect.is_arff else _QUOTED
+    ended = pc.binary_join_element_wise(lines, "", dialect.delimiter)
+    cut = pc.replace_substring_regex(
+        ended, rf"(?s)((?: *(?:{quoted}))?.*?){delimiter}", rf"\1{CUT}"
     )
-    return "needed" if is_text_bare else "text"
+    return pc.split_pattern(pc.utf8_slice_codeunits(cut, 0, -1), CUT)
 
 
-def _split(content: bytes, delimiter: str) -> Cells:
-    """Any file, at the speed of Python."""
-    # Spaces are kept for the output, unless they separate fields or would hide a quote.
-    trims = delimiter == " " or bool(re.search(re.escape(delimiter).encode() + b' +"', content))
-
-    def rows() -> Iterator[list[str]]:
-        # One more line comes back as a row of its own unless an open quote swallows it.
-        lines, number = itertools.chain(_lines(content), [_END]), 0
-        try:
-            for row in _records(lines, delimiter, trims=trims):
-                if row == [_END]:
-                    return
-                number += 1
-                yield row
-        except csv.Error:  # A field has grown beyond all reason.
-            number += 1
-        raise FileContentError(f'row {number} opens a quote (") that is never closed')
-
-    return Cells.of_rows(rows())
+def bare(lists: Column, dialect: Dialect) -> Cells:
+    """The cells that lists of fields spell."""
+    text = lists.values
+    if dialect.delimiter == " " or dialect.is_arff:
+        text = pc.utf8_trim_whitespace(text)
+    quote = "[\"']" if dialect.is_arff else '"'
+    is_quoted = pc.match_substring_regex(text, rf"(?s)^ *{quote}.*{quote}")
+    if pc.any(is_quoted).as_py():
+        inner = pc.replace_substring_regex(
+            text.filter(is_quoted), rf"(?s)^ *{quote}(.*){quote}", r"\1"
+        )
+        escape = r"\\(.)" if dialect.is_arff else '"(")'
+        inner = pc.replace_substring_regex(inner, escape, r"\1")
+        text = pc.replace_with_mask(text, is_quoted, inner)
+    text = pc.if_else(pc.equal(text, ""), pa.scalar(None, text.type), text)
+    return Cells.of_lists(pa.ListArray.from_arrays(lists.offsets, text))
 
 
-def _split_with_arrow(content: bytes, head: list[str], delimiter: str) -> Cells | None:
-    """A file whose rows have one width below its titles; None for any other."""
-    has_quotes = b'"' in content
-    if delimiter == " " or not delimiter.isascii() or len(head) < 12:
+def records(content: bytes, dialect: Dialect) -> Column:
+    """The lines without their endings. One that ends inside quotes goes on into the next."""
+    if len(content) >= 2**31:
+        raise MemoryError("text above 2 GB must be a plain table; split the file, or save Parquet")
+    starts = _line_starts(content)
+    lines = _between(content, starts)
+    if b'"' not in content or dialect.delimiter == " " or dialect.is_arff:
+        return lines
+    return _between(content, np.delete(starts, _continuations(lines, dialect.delimiter)))
+
+
+def _line_starts(content: bytes) -> Array:
+    text = np.frombuffer(content, np.uint8)
+    is_end = text == _NEWLINE
+    if b"\r" in content:
+        is_end[:-1] |= (text[:-1] == _RETURN) & ~is_end[1:]
+    is_end[-1:] = True
+    return np.concatenate([[0], np.flatnonzero(is_end) + 1]).astype(np.int32)
+
+
+def _between(content: bytes, starts: Array) -> Column:
+    lines = pa.StringArray.from_buffers(len(starts) - 1, *map(pa.py_buffer, (starts, content)))
+    return pc.utf8_rtrim(lines, "\r\n")
+
+
+def _continuations(lines: Column, delimiter: str) -> list[int]:
+    """The lines that start inside a quoted field."""
+    mark = re.escape(delimiter[0])
+    rest = rf"[^{mark}]*"
+    field = rf' *{_QUOTED}(?:[^"{mark}]{rest})?| *(?:[^ "{mark}]{rest})?'
+    ends_open = rf'^(?:(?:{field}){mark})* *"(?:[^"]|"")*$'
+    opens = as_numpy(pc.match_substring_regex(lines, ends_open))
+    if not opens.any():
+        return []
+    reopened = pc.binary_join_element_wise('"', lines, "")
+    closers = np.flatnonzero(~as_numpy(pc.match_substring_regex(reopened, ends_open)))
+    inside: list[int] = []
+    for start in np.flatnonzero(opens).tolist():
+        if not inside or start > inside[-1]:
+            closer = np.searchsorted(closers, start, "right")
+            if closer == len(closers):
+                number = start - len(inside) + 1
+                raise FileContentError(f'row {number} opens a quote (") that is never closed')
+            inside += range(start + 1, closers[closer] + 1)
+    return inside
+
+
+def _split_regular(content: bytes, dialect: Dialect) -> Cells | None:
+    """Arrow's own reader, which is faster, for rows of one width below any titles."""
+    delimiter, has_quotes = dialect.delimiter, b'"' in content
+    if len(delimiter.encode()) > 1 or dialect.is_arff or len(content) < _HEAD_BYTES:
         return None
     if has_quotes and (content.count(b'"') % 2 or f'{delimiter} "'.encode() in content):
         return None
+    head = content[: after_lines(content, _FEWEST_LINES, _HEAD_BYTES // 8)]
     try:
-        widths = [len(next(_records([line], delimiter))) for line in head]
-    except csv.Error:
-        return None
+        widths = as_numpy(fields(head, dialect).value_lengths()).tolist()
+    except FileContentError:  # The head ends inside a field.
+        widths = as_numpy(fields(head + b'"', dialect).value_lengths()).tolist()
     width = Counter(widths).most_common(1)[0][0]
-    titles = "".join(head[: widths.index(width)]).encode()
-    if width < 2 or titles.count(b'"') % 2 or max(widths) > width:
+    titles = head[: _line_starts(head)[widths.index(width)]]
+    if (
+        width < 2
+        or any(line.count(b'"') % 2 for line in titles.splitlines())
+        or max(widths) > width
+    ):
         return None
     names = [str(index) for index in range(width)]
     try:
@@ -161,7 +147,15 @@ def _split_with_arrow(content: bytes, head: list[str], delimiter: str) -> Cells 
         )
     except pa.ArrowInvalid:
         return None
-    return _below(_split(titles, delimiter), body, content)
+    return _below(bare(fields(titles, dialect), dialect), body, content)
+
+
+def after_lines(content: bytes, count: int, least: int = 0) -> int:
+    """Where a line starts, after `count` of them and no fewer than `least` bytes."""
+    position = 0
+    for _ in range(count):
+        position = content.find(b"\n", position) + 1 or len(content)
+    return position if position >= least else content.find(b"\n", least) + 1 or len(content)
 
 
 def _below(titles: Cells, body: pa.Table, content: bytes) -> Cells:
@@ -175,5 +169,5 @@ def _below(titles: Cells, body: pa.Table, content: bytes) -> Cells:
     cells = Cells(columns, np.concatenate([titles.widths, np.full(len(body), len(columns))]))
     # Arrow reads an empty line as a row of empty fields.
     if columns[0].null_count and any(gap in content for gap in (b"\n\n", b"\n\r", b"\r\r")):
-        cells.widths[np.delete(np.arange(len(cells.widths)), cells.filled_rows())] = 0
+        cells.widths[np.delete(np.arange(len(cells.widths)), cells.filled_rows())] = 1
     return cells

@@ -1,29 +1,24 @@
-"""Workbooks in xlsx."""
+"""Reading a sheet of a workbook."""
 
 import datetime
 import io
 import warnings
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Sequence
 from contextlib import closing
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from frsvt._base.extras import needs_extra
-from frsvt._base.types import Array
-from frsvt.io._formats import Kind
+from frsvt.io._formats import Kind, kind_of_content
 from frsvt.io._request import Entry, Request, choose, require_table
 from frsvt.io._tables import spelling
 from frsvt.io._tables.cells import Cells
-from frsvt.io._tables.table import Table, has_changed
 
 with needs_extra("io"):
     import openpyxl
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
-_MOST_ROWS, _MOST_COLUMNS = 1 << 20, 1 << 14
 _GLANCE = 200
 
 
@@ -34,7 +29,8 @@ class Template(NamedTuple):
     sheet: str
 
 
-def _open(content: bytes, **options: bool) -> Any:
+def open_xlsx(content: bytes, **options: bool) -> Any:
+    """An openpyxl workbook."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # About styles and extensions that it lacks.
         return openpyxl.load_workbook(io.BytesIO(content), keep_links=False, **options)
@@ -42,13 +38,10 @@ def _open(content: bytes, **options: bool) -> Any:
 
 def read(content: bytes, request: Request) -> tuple[Cells, Template]:
     """The cells of the sheet that was asked for, or of the only one with a table of numbers."""
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        require_table(sum(member.file_size for member in archive.infolist()))
-    with closing(_open(content, read_only=True)) as book:
-        sheet = choose([_entry(sheet) for sheet in book.worksheets], request, "sheet")
-        rows = [[cell.value for cell in row] for row in sheet.iter_rows()]
-        if any(_may_be_formula(value) for row in rows for value in row):
-            _put_saved_values(rows, content, sheet.title)
+    if zipfile.is_zipfile(io.BytesIO(content)):
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            require_table(sum(member.file_size for member in archive.infolist()))
+    title, rows = (_read_xlsx if is_xlsx(content) else _read_other)(content, request)
     for row in rows:
         while row and row[-1] is None:
             row.pop()
@@ -60,20 +53,48 @@ def read(content: bytes, request: Request) -> tuple[Cells, Template]:
                     cells.stored[index] = np.full(len(rows), np.nan)
                 cells.stored[index][number] = value
     cells.widths[:] = len(cells.columns)
-    return cells, Template(content, sheet.title)
+    return cells, Template(content, title)
 
 
-def _entry(sheet: Any) -> Entry:
+def is_xlsx(content: bytes) -> bool:
+    """Whether a workbook is one that openpyxl can open."""
+    return kind_of_content(io.BytesIO(content), "") is Kind.EXCEL
+
+
+def _read_xlsx(content: bytes, request: Request) -> tuple[str, list[list[Any]]]:
+    """By openpyxl, since calamine gives an error or an unsaved formula as an empty cell."""
+    with closing(open_xlsx(content, read_only=True)) as book:
+        entries = []
+        for sheet in book.worksheets:
+            declared_height = sheet.max_row or 0
+            sheet.reset_dimensions()  # Some programs declare them wrongly, which cuts the table.
+            start = sheet.iter_rows(max_row=_GLANCE, values_only=True)
+            entries.append(_entry(sheet.title, start, declared_height))
+        title = choose(entries, request, "sheet")
+        rows = [[cell.value for cell in row] for row in book[title].iter_rows()]
+    if any(_may_be_formula(value) for row in rows for value in row):
+        _put_saved_values(rows, content, title)
+    return title, rows
+
+
+def _read_other(content: bytes, request: Request) -> tuple[str, list[list[Any]]]:
+    from frsvt.io._tables.other_workbooks import read_sheets
+
+    sheets = read_sheets(content)
+    entries = [_entry(title, rows[:_GLANCE], len(rows)) for title, rows in sheets.items()]
+    title = choose(entries, request, "sheet")
+    return title, sheets[title]
+
+
+def _entry(title: str, start: Iterable[Sequence[Any]], declared_height: int) -> Entry:
     """A sheet, with the extent of its rows that hold numbers as its shape."""
-    declared_height = sheet.max_row or 0
-    sheet.reset_dimensions()  # Some programs declare them wrongly, which would cut the table.
     widths = [
         sum(value is not None for value in row)
-        for row in sheet.iter_rows(max_row=_GLANCE, values_only=True)
+        for row in start
         if any(spelling.parse_either(_as_text(value)) for value in row)
     ]
     height = max(declared_height, len(widths)) if len(widths) > _GLANCE / 2 else len(widths)
-    return Entry(sheet.title, (height, max(widths, default=0)), lambda: sheet)
+    return Entry(title, (height, max(widths, default=0)), lambda: title)
 
 
 def _may_be_formula(value: Any) -> bool:
@@ -82,7 +103,7 @@ def _may_be_formula(value: Any) -> bool:
 
 def _put_saved_values(rows: list[list[Any]], content: bytes, title: str) -> None:
     """A formula that was never worked out stays as its text, and so is not taken for a gap."""
-    with closing(_open(content, read_only=True, data_only=True)) as book:
+    with closing(open_xlsx(content, read_only=True, data_only=True)) as book:
         book[title].reset_dimensions()
         for row, saved in zip(rows, book[title].iter_rows(), strict=True):
             for index, cell in enumerate(saved):
@@ -94,53 +115,3 @@ def _as_text(value: Any) -> str:
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():
         value = value.date()
     return "" if value is None else str(value)
-
-
-def write(path: Path, parts: Mapping[str, tuple[Table, Array]]) -> None:
-    """One sheet for each part. A workbook that was read keeps its formats and its other sheets."""
-    table, _ = next(iter(parts.values()))
-    height = len(table.above) + len(table.widths)
-    if height > _MOST_ROWS or len(table.columns) > _MOST_COLUMNS:
-        raise ValueError(
-            f"{height} x {len(table.columns)} cells do not fit on a sheet; write CSV or Parquet"
-        )
-    is_mirror = table.kind is Kind.EXCEL
-    book = _open(table.template.content, data_only=True) if is_mirror else openpyxl.Workbook()
-    first = book[table.template.sheet] if is_mirror else book.active
-    sheets = [first, *(book.copy_worksheet(first) for _ in range(len(parts) - 1))]
-    for sheet, (name, (table, values)) in zip(sheets, parts.items(), strict=True):
-        if len(parts) > 1 or not is_mirror:
-            sheet.title = name
-        if is_mirror and table.added:
-            sheet.insert_rows(len(table.above) + table.added.start + 1, len(table.added))
-        for row, column, value in _text_cells(table):
-            if sheet.cell(row, column).value is None:
-                _put(sheet.cell(row, column), value)
-        changed = has_changed(table.numbers, values)
-        for position, index in np.argwhere(changed if is_mirror else ~np.isnan(values)).tolist():
-            row = len(table.above) + int(table.rows[position]) + 1
-            _put(sheet.cell(row, table.numeric[index] + 1), float(values[position, index]))
-    book.save(path)
-
-
-def _text_cells(table: Table) -> Iterator[tuple[int, int, Any]]:
-    """Every cell outside the matrix, with its row and column from 1."""
-    for row, cells in enumerate(table.above, 1):
-        yield from ((row, column, cell) for column, cell in enumerate(cells, 1) if cell)
-    is_data = np.isin(np.arange(len(table.widths)), table.rows)
-    for index, column in enumerate(table.columns):
-        wanted = np.flatnonzero(~is_data) if index in table.numeric else np.arange(len(is_data))
-        for position, cell in zip(wanted.tolist(), column.take(wanted).to_pylist(), strict=True):
-            if cell is not None:
-                yield len(table.above) + position + 1, index + 1, cell
-
-
-def _put(cell: Any, value: Any) -> None:
-    if isinstance(value, float):
-        cell.value = None if np.isnan(value) else repr(value)
-        cell.data_type = "n"  # openpyxl would round a float to 16 digits, where it can need 17.
-    elif isinstance(value, int | datetime.date) and getattr(value, "tzinfo", None) is None:
-        cell.value = value
-    else:
-        cell.value = ILLEGAL_CHARACTERS_RE.sub("", str(value))
-        cell.data_type = "s"  # Or else text that starts with = would become a formula.

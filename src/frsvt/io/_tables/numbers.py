@@ -1,5 +1,6 @@
 """From a column of text to numbers: by Arrow where it is plain, and cell by cell where not."""
 
+import enum
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
@@ -14,6 +15,16 @@ from frsvt.io._tables.cells import Column, as_numpy
 
 _GLANCE = 32
 _SAMPLE = 1000
+_PLAIN = r"^-?[0-9]+(\{}[0-9]+)?([eE][+-]?[0-9]+)?$"
+
+
+class Content(enum.IntEnum):
+    """What a cell holds."""
+
+    BLANK = 0
+    GAP = 1
+    NUMBER = 2
+    WORD = 3
 
 
 class Parsed(NamedTuple):
@@ -23,6 +34,9 @@ class Parsed(NamedTuple):
     values: Array
     #: What stands before and after each number, such as a currency.
     unit: tuple[str, str] = ("", "")
+    #: How its gaps were marked, and the flags that followed its numbers.
+    marks: frozenset[str] = frozenset()
+    flags: frozenset[str] = frozenset()
 
 
 class AmbiguousDecimalError(Exception):
@@ -35,16 +49,37 @@ def glance(text: Column) -> list[str]:
     return (cells if len(cells) > _GLANCE // 2 else text.drop_null()[:_GLANCE]).to_pylist()
 
 
+def classify(text: Column, gaps: frozenset[str]) -> Array:
+    """The `Content` of each cell, under either decimal mark."""
+
+    def content(cell: str) -> Content:
+        if spelling.is_gap(cell, gaps):
+            return Content.GAP if cell.strip() else Content.BLANK
+        return Content.NUMBER if spelling.parse_either(cell) else Content.WORD
+
+    values = _parse_plain(text, ".") if len(text) > _SAMPLE else None
+    is_plain = _is_plain(text, ".") if values is None else np.isfinite(values)
+    contents = np.where(is_plain, np.int8(Content.NUMBER), np.int8(Content.BLANK))
+    is_odd = ~is_plain & as_numpy(text.is_valid())
+    distinct, codes = _distinct(text.filter(is_odd))
+    contents[is_odd] = np.array([content(cell) for cell in distinct], np.int8)[codes]
+    return contents
+
+
 def share_of_numbers(text: Column, gaps: frozenset[str]) -> float | None:
     """The share of numbers among the cells that are not gaps, in a sample. None if all are."""
     start = _cast(text[:_GLANCE])
     if start is not None and np.isfinite(start).sum() > min(len(text), _GLANCE) / 2:
         return 1.0
-    present = _without_gaps(text, gaps).drop_null()
-    if not len(present):
+    text = pc.utf8_trim_whitespace(text)
+    present = text.filter(~_is_listed(text, gaps)).drop_null()
+    sample = present.take(np.arange(0, len(present), -(-len(present) // _SAMPLE) or 1)).to_pylist()
+    found = [spelling.parse_either(cell) for cell in sample if not spelling.is_gap(cell, gaps)]
+    if not found:
         return None
-    sample = present.take(np.arange(0, len(present), -(-len(present) // _SAMPLE))).to_pylist()
-    return sum(spelling.parse_either(cell) is not None for cell in sample) / len(sample)
+    if not all(found) and all(number.flags for number in found if number):
+        return 0.0  # Such as 12 E beside 7 W, or seats 4A to 4F.
+    return sum(map(bool, found)) / len(found)
 
 
 def find_decimal(columns: Mapping[int, Column], *, prefers_point: bool) -> str:
@@ -72,17 +107,29 @@ def _with_marks(text: Column) -> Iterable[str]:
 
 def parse_column(text: Column, decimal: str, gaps: frozenset[str]) -> Parsed:
     """The numbers in `text`."""
-    values = _parse_plain(text, decimal)
-    if values is None:
-        text = _without_gaps(text, gaps)
-        values = _parse_plain(text, decimal)
-    return _parse_each(text, decimal) if values is None else Parsed(values)
-
-
-def _without_gaps(text: Column, gaps: frozenset[str]) -> Column:
+    if (values := _parse_plain(text, decimal)) is not None:
+        return Parsed(values)
     text = pc.utf8_trim_whitespace(text)
-    is_gap = pc.is_in(pc.utf8_lower(text), pa.array(sorted(gaps), text.type))
-    return pc.if_else(is_gap, pa.scalar(None, text.type), text)
+    is_gap = _is_listed(text, gaps)
+    marks = frozenset(text.filter(is_gap).unique().to_pylist()) - {""}
+    text = pc.if_else(is_gap, pa.scalar(None, text.type), text)
+    values = _parse_plain(text, decimal)
+    parsed = _parse_dressed(text, decimal, gaps) if values is None else Parsed(values)
+    return parsed._replace(marks=parsed.marks | marks)
+
+
+def _is_listed(text: Column, gaps: frozenset[str]) -> Array:
+    return as_numpy(pc.is_in(pc.utf8_lower(text), pa.array(sorted(gaps), text.type)))
+
+
+def _is_plain(text: Column, decimal: str) -> Array:
+    return as_numpy(pc.match_substring_regex(text, _PLAIN.format(decimal)).fill_null(False))
+
+
+def _distinct(text: Column) -> tuple[list[str], Array]:
+    """Each spelling once, and for each cell its position among them."""
+    distinct = text.unique()
+    return distinct.to_pylist(), as_numpy(pc.index_in(text, distinct)).astype(np.intp)
 
 
 def _parse_plain(text: Column, decimal: str) -> Array | None:
@@ -101,19 +148,32 @@ def _cast(text: Column) -> Array | None:
         return None
 
 
-def _parse_each(text: Column, decimal: str) -> Parsed:
-    distinct = text.drop_null().unique()
-    numbers = [spelling.parse(cell, decimal) for cell in distinct.to_pylist()]
-    units = Counter((number.before, number.after) for number in numbers if number)
-    unit = units.most_common(1)[0][0] if units else ("", "")
+def _parse_dressed(text: Column, decimal: str, gaps: frozenset[str]) -> Parsed:
+    is_plain = _is_plain(text, decimal)
+    is_odd = ~is_plain & as_numpy(text.is_valid())
+    distinct, codes = _distinct(text.filter(is_odd))
+    marks = frozenset(cell for cell in distinct if spelling.is_gap(cell, gaps))
+    numbers = [spelling.parse(cell, decimal) for cell in distinct]
+    units = Counter({("", ""): int(is_plain.sum())})
+    for number, count in zip(numbers, np.bincount(codes).tolist(), strict=True):
+        if number and number.value:
+            units[number.before.strip(), number.after] += count
+    sign, after = units.most_common(1)[0][0]
+    before = next((n.before for n in numbers if n and n.before.strip() == sign), "")
 
     def value(number: spelling.Number | None) -> float:
         if number is None:
             return np.inf
-        # Among plain numbers 5% may be 5 or 0.05, but a bare amount among prices is clear.
-        own = number.before, number.after
-        is_bare_price = own == ("", "") and "%" not in unit[1]
-        return number.value if own == unit or is_bare_price or not number.value else np.inf
+        own = number.before.strip(), number.after
+        fits = own == (sign, after) or (own == ("", "") and allows_bare) or not number.value
+        return number.value if fits else np.inf
 
-    values = pa.array([value(number) for number in numbers], pa.float64())
-    return Parsed(as_numpy(values.take(pc.index_in(text, distinct))), unit)
+    # Among plain numbers 5% may be 5 or 0.05, but a bare amount among prices is clear.
+    allows_bare = "%" not in after
+    values = np.full(len(text), np.nan)
+    plain = as_numpy(pc.replace_substring(text.filter(is_plain), ",", ".").cast(pa.float64()))
+    values[is_plain] = plain if allows_bare else np.where(plain == 0, 0, np.inf)
+    odd = [np.nan if cell in marks else value(n) for cell, n in zip(distinct, numbers, strict=True)]
+    values[is_odd] = np.array(odd)[codes]
+    flags = frozenset(number.flags for number in numbers if number and number.flags)
+    return Parsed(values, (before, after), marks, flags)

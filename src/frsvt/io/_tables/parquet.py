@@ -1,6 +1,7 @@
 """Parquet, whose columns have names and types already."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -9,13 +10,14 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from frsvt._base.types import Array
+from frsvt.io._exact import fits
 from frsvt.io._formats import Kind
 from frsvt.io._request import FileContentError, require_array
 from frsvt.io._tables.table import Table
 
 
 def read(file: BinaryIO) -> Table:
-    """The columns, with their types."""
+    """The columns, with their types. Those that were the index of a DataFrame are labels."""
     source = pq.ParquetFile(file)
     height = source.metadata.num_rows
     if not height:
@@ -24,21 +26,18 @@ def read(file: BinaryIO) -> Table:
     groups = map(source.metadata.row_group, range(source.metadata.num_row_groups))
     require_array((sum(group.total_byte_size for group in groups),), np.uint8)
     content = source.read(use_threads=False)
-    return Table(
+    table = Table(
         kind=Kind.PARQUET,
         above=[content.column_names],
         header=0,
+        names=content.column_names,
         columns=content.columns,
         widths=np.full(height, content.num_columns),
         rows=np.arange(height),
         template=content.schema.metadata,
     )
-
-
-def index_columns(table: Table) -> list[str]:
-    """The columns that were the index of a DataFrame."""
-    names = _pandas_metadata(table).get("index_columns", [])
-    return [name for name in names if isinstance(name, str)]
+    index = _pandas_metadata(table).get("index_columns", [])
+    return replace(table, carried=[i for i, name in enumerate(table.names) if name in index])
 
 
 def _pandas_metadata(table: Table) -> dict[str, Any]:
@@ -53,7 +52,7 @@ def write(path: Path, table: Table, values: Array) -> None:
     for index, old, new in zip(table.numeric, table.numbers.T, values.T, strict=True):
         kind = columns[index].type
         if table.kind is not Kind.PARQUET or not np.array_equal(old, new, equal_nan=True):
-            single = kind == pa.float32()
+            single = kind == pa.float32() and fits(new, np.float32)
             columns[index] = pa.array(new.astype(np.float32 if single else float), from_pandas=True)
             if columns[index].type != kind:
                 retyped.add(table.name(index))

@@ -11,7 +11,7 @@ from frsvt._base.types import Array, Matrix
 from frsvt.io._dataset import Origin
 from frsvt.io._formats import Kind
 from frsvt.io._tables import long, parquet, text_output
-from frsvt.io._tables.delimited import Dialect
+from frsvt.io._tables.dialect import Dialect
 from frsvt.io._tables.table import Table
 
 #: A table, and the values that take the place of its numbers.
@@ -50,6 +50,7 @@ def listing(columns: Mapping[str, Array], style: Table | None) -> Revision:
         kind=None,
         above=[list(columns)],
         header=0,
+        names=list(columns),
         columns=[pa.array(column) for column in columns.values()],
         widths=np.full(height, len(columns)),
         rows=np.arange(height),
@@ -63,25 +64,35 @@ def save(
     path: Path, kind: Kind, suffix: str, parts: Mapping[str, Revision], origin: Origin | None
 ) -> None:
     """Write the parts, of which there is one unless this is a workbook."""
+    if kind is not Kind.ARFF:
+        parts = {name: (_without_arff(table), values) for name, (table, values) in parts.items()}
     table, values = next(iter(parts.values()))
+    if kind is Kind.ARFF and not (table.dialect.is_arff and table.template):
+        raise ValueError(f"{path.name}: ARFF is written only with the input's columns; write .csv")
     if kind is Kind.EXCEL:
-        from frsvt.io._tables import excel
+        from frsvt.io._tables import excel_output
 
-        excel.write(path, parts)
+        excel_output.write(path, parts)
     elif kind is Kind.PARQUET:
         parquet.write(path, table, values)
     else:
         text_output.write(path, table, values, _dialect(suffix, origin))
 
 
+def _without_arff(table: Table) -> Table:
+    """In any other format, one row of names takes the place of the declarations."""
+    return replace(table, above=[table.names], header=0) if table.dialect.is_arff else table
+
+
 def _dialect(suffix: str, origin: Origin | None) -> Dialect:
     """That of the input, with another delimiter only if the new name asks for one."""
-    source = origin.table if origin and origin.kind is Kind.TEXT else None
+    source = origin.table if origin and origin.kind in (Kind.TEXT, Kind.ARFF) else None
     dialect = source.dialect if source else Dialect()
-    if origin and source and suffix == origin.suffix:
+    if origin and source and suffix in (origin.suffix, origin.own_suffix):
         return dialect
+    dialect = replace(dialect, is_arff=False)
     if suffix in (".tsv", ".tab"):
         return replace(dialect, delimiter="\t")
-    if suffix == ".csv" and dialect.delimiter in "\t ":
+    if suffix == ".csv" and dialect.delimiter in ("\t", " ", "::"):
         return replace(dialect, delimiter=";" if source and source.decimal == "," else ",")
     return dialect

@@ -3,10 +3,30 @@
 import re
 from typing import NamedTuple
 
-#: In lower case.
+from frsvt.io._request import Request
+
+#: In lower case. `is_gap` knows the marks that no list can hold.
 GAPS = frozenset(
     ("", "na", "n/a", "n.a.", "n.a", "#n/a", "#na", "<na>", "nan", "-nan", "null", "none", "nil")
 ) | frozenset(("missing", "\\n", "?", ".", "..", "-", "--", "---", "\N{EN DASH}", "\N{EM DASH}"))
+
+#: What may follow a number and leave its value alone. So no letter that scales it (k, M, bn) or
+#: gives it a sign (S, W, cr) is a flag, nor the commonest units.
+_FLAG = (
+    r"(?: ?[*#†‡§]+| ?[¹²³⁰⁴-⁹ᵃᵇᶜᵈᵉᵖʳ]+| ?\([A-Za-z]{1,2}\)| ?\[[A-Za-z\d ,]{1,10}\]"
+    r"| +(?!bn|cr|dr)[a-fijn-suvxz]{1,3}| +[ACDEFPRU]|[prEPR]|(?<=\.\d)e|(?<=\.\d\d)e"
+    r"| +\(?(?i:provisional|preliminary|estimated?|est\.|revised|forecast)\)?)"
+)
+_FLAGGED = re.compile(rf"(?P<number>.*?[\d.)%])(?P<flags>{_FLAG}{{1,3}})")
+_GAP = re.compile(
+    r"(?:([-*.:?_#/\N{EN DASH}\N{EM DASH}…·])\1*(?: +@?[a-z]{1,3})?|x{2,}"
+    r"|[(\[](?:[cdsuwxz-]|n/?a)[)\]])",
+    re.IGNORECASE,
+)
+_CURRENCY = r"(?:[A-Z]{0,2}\$|[€£¥₹])"
+#: Accountants write nought as a dash beside the currency.
+_NOUGHT = re.compile(rf"{_CURRENCY} *-+|-+ *{_CURRENCY}")
+_LONGEST_NUMBER = 400
 
 _TO_ASCII = str.maketrans(
     {chr(0xFF00 + offset): chr(0x20 + offset) for offset in range(1, 0x20)}  # Full-width forms.
@@ -15,11 +35,14 @@ _TO_ASCII = str.maketrans(
     | {"\N{RIGHT SINGLE QUOTATION MARK}": "'"}
 )
 _DRESSED = re.compile(
-    r"(?P<open>\()?(?P<sign>[+-])?(?P<before>[$€£¥₹] ?)?(?P<inner_sign>-)?"
+    rf"(?P<outside>{_CURRENCY} *(?=\())?(?P<open>\()?(?P<sign>[+-])?"
+    rf"(?P<before>{_CURRENCY} *)?(?P<inner_sign>-)?"
     r"(?P<digits>[\d.,](?:[\d.,' ]*[\d.])?(?:[eE][+-]?\d+)?)"
     r"(?P<last_sign>-)?(?P<after> ?[%$€£¥₹])?(?(open)\))",
     re.ASCII,
 )
+#: Fortran writes the exponent of a double with a D.
+_FORTRAN_EXPONENT = re.compile(r"(?<=\d)[dD](?=[+-]\d+$)")
 _EXPONENT = r"(?:[eE][+-]?\d+)?"
 _PLAIN = re.compile(r"-?[0-9]+(?:\.[0-9]+)?")
 _DIGITS = {
@@ -37,18 +60,46 @@ _UNGROUP = {
 
 
 class Number(NamedTuple):
-    """A value, and the signs of its unit on either side, as in $12 and 12%."""
+    """A value, the signs of its unit on either side, as in $12 and 12%, and its flags."""
 
     value: float
     before: str = ""
     after: str = ""
+    flags: str = ""
+
+
+def gaps(request: Request) -> frozenset[str]:
+    """The usual words for a gap, and those of `request`."""
+    return GAPS | {word.lower() for word in request.missing}
+
+
+def is_gap(cell: str, gaps: frozenset[str]) -> bool:
+    """Whether `cell` is one of `gaps`, a run of one symbol, or a letter in brackets like [x]."""
+    cell = cell.strip()
+    return cell.lower() in gaps or bool(_GAP.fullmatch(cell))
 
 
 def parse(cell: str, decimal: str) -> Number | None:
     """The number in `cell`, if it is one with this decimal mark."""
     if decimal == "." and _PLAIN.fullmatch(cell):
         return Number(float(cell))
-    parts = _DRESSED.fullmatch(cell.strip().translate(_TO_ASCII))
+    cell = cell.strip()
+    if len(cell) > _LONGEST_NUMBER:
+        return None
+    cell = _FORTRAN_EXPONENT.sub("e", cell.translate(_TO_ASCII))
+    if _NOUGHT.fullmatch(cell):
+        return Number(0.0)
+    if number := _parse_amount(cell, decimal):
+        return number
+    parts = _FLAGGED.fullmatch(cell)
+    if parts is None or (parts["number"] == "10" and parts["flags"].isdigit()):  # A power of ten.
+        return None
+    number = _parse_amount(parts["number"], decimal)
+    return number and number._replace(flags=parts["flags"].strip())
+
+
+def _parse_amount(cell: str, decimal: str) -> Number | None:
+    parts = _DRESSED.fullmatch(cell)
     if parts is None or not _DIGITS[decimal].fullmatch(parts["digits"]):
         return None
     signs = [sign for sign in parts.group("open", "sign", "inner_sign", "last_sign") if sign]
@@ -56,7 +107,9 @@ def parse(cell: str, decimal: str) -> Number | None:
         return None
     value = float(parts["digits"].translate(_UNGROUP[decimal]))
     is_negative = bool(signs) and signs != ["+"]
-    return Number(-value if is_negative else value, parts["before"] or "", parts["after"] or "")
+    # Amounts are padded to line up, each by its own number of spaces.
+    before = re.sub(" +", " ", parts["outside"] or parts["before"] or "")
+    return Number(-value if is_negative else value, before, parts["after"] or "")
 
 
 def parse_either(cell: str) -> Number | None:

@@ -13,7 +13,8 @@ import scipy
 from frsvt._base.types import Array, Matrix
 from frsvt.io._formats import Kind
 from frsvt.io._tables.cells import Column, as_text, take
-from frsvt.io._tables.delimited import Dialect
+from frsvt.io._tables.dialect import Dialect
+from frsvt.io._tables.numbers import glance
 
 
 def has_changed(old: Array, new: Array) -> Array:
@@ -24,8 +25,8 @@ def has_changed(old: Array, new: Array) -> Array:
 class Pivot(NamedTuple):
     """How the rows of a long table map to the entries of its matrix."""
 
-    #: The columns of the file that hold the row ids and the column ids.
-    keys: tuple[int, int]
+    #: The columns of the file that together hold the row ids, and those of the column ids.
+    keys: tuple[tuple[int, ...], tuple[int, ...]]
     #: For each row of data, its row and its column in the matrix.
     coords: tuple[Array, Array]
     #: For each row and each column of the matrix, the first row of data that names it.
@@ -45,6 +46,8 @@ class Table:
     #: The rows above the data, as text, and the position of the header among them.
     above: list[list[str]]
     header: int | None
+    #: The names of the columns, which may be too few or none.
+    names: list[str] = field(default_factory=list)
     #: The rest, with any blank rows and footer.
     columns: Sequence[Column]
     widths: Array
@@ -56,17 +59,18 @@ class Table:
     carried: list[int] = field(default_factory=list)
     units: dict[int, tuple[str, str]] = field(default_factory=dict)
     decimal: str = "."
+    #: The codes for a gap that the text around the data gives.
+    declared: tuple[str, ...] = ()
+    #: How gaps were marked, and the flags that followed numbers.
+    marks: frozenset[str] = frozenset()
+    flags: frozenset[str] = frozenset()
     pivot: Pivot | None = None
     #: The positions in `columns` of the rows that a long table has gained since it was read.
     added: range = range(0)
     dialect: Dialect = field(default_factory=Dialect)
-    #: What a writer of the same kind starts from: a workbook, or the metadata of Parquet.
+    #: What a writer of the same kind starts from: a workbook, the metadata of Parquet, or a
+    #: function that gives the fields of a text.
     template: Any = None
-
-    @property
-    def names(self) -> list[str]:
-        """The header, which may be short or absent."""
-        return [] if self.header is None else self.above[self.header]
 
     def given_name(self, index: int) -> str:
         """The header of a column, which may be empty."""
@@ -85,6 +89,11 @@ class Table:
         """One column, in the rows of data."""
         return take(self.columns[index], self.rows)
 
+    def glance(self, index: int) -> list[str]:
+        """The first few cells of a column that are not empty."""
+        start = take(self.columns[index], self.rows[:1000])
+        return [cell.strip() for cell in glance(as_text(start))]
+
     def matrix(self) -> Matrix:
         """The numbers, read-only, since the writer tells from them what has changed."""
         if self.pivot is None:
@@ -94,14 +103,18 @@ class Table:
         return scipy.sparse.coo_array(entries, shape=self.pivot.shape, copy=True)
 
     def row_labels(self) -> tuple[str, ...]:
-        """The first two carried columns, such as a date and a time, with the row if need be."""
+        """The first carried columns, such as a date and a time, with the row if need be."""
         if self.pivot is not None:
             return self._ids(self.pivot, 0)
-        pieces = [
-            as_text(self.cells(index)).fill_null("").to_pylist() for index in self.carried[:2]
-        ]
+        named = {self.name(index): index for index in reversed(self.carried)}
+        columns = sorted(named.values())
+        labels = self._joined(columns[:2])
+        # Beyond two, only labels ahead of the values are added, and only if they settle it.
+        leading = [index for index in columns[:7] if index < self.numeric[0]]
+        if len(leading) > 2 and not _are_distinct(labels):
+            longer = (self._joined(leading[:count]) for count in range(3, len(leading) + 1))
+            labels = next(filter(_are_distinct, longer), labels)
         places = [f"row {self.row_number(position)}" for position in range(len(self.rows))]
-        labels = [" ".join(" ".join(words).split()) for words in zip(*pieces, strict=True)]
         counts = Counter(labels)
         return tuple(
             place if not label else label if counts[label] == 1 else f"{label} ({place})"
@@ -113,24 +126,39 @@ class Table:
         return self._ids(self.pivot, 1) if self.pivot else tuple(map(self.name, self.numeric))
 
     def _ids(self, pivot: Pivot, axis: int) -> tuple[str, ...]:
-        ids = as_text(self.cells(pivot.keys[axis]).take(pivot.firsts[axis]))
-        return tuple(label.strip() for label in ids.to_pylist())
+        keys = pivot.keys[axis]
+        ids = [as_text(self.cells(key).take(pivot.firsts[axis])).to_pylist() for key in keys]
+        return tuple(", ".join(map(str.strip, parts)) for parts in zip(*ids, strict=True))
+
+    def _joined(self, columns: list[int]) -> list[str]:
+        pieces = [as_text(self.cells(index)).fill_null("").to_pylist() for index in columns]
+        return [" ".join(" ".join(words).split()) for words in zip(*pieces, strict=True)]
 
     def with_column(self, name: str, cells: Array) -> "Table":
         """The table with one more carried column, after the last that is in use."""
         index = max(len(self.columns), len(self.names))
         while any(name == self.given_name(other) for other in range(index)):
             name += "_"
-        above = list(self.above)
+        above, names = list(self.above), self.names and _appended(self.names, index, name)
         if self.header is not None:
-            above[self.header] = [*self.names, *[""] * (index - len(self.names)), name]
+            above[self.header] = _appended(above[self.header], index, name)
         positions = np.full(len(self.widths), -1)
         positions[self.rows] = np.arange(len(self.rows))
         column = pa.array(cells).take(pa.array(positions, mask=positions < 0))
         return replace(
             self,
             above=above,
+            names=names,
+            template=None if self.kind is Kind.TEXT else self.template,
             columns=[*self.columns, pa.chunked_array([column])],
             widths=np.where((positions >= 0) | (self.widths == index), index + 1, self.widths),
             carried=[*self.carried, index],
         )
+
+
+def _are_distinct(labels: list[str]) -> bool:
+    return len(set(labels)) == len(labels)
+
+
+def _appended(cells: list[str], index: int, cell: str) -> list[str]:
+    return [*cells, *[""] * (index - len(cells)), cell]

@@ -1,8 +1,11 @@
-"""Writing a table as delimited text."""
+"""Writing a table as text.
+
+In the dialect that it was read in, every field that need not change is copied from the file.
+"""
 
 import codecs
-import re
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -11,13 +14,12 @@ import pyarrow.compute as pc
 
 from frsvt._base.types import Array
 from frsvt.io._formats import Kind
-from frsvt.io._tables.cells import Column, as_text
-from frsvt.io._tables.delimited import Dialect
+from frsvt.io._tables.cells import Cells, Column, as_numpy, as_text, take
+from frsvt.io._tables.dialect import Dialect
+from frsvt.io._tables.fields import defused, quoted, spell, would_run
 from frsvt.io._tables.table import Table, has_changed
 
 _CELLS_PER_BATCH = 1 << 21
-_FORMULA = r"^\s*[=+@-]"
-_SIGNED_NUMBER = r"^\s*(-+|[+-][\d.,' ]*([eE][+-]?\d+)?%?)\s*$"
 
 
 def write(path: Path, table: Table, values: Array, dialect: Dialect) -> None:
@@ -25,90 +27,126 @@ def write(path: Path, table: Table, values: Array, dialect: Dialect) -> None:
     encoder = codecs.getincrementalencoder(dialect.encoding.name)()
     with path.open("wb") as file:
         file.write(dialect.encoding.mark)
-        for lines in _batches(table, values, dialect):
+        for lines in _Writer(table, values, dialect, _source(table)).batches():
             file.write(encoder.encode("".join(line + dialect.newline for line in lines)))
 
 
-def _batches(table: Table, values: Array, dialect: Dialect) -> Iterator[list[str]]:
-    above = [
-        dialect.delimiter.join(_text_fields(pa.array(row, pa.string()), dialect).to_pylist())
-        for row in table.above
-    ]
-    if dialect.delimiter == " ":  # In quotes, a comment would no longer be one.
-        above = [re.sub(r'^"([#%] [^" ]+)"', r"\1", line) for line in above]
-    yield [f"sep={dialect.delimiter}", *above[1:]] if dialect.is_declared else above
+def _source(table: Table) -> Column | None:
+    """For each row, its fields in the file that was read. A row that was added has none."""
+    if table.kind is not Kind.TEXT or table.template is None:
+        return None
+    fields = table.template()
+    end = len(fields) - len(table.widths) + len(table.added) + table.added.start
+    added = pa.array([[]] * len(table.added), fields.type)
+    return pa.concat_arrays([fields[:end], added, fields[end:]]) if table.added else fields
 
-    places = {index: place for place, index in enumerate(table.numeric)}
-    height = max(_CELLS_PER_BATCH // len(table.columns), 1)
-    for start in range(0, len(table.widths), height):
-        data = slice(*np.searchsorted(table.rows, [start, start + height]))
+
+@dataclass(frozen=True)
+class _Writer:
+    table: Table
+    values: Array
+    dialect: Dialect
+    source: Column
+
+    @property
+    def is_copy(self) -> bool:
+        return self.source is not None and self.dialect == self.table.dialect
+
+    @property
+    def is_padded(self) -> bool:
+        """Whether each field brings the blanks that set it apart."""
+        return self.is_copy and self.dialect.delimiter == " "
+
+    def batches(self) -> Iterator[list[str]]:
+        table, dialect = self.table, self.dialect
+        above = [self._text_line(number, row) for number, row in enumerate(table.above)]
+        yield [f"sep={dialect.delimiter}", *above[1:]] if dialect.is_declared else above
+        height = len(table.widths)
+        # Columns that are known by their position must widen alike in all rows.
+        step = height if dialect.is_fixed else max(_CELLS_PER_BATCH // len(table.columns), 1)
+        for start in range(0, height, step):
+            yield self._lines(start, min(start + step, height))
+
+    def _text_line(self, number: int, cells: list[str]) -> str:
+        """A row that is not data."""
+        if self.source is not None and self.table.dialect.delimiter == " ":
+            line = "".join(self.source[number].as_py())
+            if self.is_copy:
+                return str(defused(pa.array([line]))[0])
+            if number != self.table.header and len(cells) != self.table.widths[self.table.rows[0]]:
+                cells = [line.strip()]  # Its words are no cells.
+        text = pa.array(cells, pa.string())
+        fields = quoted(defused(text), self.dialect, is_text=True)
+        if self.is_copy:
+            kept = self.source[number].values
+            must_change = would_run(text[-len(kept) :]) & (not self.dialect.is_arff)
+            fields = pc.if_else(must_change, fields[-len(kept) :], kept)
+        return self.dialect.delimiter.join(
+            fields.to_pylist() if any(cells) or self.is_copy else cells
+        )
+
+    def _lines(self, start: int, stop: int) -> list[str]:
+        table, top = self.table, len(self.table.above)
+        data = slice(*np.searchsorted(table.rows, [start, stop]))
+        rows = table.rows[data]
+        lines = np.empty(stop - start, object)
+        if len(rows):
+            lines[rows - start] = as_numpy(self._data_lines(data))
+        others = np.setdiff1d(np.arange(start, stop), rows, assume_unique=True)
+        if others.size:
+            text = Cells([as_text(column) for column in table.columns], table.widths).rows(others)
+            for row, cells in zip(others.tolist(), text, strict=True):
+                lines[row - start] = self._text_line(top + row, cells[: table.widths[row]])
+        return lines.tolist()
+
+    def _data_lines(self, data: slice) -> Column:
+        table, rows = self.table, self.table.rows[data]
+        widths = table.widths[rows]
+        copied = Cells.of_lists(self.source.take(len(table.above) + rows)) if self.is_copy else None
+        places = {index: place for place, index in enumerate(table.numeric)}
         fields = []
-        for index, column in enumerate(table.columns):
-            cells = column[start : start + height]
+        for index in range(widths.max()):
+            cells = take(table.columns[index], rows)
             if index in places:
-                old, new = table.numbers[data, places[index]], values[data, places[index]]
-                rows = table.rows[data] - start
-                fields.append(_number_fields(table, index, cells, rows, old, new, dialect))
-            elif pa.types.is_floating(cells.type) or pa.types.is_integer(cells.type):
-                fields.append(_quoted(_spell(table, index, cells), dialect, is_text=False))
+                field, is_new = self._numbers(index, cells, (data, places[index]))
             else:
-                fields.append(_text_fields(as_text(cells), dialect))
-        yield _lines(fields, table.widths[start : start + height], dialect)
+                field, is_new = self._labels(index, cells)
+            if copied is not None:
+                has_any = index < len(copied.columns)
+                kept = copied.columns[index] if has_any else pa.nulls(len(rows), pa.string())
+                is_new = is_new | (copied.widths <= index)
+                if self.is_padded:
+                    kept, field = self._lined_up(kept.fill_null(""), field, is_new, index)
+                field = pc.if_else(is_new, field, kept)
+            fields.append(
+                field if widths.min() > index else pc.if_else(widths > index, field, None)
+            )
+        between = "" if self.is_padded else self.dialect.delimiter
+        return pc.binary_join_element_wise(*fields, between, null_handling="skip")
 
+    def _numbers(self, index: int, cells: Column, at: tuple[slice, int]) -> tuple[Column, Array]:
+        new = self.values[at]
+        is_new = has_changed(self.table.numbers[at], new) | (self.table.kind is not Kind.TEXT)
+        numbers = pa.array(new, mask=~is_new | np.isnan(new))
+        text = pc.if_else(is_new, spell(self.table, index, numbers), as_text(cells))
+        return quoted(text, self.dialect, is_text=False), is_new
 
-def _lines(fields: list[Column], widths: Array, dialect: Dialect) -> list[str]:
-    lines = pc.binary_join_element_wise(*fields, dialect.delimiter).to_pylist()
-    for row in np.flatnonzero(widths < len(fields)).tolist():
-        lines[row] = dialect.delimiter.join(field[row].as_py() for field in fields[: widths[row]])
-    return lines
+    def _labels(self, index: int, cells: Column) -> tuple[Column, Array]:
+        if pa.types.is_floating(cells.type) or pa.types.is_integer(cells.type):
+            text = spell(self.table, index, cells)
+            return quoted(text, self.dialect, is_text=False), np.ones(len(cells), bool)
+        text = as_text(cells)
+        is_new = would_run(text) & (not self.dialect.is_arff)
+        return quoted(defused(text), self.dialect, is_text=True), is_new
 
-
-def _number_fields(
-    table: Table, index: int, cells: Column, rows: Array, old: Array, new: Array, dialect: Dialect
-) -> Column:
-    changed = has_changed(old, new)
-    if table.kind is not Kind.TEXT:
-        changed[:] = True
-    spread, is_new = np.full(len(cells), np.nan, new.dtype), np.zeros(len(cells), bool)
-    spread[rows[changed]], is_new[rows[changed]] = new[changed], True
-    kept = as_text(cells)
-    if len(rows) < len(cells):  # A footer may hold anything.
-        kept = pc.if_else(np.isin(np.arange(len(cells)), rows), kept, _defused(kept))
-    text = pc.if_else(is_new, _spell(table, index, pa.array(spread, from_pandas=True)), kept)
-    return _quoted(text, dialect, is_text=False)
-
-
-def _spell(table: Table, index: int, numbers: Column) -> Column:
-    """The shortest text that reads back as the same number, in the style of the column."""
-    text = numbers.cast(pa.string())
-    if table.decimal == "," and table.kind is not Kind.EXCEL:
-        text = pc.replace_substring(text, ".", ",")
-    before, after = table.units.get(index, ("", ""))
-    return pc.binary_join_element_wise(before, text, after, "") if before or after else text
-
-
-def _text_fields(text: Column, dialect: Dialect) -> Column:
-    return _quoted(_defused(text), dialect, is_text=True)
-
-
-def _defused(text: Column) -> Column:
-    """An apostrophe before whatever a spreadsheet would run."""
-    runs = pc.and_not(
-        pc.match_substring_regex(text, _FORMULA), pc.match_substring_regex(text, _SIGNED_NUMBER)
-    )
-    return pc.if_else(runs, pc.binary_join_element_wise("'", text, ""), text)
-
-
-def _quoted(text: Column, dialect: Dialect, *, is_text: bool) -> Column:
-    if dialect.delimiter == " " and not is_text:
-        text = text.fill_null("NA")
-    text = text.fill_null("")
-    if dialect.quoting == "all" or (is_text and dialect.quoting == "text"):
-        pattern = ""
-    else:
-        pattern = rf'["\r\n{re.escape(dialect.delimiter)}]' + "|^$" * (dialect.delimiter == " ")
-    is_needed = pc.match_substring_regex(text, pattern)
-    if not pc.any(is_needed).as_py():
-        return text
-    quoted = pc.binary_join_element_wise('"', pc.replace_substring(text, '"', '""'), '"', "")
-    return pc.if_else(is_needed, quoted, text)
+    def _lined_up(
+        self, kept: Column, new: Column, is_new: Array, index: int
+    ) -> tuple[Column, Column]:
+        """New fields end where the old ones did, if there is room."""
+        room = as_numpy(pc.utf8_length(kept)) - as_numpy(pc.utf8_length(new))
+        least = min(index, 1)
+        if self.dialect.is_fixed and is_new.any():
+            more = max(least - room[is_new].min(), 0)
+            kept, room = pc.binary_join_element_wise(" " * more, kept, ""), room + more
+        blanks = pc.binary_repeat(" ", np.maximum(room, least))
+        return kept, pc.binary_join_element_wise(blanks, new, "")

@@ -1,0 +1,215 @@
+"""Columns of numbers that say which row this is, and measure nothing.
+
+Only a few names settle it anywhere. Otherwise a column must stand before the first measurement and
+keep the step of a counter or a clock, which no measured column does, even when it is sorted.
+"""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from frsvt._base.types import Array
+from frsvt.io._tables import prose, spelling
+from frsvt.io._tables.cells import as_text
+from frsvt.io._tables.table import Table
+
+_ID = re.compile(
+    r"(?i:(.*[\W_])?(id|zip|zipcode|postcode|phone)|id[\W_].*|index|idx|key|code|row|nr\.?|no\.|#"
+    r"|(user|item|movie|product|customer|patient|subject)(id)?|unnamed: 0|__index_level_\d+__"
+    r"|year|month|week|day|hour|jahr|yyyy|doy|fips)|.*[a-z](Id|ID)"
+)
+_DATE = re.compile(r"(.*[\W_])?(date|datum|datetime|timestamp)|timestamp_\w+", re.IGNORECASE)
+_COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d\d){0,3}")
+_COMPACT_MONTH = re.compile(r"(18|19|20)\d\d(0[1-9]|1[0-2])")
+#: An axis if it comes before the measurements and its values are in order, however spaced.
+_ORDERED = re.compile(
+    r"(wave ?(length|number)s?|lambda|λ|wl|nm|cm-1|freq(uency)?|raman ?shift|m/z|2 ?theta|t"
+    r"|(elapsed[ _])?time|elapsed|zeit|record|rec|frame|step|scan|epoch|iteration|cycle|channel"
+    r"|(sample|record|rec|obs|run|trial)[ _]?(no|nr|num|number|#)\.?)"
+    r"([ _]?[(\[/].*|[ _](nm|um|s|ms|sec|min|h|hz|khz|cm-1))?",
+    re.IGNORECASE,
+)
+#: An axis if it comes before the measurements and is whole, or does not change.
+_CODE = re.compile(r".*[ _](code|no\.?|nr\.?)|station|stn|site|stations?_?id", re.IGNORECASE)
+_PLACE = re.compile(r"lat(itude)?|lon(g|gitude)?|elev(ation)?|alt(itude)?", re.IGNORECASE)
+
+
+class _Unit(NamedTuple):
+    """A part of a date. A short name may mean something else, unless it follows a larger part."""
+
+    name: str
+    spellings: str
+    largest: int
+    follows: tuple[str, ...]
+
+
+_CALENDAR = (
+    _Unit("year", "year|yyyy|yy|yr|jahr|jaar|ann[ée]e|a[ñn]n?o", 2200, ()),
+    _Unit("month", "month|monat|maand|mois|mese?", 12, ()),
+    _Unit("month", "mm|mo|mon|mn|mth|m|quarter|qtr|q", 12, ("year",)),
+    _Unit("day", "day|dd|dy|da|d|tag|dag|jour|d[ií]a|doy|jday|week|wk", 366, ("year", "month")),
+    _Unit("hour", "hour|stunde|heure|hora", 24, ()),
+    _Unit("hour", "hh|hr|h", 24, ("day", "date")),
+    _Unit("minute", "hhmm|hrmn|time", 2400, ("day", "date")),
+    _Unit("minute", "minutes?|minuto|min|mm|mn|mi", 59, ("hour",)),
+    _Unit("second", "seconds?|sec|ss|s", 60, ("minute",)),
+)
+#: Fewer rows than this may count up by chance.
+SHORTEST_COUNT = 8
+#: The rows that are looked at. Both ends of a large file give the same as the whole.
+_FIRST_ROWS, _LAST_ROWS = 100, 10
+
+
+def is_named_as_time(name: str) -> bool:
+    """Whether a column of this name says when."""
+    names = "|".join(unit.spellings for unit in _CALENDAR if not unit.follows)
+    return bool(_DATE.fullmatch(name) or re.fullmatch(f"(?i){names}|time|day|week|period", name))
+
+
+def is_identifier(table: Table, index: int) -> bool:
+    """Whether its name or its spelling makes a column a label, wherever it stands."""
+    name = table.given_name(index)
+    if _DATE.fullmatch(name):
+        return True
+    start = table.glance(index)
+    if not start or any(re.search(r"[.,]\d*[1-9]", cell) for cell in start):
+        return False
+    if _ID.fullmatch(name) or any(re.fullmatch(r"0\d+", cell) for cell in start):
+        return True
+    if all(map(_COMPACT_DATE.fullmatch, start)):
+        return True
+    if index == 0 and table.names and all(map(str.isdecimal, start)):
+        counts_up = np.all(np.diff([float(cell) for cell in start]) == 1)
+        return not name or (bool(counts_up) and len(start) >= SHORTEST_COUNT)
+    return False
+
+
+def is_constant(table: Table, index: int) -> bool:
+    """Whether a column has one value at both ends of a table that is not short."""
+    cells = as_text(table.cells(index))
+    ends = {*cells[:_FIRST_ROWS].to_pylist(), *cells[-_LAST_ROWS:].to_pylist()}
+    return len(cells) >= SHORTEST_COUNT and len(ends) == 1
+
+
+def leading_axes(table: Table, numeric: Sequence[int], carried: Iterable[int]) -> list[int]:
+    """Those of the `numeric` columns that label the rows, from the left of the table."""
+    axes: list[int] = []
+    waiting: list[int] = []  # They change too seldom to tell, until a faster label follows them.
+    unit = ""
+    for index in sorted([*numeric[:-1], *carried]):
+        if numeric and index > numeric[-1]:
+            break
+        name, values = table.given_name(index), _start(table, index)
+        unit = _calendar_unit(name, values, unit)
+        if index not in numeric:
+            if not all(is_constant(table, other) for other in waiting):
+                break
+        elif not (
+            unit or _is_named_axis(table, index, values) or _keeps_step(table, index, numeric)
+        ):
+            if not _is_slow(values) and not is_constant(table, index):
+                break
+            waiting.append(index)
+            continue
+        axes += [*waiting, index] if index in numeric else waiting
+        waiting = []
+    if axes and _are_same(_start(table, axes[0]), _start(table, numeric[-1])):
+        axes.append(numeric[-1])  # A wide table may repeat its axis at the right.
+    return axes if len(axes) < len(numeric) else []
+
+
+def _start(table: Table, index: int) -> Array:
+    cells = as_text(table.cells(index)[:_FIRST_ROWS]).fill_null("").to_pylist()
+    numbers = [spelling.parse(cell, ".") for cell in cells]
+    if not all(numbers):
+        numbers = max(numbers, [spelling.parse(cell, ",") for cell in cells], key=_count)
+    return np.array([n.value if n and abs(n.value) < 1e100 else np.nan for n in numbers])
+
+
+def _count(numbers: list[spelling.Number | None]) -> int:
+    return sum(map(bool, numbers))
+
+
+def _are_same(one: Array, other: Array) -> bool:
+    return np.array_equal(one, other) and np.ptp(one) > 0
+
+
+def _is_whole(values: Array) -> bool:
+    return bool(np.all(values % 1 == 0))
+
+
+def _calendar_unit(name: str, values: Array, previous: str) -> str:
+    if _DATE.fullmatch(name):
+        return "date"
+    if np.isnan(values).all():
+        return previous
+    for unit in _CALENDAR:
+        is_placed = not unit.follows or previous in unit.follows
+        if is_placed and re.fullmatch(unit.spellings, name, re.IGNORECASE):
+            is_in_range = values.min() >= 0 and values.max() <= unit.largest
+            if is_in_range and (_is_whole(values) or unit.name == "second"):
+                return unit.name
+    return ""
+
+
+def _is_named_axis(table: Table, index: int, values: Array) -> bool:
+    name, steps = table.given_name(index), np.diff(values)
+    if _CODE.fullmatch(name) and _is_whole(values):
+        return True
+    if _PLACE.fullmatch(name):
+        return is_constant(table, index)
+    is_ordered = len(values) >= SHORTEST_COUNT and (np.all(steps > 0) or np.all(steps < 0))
+    is_monthly = all(map(_COMPACT_MONTH.fullmatch, table.glance(index)))
+    # T is a temperature as often as a time, and only a first column is taken for the time.
+    is_named = _ORDERED.fullmatch(name) and (index == 0 or name.lower() != "t")
+    return bool(is_ordered and (is_named or is_monthly))
+
+
+def _keeps_step(table: Table, index: int, numeric: Sequence[int]) -> bool:
+    """Whether a column counts on evenly, or round and round as months do, unlike the others."""
+    values, following = _start(table, index), numeric[numeric.index(index) + 1]
+    if len(values) < SHORTEST_COUNT or np.isnan(values).any():
+        return False
+    stem, next_stem = (re.sub(r"[\d.]+", "0", table.given_name(i)) for i in (index, following))
+    if stem and stem == next_stem:  # One of a series, such as x1, x2 or 2019, 2020.
+        return False
+    is_first = index == numeric[0] and not any(table.glance(i) for i in range(min(index, 1)))
+    is_even = _is_even(values, is_loose=is_first or all(map(prose.is_year, values // 1)))
+    if not (is_even or _is_cyclic(values)):
+        return False
+    others = [_start(table, other) for other in numeric[numeric.index(index) + 1 :][-5:]]
+    alike = sum(_is_even(other, is_loose=True) or _is_cyclic(other) for other in others)
+    return 2 * alike <= len(others)
+
+
+def _is_even(values: Array, *, is_loose: bool) -> bool:
+    """Steps of one size, but for rounding and a few lost records; or, loosely, of about one."""
+    steps = np.diff(values)
+    step = np.median(steps)
+    if not step or np.isnan(step):
+        return False
+    errors = np.abs(steps / step - 1)
+    if is_loose and len(values) >= 20 and errors.max() <= 0.25:
+        return True
+    return bool(np.mean(errors < 1e-6) >= 0.9 and np.all(steps != 0))
+
+
+def _is_cyclic(values: Array) -> bool:
+    """Whether whole numbers rise by one step, and fall back only to where they start."""
+    steps = np.diff(values)
+    rises, restarts = steps[steps > 0], values[1:][steps < 0]
+    if not _is_whole(values) or not restarts.size or len(rises) < 3 * len(restarts):
+        return False
+    is_steady = np.mean(rises == rises.min()) >= 0.95 and len(rises) >= 6
+    return bool(is_steady and np.all(restarts == values.min()))
+
+
+def _is_slow(values: Array) -> bool:
+    """Whether whole numbers stay for a while, and then go on to the next or start again."""
+    steps = np.diff(values)
+    if not (steps.size and _is_whole(values)):
+        return False
+    is_next = (steps == 1) | ((steps < 0) & (values[1:] <= 1))
+    return bool(np.mean(steps == 0) > 0.5 and np.all(is_next | (steps == 0)))

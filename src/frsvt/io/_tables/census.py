@@ -1,0 +1,140 @@
+"""The shape that most of a file's numbers come in, and how each row compares with it."""
+
+import functools
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from frsvt._base.types import Array
+from frsvt.io._tables import spelling
+from frsvt.io._tables.cells import Cells, spread, take
+from frsvt.io._tables.numbers import Content, classify
+
+#: So many columns tell what a row is, unless they hold no number.
+SAMPLE_COLUMNS = 100
+_SAMPLE_ROWS = 120
+_DATE = re.compile(r"\d{1,4}[-/.:]\d{1,2}\b.*|\d{4}-?[QMW]\d+|\d{1,2}[- ][A-Za-z]{3}[- ]\d+.*")
+
+
+@dataclass(frozen=True)
+class Census:
+    """Each array has an entry for each row that is not blank, and a position counts those rows."""
+
+    cells: Cells
+    #: Their indices in the file.
+    rows: Array
+    #: The usual number of fields, and the columns among them that hold numbers, or text.
+    width: int
+    measured: list[int]
+    textual: list[int]
+    #: The usual count of numbers in a row, and some rows that have about as many.
+    typical: int
+    examples: list[list[str]]
+    #: How many numbers, words and marks of gaps each row has outside the columns of text.
+    numbers: Array
+    words: Array
+    marks: Array
+    #: Whether it has too few fields, or numbers beyond the last.
+    is_ragged: Array
+
+    @functools.cached_property
+    def is_apart(self) -> Array:
+        """Whether more blank rows stand above it than is usual."""
+        steps = np.diff(self.rows, prepend=self.rows[0])
+        return steps > max(np.median(spread(steps, 1000)), 1)
+
+    @functools.cached_property
+    def is_full(self) -> Array:
+        """Whether it has at least half the usual numbers."""
+        return 2 * self.numbers >= self.typical
+
+    @functools.cached_property
+    def lead(self) -> int:
+        """The first column in use. A table need not start at the edge of its sheet."""
+        return min(self.measured + self.textual)
+
+    @functools.cached_property
+    def is_sequence(self) -> bool:
+        """Whether that column holds dates, or numbers in order."""
+        labels = [row[self.lead] for row in self.examples]
+        if self.lead in self.textual:
+            return sum(bool(_DATE.fullmatch(label)) for label in labels) > 0.7 * len(labels)
+        steps = np.diff([n.value for n in map(spelling.parse_either, labels) if n])
+        return len(steps) >= 4 and bool(steps.any()) and (steps.min() >= 0 or steps.max() <= 0)
+
+    def text(self, positions: Array | list[int]) -> list[list[str]]:
+        """The cells of the rows at ascending `positions`, without their padding."""
+        return _stripped(self.cells, self.rows[positions])
+
+
+def take_census(cells: Cells, rows: Array, gaps: frozenset[str]) -> Census | None:
+    """Compare `rows` with a sample of them. None if that has no number."""
+    sample = spread(rows, _SAMPLE_ROWS)
+    every = range(len(cells.columns))
+    contents = _contents(cells, sample, every[:SAMPLE_COLUMNS], gaps)
+    counts = np.sum(contents == Content.NUMBER, axis=1)
+    if not counts.any():
+        return None
+    # Each row weighs as much as it has numbers, so a long preamble does not outvote the table.
+    widths = cells.widths[sample]
+    width = int(np.bincount(widths, counts).argmax())
+    ordered = np.sort(counts[widths == width])
+    typical = int(ordered[np.searchsorted(ordered.cumsum(), ordered.sum() / 2)])
+    is_example = (widths == width) & (2 * counts >= typical)
+    numbers, words = (
+        np.sum(contents[is_example, :width] == content, axis=0)
+        for content in (Content.NUMBER, Content.WORD)
+    )
+    measured = np.flatnonzero((numbers >= words) & (numbers > 0)).tolist()
+    textual = np.flatnonzero(words > numbers).tolist()
+    if not measured:
+        return None
+
+    tally = np.zeros((3, len(rows)), np.int32)
+    tally[0] = typical
+    doubtful = _doubtful(cells, rows, width, sorted(measured, key=lambda i: -numbers[i]), gaps)
+    open_columns = [index for index in every[:SAMPLE_COLUMNS] if index not in textual]
+    contents = _contents(cells, rows[doubtful], open_columns, gaps)
+    is_beyond = np.array(open_columns) >= width
+    for total, content in zip(tally, (Content.NUMBER, Content.WORD, Content.GAP), strict=True):
+        total[doubtful] = np.sum(contents[:, ~is_beyond] == content, axis=1)
+    is_ragged = cells.widths[rows] <= measured[-1]
+    is_ragged[doubtful] |= np.any(contents[:, is_beyond] == Content.NUMBER, axis=1)
+    if width > SAMPLE_COLUMNS:
+        empty = np.flatnonzero(tally[:2].sum(axis=0) == 0)
+        contents = _contents(cells, rows[empty], every[SAMPLE_COLUMNS:], gaps)
+        tally[0, empty] = np.sum(contents == Content.NUMBER, axis=1)
+    examples = _stripped(cells, sample[is_example])
+    counted = tally[0], tally[1], tally[2]
+    return Census(cells, rows, width, measured, textual, typical, examples, *counted, is_ragged)
+
+
+def _doubtful(
+    cells: Cells, rows: Array, width: int, columns: list[int], gaps: frozenset[str]
+) -> Array:
+    """The positions that need a close look. In the midst of a long file, one number is enough."""
+    if len(rows) <= 10 * _SAMPLE_ROWS:
+        return np.arange(len(rows))
+    is_doubtful = cells.widths[rows] != width
+    is_doubtful[:_SAMPLE_ROWS] = is_doubtful[-_SAMPLE_ROWS:] = True
+    pending = np.flatnonzero(~is_doubtful)
+    # The first column comes last, since a heading or a note may start with a number.
+    for index in sorted(columns, key=lambda index: index == min(columns)):
+        if len(pending) > _SAMPLE_ROWS:
+            contents = classify(take(cells.columns[index], rows[pending]), gaps)
+            pending = pending[contents != Content.NUMBER]
+    is_doubtful[pending] = True
+    return np.flatnonzero(is_doubtful)
+
+
+def _contents(cells: Cells, rows: Array, columns: range | list[int], gaps: frozenset[str]) -> Array:
+    if not len(rows):
+        return np.empty((0, len(columns)), np.int8)
+    chunks = [chunk for index in columns for chunk in take(cells.columns[index], rows).chunks]
+    return classify(pa.chunked_array(chunks, pa.string()), gaps).reshape(len(columns), len(rows)).T
+
+
+def _stripped(cells: Cells, rows: Array) -> list[list[str]]:
+    return [[cell.strip() for cell in row] for row in cells.rows(rows, SAMPLE_COLUMNS)]

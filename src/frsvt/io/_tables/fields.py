@@ -1,0 +1,54 @@
+"""Spelling cells as the fields of a text file."""
+
+import re
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from frsvt._base.types import Array
+from frsvt.io._formats import Kind
+from frsvt.io._tables.cells import Column, as_numpy
+from frsvt.io._tables.dialect import Dialect
+from frsvt.io._tables.table import Table
+
+_FORMULA = r"^\s*[=+@-]"
+#: A rule, or a number with its sign.
+_HARMLESS = r"^\s*([-=+ ]+|[+-][\d.,' ]*([eE][+-]?\d+)?%?)\s*$"
+
+
+def spell(table: Table, index: int, numbers: Column) -> Column:
+    """The shortest text that reads back as the same number, in the style of the column."""
+    text = numbers.cast(pa.string())
+    if table.decimal == "," and table.kind is not Kind.EXCEL:
+        text = pc.replace_substring(text, ".", ",")
+    before, after = table.units.get(index, ("", ""))
+    return pc.binary_join_element_wise(before, text, after, "") if before or after else text
+
+
+def would_run(text: Column) -> Array:
+    """Where a spreadsheet would take a cell for a formula."""
+    is_formula = pc.match_substring_regex(text, _FORMULA)
+    return as_numpy(
+        pc.and_not(is_formula, pc.match_substring_regex(text, _HARMLESS)).fill_null(False)
+    )
+
+
+def defused(text: Column) -> Column:
+    """An apostrophe before whatever a spreadsheet would run."""
+    return pc.if_else(would_run(text), pc.binary_join_element_wise("'", text, ""), text)
+
+
+def quoted(text: Column, dialect: Dialect, *, is_text: bool) -> Column:
+    """The cells, in quotes where the dialect has them or they need them."""
+    if dialect.is_arff or (dialect.delimiter == " " and not is_text):
+        text = text.fill_null("?" if dialect.is_arff else "NA")
+    text = text.fill_null("")
+    if dialect.quoting == "all" or (is_text and dialect.quoting == "text"):
+        pattern = ""
+    else:
+        pattern = rf'["\r\n]|{re.escape(dialect.delimiter)}' + "|^$" * (dialect.delimiter == " ")
+    is_needed = pc.match_substring_regex(text, pattern + "| " * dialect.is_arff)
+    if not pc.any(is_needed).as_py():
+        return text
+    inside = pc.replace_substring(text, '"', '\\"' if dialect.is_arff else '""')
+    return pc.if_else(is_needed, pc.binary_join_element_wise('"', inside, '"', ""), text)
