@@ -85,6 +85,15 @@ def test_a_rotation_tag_is_applied(weather, turns, mirror):
     assert psnr(files.pixels(output), shown[:, :, ::-1] if mirror else shown) > 35
 
 
+@pytest.mark.parametrize("output", [["out.webm"], ["out.mkv"], ["out.mkv", "--lossless"]])
+def test_matroska_is_told_the_shape_of_the_pixels(weather, output):
+    source = files.write("in.mp4", STILL, sample_aspect_ratio=Fraction(64, 45), sound=[None, "aac"])
+    with av.open(weather(source, *output)) as container:
+        assert container.streams.video[0].sample_aspect_ratio == Fraction(64, 45)
+        assert "title" not in container.streams.video[0].metadata
+        assert len(list(container.decode(video=0))) == len(STILL)
+
+
 def test_the_shape_of_the_pixels_is_kept(weather):
     source = files.write("in.mp4", STILL, sample_aspect_ratio=Fraction(4, 3))
     with av.open(weather(source, "out.mp4")) as container:

@@ -3,6 +3,7 @@
 import collections
 import dataclasses
 import errno
+import itertools
 import re
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
@@ -22,6 +23,9 @@ with needs_extra("vision"):
     import av
 
 Outcome = TypeVar("Outcome")
+
+#: A clock that goes back by more seconds than this has started again, as where files were joined.
+RESTART = Fraction(1, 10)
 
 
 class Frame(NamedTuple):
@@ -47,6 +51,8 @@ class Clip:
     #: A guess at the number of frames, good for a progress bar and nothing else.
     expected: int | None
     is_video: bool
+    #: For each restart of its clock that has been read so far, the seconds added from there on.
+    shifts: list[Fraction] = dataclasses.field(default_factory=list)
 
     def through(
         self, process: Callable[[Iterator[Array]], Iterator[Outcome]]
@@ -116,8 +122,11 @@ def _video_clip(path: Path, container: Any, rate: Fraction, keep_yuv: bool) -> C
     stream = next((one for one in container.streams.video if not one.disposition & cover), None)
     if stream is None:
         raise ValueError(f"{path} holds no video")
-    rate = stream.average_rate or stream.guessed_rate or rate
-    time_base = stream.time_base or 1 / rate
+    # A bare stream has no timestamps, and its average rate is only the demuxer's default.
+    is_bare = bool(container.format.flags & av.format.Flags.no_timestamps.value)
+    own_rate = stream.codec_context.framerate if is_bare and stream.codec_context else None
+    rate = own_rate or rate if is_bare else stream.average_rate or stream.guessed_rate or rate
+    time_base = 1 / rate if is_bare else stream.time_base or 1 / rate
     decoded = _decode(path, container, stream)
     first = next(decoded, None)
     if first is None:
@@ -126,11 +135,12 @@ def _video_clip(path: Path, container: Any, rate: Fraction, keep_yuv: bool) -> C
     look = Look.of(
         first, 1 / aspect if aspect and orientation(first)[0] else aspect, keep_yuv=keep_yuv
     )
-    step = max(round(1 / (rate * time_base)), 1)
     # AVI stores only the order of decoding, and the times of display are FFmpeg's guesses.
-    frames = _timed(first, decoded, look, step, by_decoding=container.format.name == "avi")
+    stamp = None if is_bare else "dts" if container.format.name == "avi" else "pts"
+    clock = _Clock(stamp, max(round(1 / (rate * time_base)), 1), time_base)
+    frames = _frames(first, decoded, look, clock)
     expected = stream.frames or round((container.duration or 0) / av.time_base * rate) or None
-    return Clip(path, frames, look, rate, time_base, expected, is_video=True)
+    return Clip(path, frames, look, rate, time_base, expected, is_video=True, shifts=clock.shifts)
 
 
 def _decode(path: Path, container: Any, stream: Any) -> Iterator[Any]:
@@ -166,17 +176,41 @@ def _packets(container: Any, stream: Any) -> Iterator[Any]:
         yield None
 
 
-def _timed(
-    first: Any, rest: Iterator[Any], look: Look, step: int, *, by_decoding: bool
-) -> Iterator[Frame]:
-    """Frames like the first, at times that rise. `step` is the usual time between them."""
+@dataclasses.dataclass
+class _Clock:
+    """Gives the frames times that rise."""
+
+    #: The attribute of a frame that has its time, if any does, and the usual ticks between frames.
+    stamp: str | None
+    step: int
+    time_base: Fraction
+    shifts: list[Fraction] = dataclasses.field(default_factory=list)
+    _shift: int = 0
+    _latest: int | None = None
+    _latest_stamp: int | None = None
+
+    def time_of(self, frame: Any) -> tuple[int, int]:
+        """When it is shown, and for how long."""
+        stamp = getattr(frame, self.stamp) if self.stamp else None
+        time = 0 if self._latest is None else self._latest + self.step
+        if stamp is not None:
+            if (
+                self._latest_stamp is not None
+                and (self._latest_stamp - stamp) * self.time_base > RESTART
+            ):
+                self._shift = time - stamp
+                self.shifts.append(self._shift * self.time_base)
+            if self._latest is None or stamp + self._shift > self._latest:
+                time = stamp + self._shift
+            self._latest_stamp = stamp
+        self._latest = time
+        return time, (frame.duration if self.stamp else 0) or self.step
+
+
+def _frames(first: Any, rest: Iterator[Any], look: Look, clock: _Clock) -> Iterator[Frame]:
+    """Frames like the first, the right way up."""
     transposes, row_step, column_step = orientation(first)
-    index, latest, frame = 0, None, first
-    while frame is not None:
-        time = frame.dts if by_decoding else frame.pts
-        if time is None or (latest is not None and time <= latest):
-            time = 0 if latest is None else latest + step
+    for index, frame in enumerate(itertools.chain([first], rest)):
         pixels = to_array(frame.reformat(first.width, first.height, first.format.name), look)
         pixels = (pixels.swapaxes(0, 1) if transposes else pixels)[::row_step, ::column_step]
-        yield Frame(pixels, f"{index:06d}", time, frame.duration or step)
-        index, latest, frame = index + 1, time, next(rest, None)
+        yield Frame(pixels, f"{index:06d}", *clock.time_of(frame))

@@ -3,13 +3,16 @@
 import dataclasses
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from frsvt._base.alerts import DegenerateWarning, warn
 from frsvt._base.extras import needs_extra
 from frsvt._base.types import Array
+from frsvt._media import matroska
 from frsvt._media.clips import Clip, Frame, open_container
 from frsvt._media.pixels import BT601, FULL, LIMITED, Look, to_frame
 from frsvt._media.sound import Sound
@@ -26,6 +29,7 @@ ENCODERS = {
     ".avi": ("libx264", "ffv1"),
     ".webm": ("libvpx-vp9",),
 }
+_MATROSKA = (".mkv", ".webm")
 _OPTIONS = {
     "libx264": {"crf": "16", "preset": "veryfast"},
     "libx265": {"crf": "16", "preset": "veryfast", "x265-params": "log-level=none"},
@@ -55,14 +59,20 @@ class VideoWriter:
         self._look = clip.look
         self._latest: int | None = None
         self._durations: dict[int, int] = {}
+        #: The time in `clip` that becomes 0.
+        self._origin = 0
+        #: The width of the picture over its height, if the file must be told afterwards.
+        self.display_shape: Fraction | None = None
 
     def write(self, frame: Frame, pixels: Array) -> None:
         """Add `pixels` in the place of `frame`. Video has no alpha channel."""
         pixels = pixels[..., :3] if pixels.ndim == 3 else pixels
         if self._stream is None:
+            # The sound of an AVI starts at 0 whatever it is told, so the video must too.
+            self._origin = frame.time if self._suffix == ".avi" else 0
             self._start(pixels)
         scale = self._clip.time_base / self._tick
-        time = round(frame.time * scale)
+        time = round((frame.time - self._origin) * scale)
         self._latest = time if self._latest is None else max(time, self._latest + 1)
         self._durations[self._latest] = max(round(frame.duration * scale), 1)
         picture = to_frame(pixels, self._look, self._stream.codec_context.pix_fmt)
@@ -100,10 +110,26 @@ class VideoWriter:
         context.color_primaries, context.color_trc = look.primaries, look.transfer
         if look.aspect:
             context.sample_aspect_ratio = look.aspect
+        if look.aspect and look.aspect != 1:
+            self._record_aspect(stream, look.aspect)
         self._stream = stream
         if self._source is not None:
             self._container.metadata.update(self._source.metadata)
-            self._sound = Sound(self._source, self._container, self._suffix)
+            origin = self._origin * self._clip.time_base
+            self._sound = Sound(
+                self._source, self._container, self._suffix, origin, self._clip.shifts
+            )
+
+    def _record_aspect(self, stream: Any, aspect: Fraction) -> None:
+        """H.264 and H.265 carry it themselves. For VP9 and FFV1, only the file can."""
+        if self._suffix in _MATROSKA:
+            stream.metadata["title"] = matroska.PLACEHOLDER
+            self.display_shape = aspect * stream.width / stream.height
+        elif stream.codec_context.name == "ffv1":
+            warn(
+                "this .avi cannot record that the pixels are not square; write .mkv",
+                DegenerateWarning,
+            )
 
 
 @contextmanager
@@ -112,12 +138,16 @@ def video_writer(path: Path, clip: Clip, *, lossless: bool) -> Iterator[VideoWri
     try:
         with ExitStack() as stack:
             source = stack.enter_context(open_container(clip.path)) if clip.is_video else None
-            container = stack.enter_context(av.open(str(path.absolute()), "w"))
+            options = matroska.OPTIONS if path.suffix.lower() in _MATROSKA else {}
+            container = av.open(str(path.absolute()), "w", container_options=dict(options))
+            stack.enter_context(container)
             writer = VideoWriter(container, path.suffix.lower(), clip, source, lossless)
             yield writer
             writer.finish()
     except av.FFmpegError as error:
         raise OSError(f"{path.name} could not be written: {error.strerror}") from None
+    if writer.display_shape is not None:
+        matroska.set_display_shape(path, writer.display_shape)
 
 
 def _choose(suffix: str, look: Look, pixels: Array, lossless: bool) -> tuple[str, str, Look]:
