@@ -70,12 +70,12 @@ def _mended_lines(
     data = filled[is_sure].tolist()
     unsure = filled[~is_sure].tolist()
     columns = _columns([text[row] for row in data])
-    if columns is None:
+    is_regular = not is_odd[block].any()
+    if columns is None or (is_regular and len(columns) != census.width):
         if not census.textual:
             return {}, False
         rows = data + [row for row in unsure if _ends_in_values(text[row], census.typical, gaps)]
         return {row: _with_one_label(text[row], gaps) for row in rows}, False
-    is_regular = len(columns) == census.width and not is_odd[block].any()
     mended = {} if is_regular else {row: _cut(text[row], columns) for row in data}
     usual = [i for i, at in enumerate(columns) if _is_usual(at, text, data)]
     for row in unsure:

@@ -4,6 +4,7 @@ Only a few names settle it anywhere. Otherwise a column must stand before the fi
 keep the step of a counter or a clock, which no measured column does, even when it is sorted.
 """
 
+import itertools
 import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -25,7 +26,7 @@ _COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d\
 _COMPACT_MONTH = re.compile(r"(18|19|20)\d\d(0[1-9]|1[0-2])")
 #: An axis if it comes before the measurements and its values are in order, however spaced.
 _ORDERED = re.compile(
-    r"(wave ?(length|number)s?|lambda|λ|wl|nm|cm-1|freq(uency)?|raman ?shift|m/z|2 ?theta|t"
+    r"(.*wave ?(length|number).*|lambda|λ|wl|nm|cm-1|freq(uency)?|raman ?shift|m/z|2 ?theta|t"
     r"|(elapsed[ _])?time|elapsed|zeit|record|rec|frame|step|scan|epoch|iteration|cycle|channel"
     r"|(sample|record|rec|obs|run|trial)[ _]?(no|nr|num|number|#)\.?)"
     r"([ _]?[(\[/].*|[ _](nm|um|s|ms|sec|min|h|hz|khz|cm-1))?",
@@ -70,7 +71,7 @@ def is_named_as_time(name: str) -> bool:
 
 def is_identifier(table: Table, index: int) -> bool:
     """Whether its name or its spelling makes a column a label, wherever it stands."""
-    name = table.given_name(index)
+    name = _name(table, index)
     if _DATE.fullmatch(name):
         return True
     start = table.glance(index)
@@ -80,8 +81,10 @@ def is_identifier(table: Table, index: int) -> bool:
         return True
     if all(map(_COMPACT_DATE.fullmatch, start)):
         return True
+    if _ORDERED.fullmatch(name) and len(name) > 1 and len(start) >= SHORTEST_COUNT:
+        return _is_even(_start(table, index), is_loose=False)
     if index == 0 and table.names and all(map(str.isdecimal, start)):
-        counts_up = np.all(np.diff([float(cell) for cell in start]) == 1)
+        counts_up = all(float(b) - float(a) == 1 for a, b in itertools.pairwise(start))
         return not name or (bool(counts_up) and len(start) >= SHORTEST_COUNT)
     return False
 
@@ -101,10 +104,10 @@ def leading_axes(table: Table, numeric: Sequence[int], carried: Iterable[int]) -
     for index in sorted([*numeric[:-1], *carried]):
         if numeric and index > numeric[-1]:
             break
-        name, values = table.given_name(index), _start(table, index)
+        name, values = _name(table, index), _start(table, index)
         unit = _calendar_unit(name, values, unit)
         if index not in numeric:
-            if not all(is_constant(table, other) for other in waiting):
+            if not all(is_constant(table, other) for other in waiting) and not _is_cyclic(values):
                 break
         elif not (
             unit or _is_named_axis(table, index, values) or _keeps_step(table, index, numeric)
@@ -118,6 +121,15 @@ def leading_axes(table: Table, numeric: Sequence[int], carried: Iterable[int]) -
     if axes and _are_same(_start(table, axes[0]), _start(table, numeric[-1])):
         axes.append(numeric[-1])  # A wide table may repeat its axis at the right.
     return axes if len(axes) < len(numeric) else []
+
+
+def _name(table: Table, index: int) -> str:
+    """Without the sign that makes a header a comment."""
+    return (
+        re.sub(r"^[#%]+ ?(?=\w)", "", table.given_name(index))
+        if index == 0
+        else table.given_name(index)
+    )
 
 
 def _start(table: Table, index: int) -> Array:
@@ -155,7 +167,7 @@ def _calendar_unit(name: str, values: Array, previous: str) -> str:
 
 
 def _is_named_axis(table: Table, index: int, values: Array) -> bool:
-    name, steps = table.given_name(index), np.diff(values)
+    name, steps = _name(table, index), np.diff(values)
     if _CODE.fullmatch(name) and _is_whole(values):
         return True
     if _PLACE.fullmatch(name):
@@ -170,13 +182,17 @@ def _is_named_axis(table: Table, index: int, values: Array) -> bool:
 def _keeps_step(table: Table, index: int, numeric: Sequence[int]) -> bool:
     """Whether a column counts on evenly, or round and round as months do, unlike the others."""
     values, following = _start(table, index), numeric[numeric.index(index) + 1]
+    # An axis may be open at its ends, as ages are: "under 1", "85+".
+    values = values[int(np.isnan(values[0])) : len(values) - int(np.isnan(values[-1]))]
     if len(values) < SHORTEST_COUNT or np.isnan(values).any():
         return False
-    stem, next_stem = (re.sub(r"[\d.]+", "0", table.given_name(i)) for i in (index, following))
+    stem, next_stem = (re.sub(r"[\d.]+", "0", _name(table, i)) for i in (index, following))
     if stem and stem == next_stem:  # One of a series, such as x1, x2 or 2019, 2020.
         return False
-    is_first = index == numeric[0] and not any(table.glance(i) for i in range(min(index, 1)))
-    is_even = _is_even(values, is_loose=is_first or all(map(prose.is_year, values // 1)))
+    # A population grows nearly evenly too, so a name of its own speaks for a measurement.
+    is_nameless = index == 0 and (not stem or next_stem == "0")
+    is_time = all(map(prose.is_year, values // 1)) or np.all(np.abs(values - 1.5e9) < 1e9)
+    is_even = _is_even(values, is_loose=bool(is_nameless or (is_time and _is_brief(values))))
     if not (is_even or _is_cyclic(values)):
         return False
     others = [_start(table, other) for other in numeric[numeric.index(index) + 1 :][-5:]]
@@ -193,7 +209,14 @@ def _is_even(values: Array, *, is_loose: bool) -> bool:
     errors = np.abs(steps / step - 1)
     if is_loose and len(values) >= 20 and errors.max() <= 0.25:
         return True
-    return bool(np.mean(errors < 1e-6) >= 0.9 and np.all(steps != 0))
+    unit = next((10.0**-n for n in range(7) if _is_whole(np.round(values * 10**n, 3))), 0)
+    rounding = unit / abs(step) if 0 < 5 * unit < abs(step) and unit < 1 else 0
+    return bool(np.mean(errors < 1e-6 + rounding) >= 0.9 and np.all(steps != 0))
+
+
+def _is_brief(times: Array) -> bool:
+    """Whether years or seconds since 1970 span so little that they are no growing amount."""
+    return bool(np.ptp(times) < 0.01 * times[0])
 
 
 def _is_cyclic(values: Array) -> bool:

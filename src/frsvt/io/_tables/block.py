@@ -40,6 +40,8 @@ class _Rows:
         self.census = census
         numbers, words = census.numbers, census.words
         self.labels = prose.Labels([row[census.lead] for row in census.examples])
+        #: The same for the first column of text, which may come after some numbers.
+        self.names = prose.Labels([row[(census.textual or [0])[0]] for row in census.examples])
         self.is_worded = words > numbers
         self.is_empty = (numbers == 0) & (words == 0)
         odd = np.flatnonzero((words > 0) | (numbers == 0) | census.is_ragged)
@@ -152,8 +154,11 @@ class _Rows:
         label = self.label(position)
         if self.census.lead in self.census.textual:
             return self.census.is_sequence and label[:1].isalpha()
-        is_word = not spelling.parse_either(label) and not spelling.is_gap(label, spelling.GAPS)
-        return self.census.is_sequence and is_word
+        if spelling.parse_either(label) or spelling.is_gap(label, spelling.GAPS):
+            return False
+        first, *rest = label.split()
+        is_range = prose.has_digit(label) and (bool(rest) or not first[0].isalpha())  # "85+"
+        return self.census.is_sequence and (not is_range or prose.is_total(first) or ":" in label)
 
     def _is_total(self, position: int) -> bool:
         cells = self.text(position)
@@ -174,7 +179,9 @@ class _Rows:
     def _is_note(self, position: int) -> bool:
         has_words = self.census.words[position] > 0
         is_text = has_words and (
-            self.census.is_apart[position] or any(c.count(" ") > 1 for c in self.values(position))
+            self.census.is_apart[position]
+            or self.labels.is_note(self.label(position))
+            or any(c.count(" ") > 1 for c in self.values(position))
         )
         return bool(is_text) or self._breaks_sequence(position)
 
@@ -196,7 +203,8 @@ class _Rows:
     def _belongs_above(self, position: int, *, is_below_header: bool) -> bool:
         if self.is_worded[position]:
             return is_below_header and self._is_faulty_first_row(position)
-        if self.is_comment[position] or not self.labels.could_include(self.label(position)):
+        label = self.label(position)
+        if self.is_comment[position] or (label and not self.labels.could_include(label)):
             return is_below_header and bool(self.is_solid[position])
         if self.census.is_ragged[position]:
             return is_below_header or 2 * self.census.numbers[position] > self.census.typical
@@ -238,21 +246,21 @@ class _Rows:
         labels = [cells[index] for index in census.textual]
         if census.marks[position]:
             return not labels or (any(labels) and not prose.is_rule(cells))
+        is_alike = self.names.could_include(labels[0]) if labels else False
         if sum(map(bool, labels)) > 1:
-            return not prose.is_sentence(cells) or self.labels.could_include(self.label(position))
-        is_lone_label = len(labels) == 1 or census.is_sequence
-        return is_lone_label and self.labels.could_include(self.label(position))
+            return is_alike or not prose.is_sentence(cells)
+        return is_alike and (len(labels) == 1 or census.is_sequence)
 
     def headings(self, first: int, last: int, is_data: Array) -> list[int]:
         """The labels without values that head sections, though they look like any other label."""
         census = self.census
-        if len(census.textual) != 1 or census.is_sequence:
+        if census.textual != [census.lead] or census.is_sequence:
             return []
         span = slice(first, last + 1)
         bare = first + np.flatnonzero(is_data & self.is_empty[span] & (census.marks[span] == 0))
         if not bare.size or bare[-1] == last or not self.is_solid[bare + 1].all():
             return []
-        labels = [row[census.lead] for row in census.text(np.arange(first, last + 1)[:500])]
+        labels = [row[census.textual[0]] for row in census.text(np.arange(first, last + 1)[:500])]
         is_listed = labels == sorted(labels) or all(map(prose.has_digit, labels))
         are_spaced = census.is_apart[bare[bare > first]].all() and bare[-1] > first
         starts_table = bare[0] == first and len(bare) > 1

@@ -92,6 +92,9 @@ def take_census(cells: Cells, rows: Array, gaps: frozenset[str]) -> Census | Non
     if not measured:
         return None
 
+    is_pure = is_example & ~np.any(contents[:, measured] == Content.WORD, axis=1)
+    examples = _stripped(cells, sample[is_pure if is_pure.any() else is_example])
+
     tally = np.zeros((3, len(rows)), np.int32)
     tally[0] = typical
     doubtful = _doubtful(cells, rows, width, sorted(measured, key=lambda i: -numbers[i]), gaps)
@@ -106,7 +109,6 @@ def take_census(cells: Cells, rows: Array, gaps: frozenset[str]) -> Census | Non
         empty = np.flatnonzero(tally[:2].sum(axis=0) == 0)
         contents = _contents(cells, rows[empty], every[SAMPLE_COLUMNS:], gaps)
         tally[0, empty] = np.sum(contents == Content.NUMBER, axis=1)
-    examples = _stripped(cells, sample[is_example])
     counted = tally[0], tally[1], tally[2]
     return Census(cells, rows, width, measured, textual, typical, examples, *counted, is_ragged)
 

@@ -32,7 +32,7 @@ def find_header(census: Census, block: Array, *, is_certain: bool) -> Header | N
         is_named = is_certain or _is_header_of_numbers(census, block)
         return Header(int(block[0])) if is_named else None
 
-    def merit(position: int) -> tuple[bool, ...] | tuple[int, ...]:
+    def merit(position: int) -> tuple[int, ...]:
         cells = above[position]
         names = [cells[index] for index in census.measured]
         is_fitting = census.cells.widths[census.rows[position]] <= census.width or not any(
@@ -43,7 +43,16 @@ def find_header(census: Census, block: Array, *, is_certain: bool) -> Header | N
         distinct = len(set(names) - {""}) - (0 if are_names else int(census.numbers[position]))
         labelled = sum(bool(cells[index]) for index in census.textual)
         is_comment = prose.is_comment(cells[0]) and not prose.is_comment(above[stack[-1]][0])
-        return not is_text, not is_comment, distinct + labelled, prose.are_years(names)
+        # A title may have as many commas as the header, but it has a space after each.
+        spelt = census.cells.rows(census.rows[[position]], census.width)[0]
+        is_title = all(re.match(r" \w", cell) for cell in spelt[1:]) and not is_comment
+        return (
+            not is_text,
+            not is_comment,
+            distinct + labelled,
+            not is_title,
+            prose.are_years(names),
+        )
 
     best = max(stack, key=merit)  # Of equals, the upper has the names and the lower their units.
     if not merit(best)[0] and not is_certain and _is_title(census, best, above[best]):
@@ -66,7 +75,9 @@ def _stack(census: Census, above: dict[int, list[str]]) -> list[int]:
         filled = sum(bool(cells[index]) for index in census.measured)
         is_alone = sum(map(bool, cells)) == 1 and len(census.measured + census.textual) > 2
         is_setting = census.numbers[position] and census.is_ragged[position]
+        # R leaves out the name of the first column, and pandas leaves it empty.
         is_shifted = sum(map(bool, cells)) == len(census.measured) == census.width - 1
+        is_shifted |= filled == len(census.measured) - 1 > 0 and not cells[census.lead]
         is_wide = 2 * filled > len(census.measured) or is_shifted
         is_wide |= filled > 1 and not census.numbers[position]
         if is_wide and not (is_alone or is_setting or prose.is_rule(cells)):
@@ -90,7 +101,6 @@ def column_names(census: Census, header: Header) -> list[str]:
         for at, row in zip(positions, cells, strict=True)
     }
     names = rows[header.position][: census.cells.widths[census.rows[header.position]]]
-    names[0] = re.sub(r"^(#+|%(?= ))\s*(?=\w)", "", names[0])
     measured = [index for index in census.measured if index < len(names)]
     for position in sorted(header.beside, key=lambda other: abs(other - header.position)):
         other, is_above = rows[position], position < header.position

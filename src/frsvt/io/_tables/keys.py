@@ -201,7 +201,11 @@ def _fewest_keys(ids: Ids, candidates: list[int]) -> list[int]:
 def _in_words(ids: Ids, key: int, candidates: list[int]) -> int:
     """Of a code and the name that it stands for, the name."""
     same = [index for index in candidates if np.array_equal(ids.of(index), ids.of(key))]
-    return max(same, key=lambda index: sum(map(str.islower, "".join(ids.table.glance(index)))))
+
+    def wordiness(index: int) -> tuple[int, int]:
+        return sum(map(str.islower, "".join(ids.table.glance(index)))), -len(ids.table.name(index))
+
+    return max(same, key=wordiness)
 
 
 def _repeats(ids: Ids, index: int, share: float) -> bool:

@@ -25,8 +25,8 @@ def declared_gaps(lines: Iterable[str]) -> list[str]:
     """The numbers and words that `lines` say are gaps."""
     codes = []
     for line in (line.strip()[:_LONGEST_LINE] for line in lines):
-        if _NINES.fullmatch(line):
-            codes.append(line)
+        if all(map(_NINES.fullmatch, line.split())):
+            codes += line.split()
         elif _MENTION.search(line):
             codes += filter(_is_far_out, _NUMBER.findall(line))
             codes += [found["code"] for form in _DECLARATIONS for found in form.finditer(line)]

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 from frsvt.io._tables import spelling
 
-_COMMENT = re.compile(r"#|%|//|!")
+_COMMENT = re.compile(r"#|%|//|!|@(?!\w)")
 _RULE = re.compile(r"[:+|]?([-=_])\1{2,}[-=_:+|]*")
 _TOTAL = re.compile(
     r"(grand )?(totals?|totale|totaal|sum|summe|gesamt|insgesamt|mean|average|итого|合计|合計):?",
@@ -43,7 +43,10 @@ def is_total(label: str) -> bool:
 def is_sentence(cells: Sequence[str]) -> bool:
     """Whether a row is running text, which its own spaces or commas have split."""
     line = " ".join(cell for cell in cells if cell)
-    return bool(_JOINING_WORDS.intersection(cells) or _TRAITS["sentence"].search(line[-200:]))
+    return bool(
+        _JOINING_WORDS.intersection([cell for cell in cells if cell][1:-1])
+        or _TRAITS["sentence"].search(line[-200:])
+    )
 
 
 def has_digit(cell: str) -> bool:

@@ -71,7 +71,7 @@ def assign_roles(table: Table, gaps: frozenset[str], request: Request) -> Table:
             request.notes.append(note.format(list_some([table.name(index) for index in columns])))
     table = replace(table, numeric=numeric, carried=sorted(carried + ids))
     check_widths(table)
-    return with_whole_header(table)
+    return with_whole_header(table, request)
 
 
 def carry_tally(table: Table, request: Request) -> Table:

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from frsvt.io._formats import Kind
-from frsvt.io._request import FileContentError
+from frsvt.io._request import FileContentError, Request
+from frsvt.io._tables import prose
 from frsvt.io._tables.table import Table
 
 
@@ -30,12 +31,15 @@ def check_widths(table: Table) -> None:
         )
 
 
-def with_whole_header(table: Table) -> Table:
+def with_whole_header(table: Table, request: Request) -> Table:
     """R leaves out the name above the row names. Any other header that is short is ambiguous."""
     needed = max(_used(table), default=-1) + 1
     if table.header is None or len(table.names) >= needed:
         return table
     if len(table.names) + 1 != needed or 0 not in table.carried:
+        if table.dialect.delimiter == " " or prose.is_comment(table.above[table.header][0]):
+            request.notes.append(f"row {table.header + 1} has too few names, so none is used")
+            return replace(table, header=None, names=[])
         raise FileContentError(
             f"the header in row {table.header + 1} has {len(table.names)} fields, but the rows "
             f"have {needed}; put numbers with commas in quotes, or pass --skip-rows "
