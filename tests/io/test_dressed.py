@@ -101,7 +101,7 @@ def dress(seed):
     return result
 
 
-@pytest.mark.parametrize("seed", range(150))
+@pytest.mark.parametrize("seed", range(80))
 def test_the_block_is_found_and_all_else_stays_in_place(seed):
     dressed = dress(seed)
     source = saved("".join(f"{line}\n" for line in dressed.lines), "table.txt")

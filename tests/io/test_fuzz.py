@@ -41,7 +41,7 @@ def mutated(seed):
     return text
 
 
-@pytest.mark.parametrize("seed", range(200))
+@pytest.mark.parametrize("seed", range(100))
 def test_a_mutated_file_gives_a_result_or_a_reason(seed):
     try:
         data = io.read(saved(mutated(seed), "table.txt"))

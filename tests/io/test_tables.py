@@ -1,7 +1,9 @@
 """Workbooks, Parquet and long tables, and what every table keeps when it is written."""
 
 import datetime
+import errno
 import gzip
+import os
 from pathlib import Path
 
 import numpy as np
@@ -168,3 +170,17 @@ def test_ids_keep_their_numbers_throughout_a_large_long_table():
     data = read(as_csv([RATINGS[0], *rows]).replace(",", " "))  # This is split in batches.
     entries = zip(*data.values.coords, data.values.data, strict=True)
     assert [[data.row_labels[i], data.column_labels[j], x] for i, j, x in entries] == rows
+
+
+def test_a_folder_may_be_a_file_system_of_its_own(monkeypatch):
+    volume, replace = Path("out").resolve(), os.replace
+    volume.mkdir()
+
+    def within_one_device(old, new):
+        if len({Path(path).resolve().is_relative_to(volume) for path in (old, new)}) > 1:
+            raise OSError(errno.EXDEV, os.strerror(errno.EXDEV))
+        replace(old, new)
+
+    monkeypatch.setattr(os, "replace", within_one_device)
+    io.write("out", {"one": FILLED, "two": FILLED})
+    assert sorted(path.name for path in volume.iterdir()) == ["one.npy", "two.npy"]

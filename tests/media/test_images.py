@@ -67,3 +67,18 @@ def test_a_stack_with_lzw(tmp_path):
     first, *rest = (Image.fromarray(page) for page in DEEP)
     first.save(tmp_path / "stack.tif", save_all=True, append_images=rest, compression="tiff_lzw")
     assert_array_equal([image for _, image in iter_images(tmp_path / "stack.tif")], DEEP)
+
+
+@pytest.mark.parametrize("mode", ["CMYK", "YCbCr"])
+def test_the_colours_of_a_tiff_become_rgb(tmp_path, mode):
+    Image.new("RGB", (9, 9), (255, 0, 0)).convert(mode).save(tmp_path / "red.tif")
+    assert read_image(tmp_path / "red.tif")[0, 0] == pytest.approx([255, 0, 0], abs=2)
+
+
+def test_a_compressed_tiff_keeps_its_depth(tmp_path):
+    cv2.imwrite(str(tmp_path / "lzw.tif"), DEEP[..., 2::-1])
+    assert_array_equal(read_image(tmp_path / "lzw.tif"), DEEP[..., :3])
+    floats, predictor = np.float32(DEEP[..., 0] / 7), {317: 3}
+    path = tmp_path / "floats.tif"
+    Image.fromarray(floats).save(path, compression="tiff_adobe_deflate", tiffinfo=predictor)
+    assert_array_equal(read_image(path), floats)

@@ -39,7 +39,7 @@ Input = Annotated[
     Path,
     typer.Argument(
         metavar="INPUT",
-        help="A table (CSV, xlsx, Parquet), an array (.npy, .npz, .mat, .h5, .mtx) or an image.",
+        help="A table (text, a workbook, Parquet), an array (.npy, .mat, .h5, .nc...) or an image.",
     ),
 ]
 Variable = Annotated[

@@ -121,8 +121,9 @@ def _warn_of_sentinel(values: Array) -> None:
         for end, nearest, farthest in ((0, 1, -1), (-1, -2, 0)):
             value = distinct[end]
             is_apart = abs(value - distinct[nearest]) > abs(distinct[nearest] - distinct[farthest])
-            is_round = (value < 0 and value % 1 == 0) or set(f"{abs(value):g}") <= set("9.")
-            if is_apart and is_round and counts[end] > 1:
+            has_nines = set(f"{abs(value):g}") <= set("9.")
+            is_round = has_nines or (value < 0 and value % 1 == 0)
+            if is_apart and is_round and (counts[end] > 1 or (has_nines and value < -99)):
                 warn(
                     f"{np.mean(values == value):.1%} of the values are {value:g}, far from the "
                     f"rest; if that marks a gap, pass --missing {value:g}",

@@ -21,7 +21,7 @@ with needs_extra("io"):
 _MOST_BYTES_BESIDE = 1 << 28
 #: open_groups does not heed decode_cf. An index would load its axis, whatever the size of that.
 _AS_STORED: dict[str, Any] = dict.fromkeys(
-    ("mask_and_scale", "concat_characters", "decode_times", "decode_timedelta", "decode_coords"),
+    ("mask_and_scale", "decode_times", "decode_timedelta", "decode_coords"),
     False,
 ) | {"create_default_indexes": False}
 
@@ -129,7 +129,9 @@ def write(path: Path, parts: Mapping[str, Array], template: Template | None) -> 
         else:
             dataset[title] = [f"{title}_{axis}" for axis in range(part.ndim)], _as_float(part)
     for variable in dataset.variables.values():
-        kept = ("zlib", "complevel", "shuffle") if engine == "h5netcdf" else ()
+        kept = ["zlib", "complevel", "shuffle"] if engine == "h5netcdf" else []
+        if "char_dim_name" in variable.encoding:  # Text that is stored letter by letter.
+            kept += ["char_dim_name", "_Encoding", "dtype"]
         variable.encoding = {
             key: variable.encoding[key] for key in kept if key in variable.encoding
         }

@@ -1,5 +1,6 @@
 """NIfTI 1 and 2: volumes, with time as the last axis."""
 
+import logging
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -12,6 +13,9 @@ from frsvt.io._request import FileContentError, require_array
 
 with needs_extra("io"):
     import nibabel
+
+# Without any handler, Python would print what nibabel logs while its own is taken away.
+logging.getLogger("nibabel").addHandler(logging.NullHandler())
 
 _LONGEST_SIDE_IN_VERSION_1 = 2**15 - 1
 

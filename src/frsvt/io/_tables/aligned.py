@@ -18,8 +18,8 @@ from frsvt.io._tables.census import take_census
 from frsvt.io._tables.delimited import CUT
 from frsvt.io._tables.dialect import Dialect
 
-#: The sign of a comment is no column, so it goes with the word after it.
-_WORD = r'^\s*[#%]\s+\S+|"(?:[^"]|"")*"\S*|\S+'
+#: The sign of a comment is no column, and nor are the dots that lead from a label to its values.
+_WORD = r'^\s*[#%]\s+\S+|"(?:[^"]|"")*"\S*|\S*[A-Za-z] \.{4,}|\S+'
 _WORDS = re.compile(_WORD)
 #: Values that fill their fields run together: stars for an overflow, or negative numbers.
 _FUSED = r"\*{5}|\d\*{3}|\*{3}-?\d|\.\d+-\d+\.\d|\d-9{3}"
@@ -34,7 +34,7 @@ def split(
 ) -> tuple[Cells, Column, Dialect]:
     """The cells, the fields that spell them with the blanks before each, and the dialect."""
     lines = delimited.records(content, dialect)
-    needs_care = any(sign in content for sign in (b'"', b"#", b"%"))
+    needs_care = any(sign in content for sign in (b'"', b"#", b"%", b" ...."))
     cut = pc.replace_substring_regex(lines, _WORD if needs_care else r"\S+", rf"\0{CUT}")
     cut = pc.replace_substring_regex(cut, rf"{CUT}(\s*)$", r"\1")
     fields = pc.split_pattern(cut, CUT)

@@ -26,15 +26,27 @@ _COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d\
 _COMPACT_MONTH = re.compile(r"(18|19|20)\d\d(0[1-9]|1[0-2])")
 #: An axis if it comes before the measurements and its values are in order, however spaced.
 _ORDERED = re.compile(
-    r"(.*wave ?(length|number).*|lambda|λ|wl|nm|cm-1|freq(uency)?|raman ?shift|m/z|2 ?theta|t"
+    r"(.*wave ?(length|number).*|lambda|λ|wl|nm|cm-1|freq(uency)?|raman ?shift|m/z|2 ?theta"
     r"|(elapsed[ _])?time|elapsed|zeit|record|rec|frame|step|scan|epoch|iteration|cycle|channel"
     r"|(sample|record|rec|obs|run|trial)[ _]?(no|nr|num|number|#)\.?)"
     r"([ _]?[(\[/].*|[ _](nm|um|s|ms|sec|min|h|hz|khz|cm-1))?",
     re.IGNORECASE,
 )
+#: The same in the first column only, since elsewhere it is as often a measurement.
+_ORDERED_FIRST = re.compile(
+    r"(t|(.* )?(depth|energy|time|shift)|distance|position|angle|millis|micros|ms|sec(ond)?s"
+    r"|minutes|ppm)([ _(\[/].*)?",
+    re.IGNORECASE,
+)
 #: An axis if it comes before the measurements and is whole, or does not change.
-_CODE = re.compile(r".*[ _](code|no\.?|nr\.?)|station|stn|site|stations?_?id", re.IGNORECASE)
+_CODE = re.compile(
+    r".*[ _](code|no\.?|nr\.?)|station|stn|site|stations?_?id|(.* )?rank|geoid|naics|i?sic|nace",
+    re.IGNORECASE,
+)
 _PLACE = re.compile(r"lat(itude)?|lon(g|gitude)?|elev(ation)?|alt(itude)?", re.IGNORECASE)
+_YEAR = re.compile(r"(?<!\d)(1[89]|20)\d\d(?!\d)|\d\d?/\d\d?/\d\d")
+_PERIOD = re.compile(rf"(\w{{0,3}}|[\d./-]*)[ _-]?({_YEAR.pattern})([\dQM :./-]*| \[\w+\])")
+_MOST_BEFORE = 12
 
 
 class _Unit(NamedTuple):
@@ -118,9 +130,26 @@ def leading_axes(table: Table, numeric: Sequence[int], carried: Iterable[int]) -
             continue
         axes += [*waiting, index] if index in numeric else waiting
         waiting = []
-    if axes and _are_same(_start(table, axes[0]), _start(table, numeric[-1])):
-        axes.append(numeric[-1])  # A wide table may repeat its axis at the right.
+    if axes:
+        axes += [index for index in numeric if index > axes[-1] and _repeats(table, axes[0], index)]
     return axes if len(axes) < len(numeric) else []
+
+
+def before_series(table: Table, numeric: Sequence[int]) -> list[int]:
+    """Beside a column for each year or date, the first few say what the row is, or where."""
+    names = [table.given_name(index) for index in numeric]
+    first = next((at for at, name in enumerate(names[:_MOST_BEFORE]) if _YEAR.search(name)), 0)
+    length = len(list(itertools.takewhile(_PERIOD.fullmatch, names[first:])))
+    is_series = length > max(len(names) - length, 2)
+    return list(numeric[:first]) if is_series and all(names[:first]) else []
+
+
+def _repeats(table: Table, axis: int, index: int) -> bool:
+    """A table may give its axis again at its right edge, or beside each of its curves."""
+    name = table.given_name(index)
+    is_candidate = index == len(table.columns) - 1 or not name or name in table.given_name(axis)
+    is_candidate |= bool(_ORDERED.fullmatch(name.partition(" ")[2]) or _ORDERED.fullmatch(name))
+    return is_candidate and table.glance(axis) == table.glance(index)
 
 
 def _name(table: Table, index: int) -> str:
@@ -134,6 +163,7 @@ def _name(table: Table, index: int) -> str:
 
 def _start(table: Table, index: int) -> Array:
     cells = as_text(table.cells(index)[:_FIRST_ROWS]).fill_null("").to_pylist()
+    cells = [cell.rstrip("+") for cell in cells]  # The last class of ages is open.
     numbers = [spelling.parse(cell, ".") for cell in cells]
     if not all(numbers):
         numbers = max(numbers, [spelling.parse(cell, ",") for cell in cells], key=_count)
@@ -142,10 +172,6 @@ def _start(table: Table, index: int) -> Array:
 
 def _count(numbers: list[spelling.Number | None]) -> int:
     return sum(map(bool, numbers))
-
-
-def _are_same(one: Array, other: Array) -> bool:
-    return np.array_equal(one, other) and np.ptp(one) > 0
 
 
 def _is_whole(values: Array) -> bool:
@@ -174,8 +200,7 @@ def _is_named_axis(table: Table, index: int, values: Array) -> bool:
         return is_constant(table, index)
     is_ordered = len(values) >= SHORTEST_COUNT and (np.all(steps > 0) or np.all(steps < 0))
     is_monthly = all(map(_COMPACT_MONTH.fullmatch, table.glance(index)))
-    # T is a temperature as often as a time, and only a first column is taken for the time.
-    is_named = _ORDERED.fullmatch(name) and (index == 0 or name.lower() != "t")
+    is_named = _ORDERED.fullmatch(name) or (index == 0 and _ORDERED_FIRST.fullmatch(name))
     return bool(is_ordered and (is_named or is_monthly))
 
 
@@ -196,8 +221,16 @@ def _keeps_step(table: Table, index: int, numeric: Sequence[int]) -> bool:
     if not (is_even or _is_cyclic(values)):
         return False
     others = [_start(table, other) for other in numeric[numeric.index(index) + 1 :][-5:]]
-    alike = sum(_is_even(other, is_loose=True) or _is_cyclic(other) for other in others)
+    alike = sum(_is_even(_bridged(other), is_loose=True) or _is_cyclic(other) for other in others)
     return 2 * alike <= len(others)
+
+
+def _bridged(values: Array) -> Array:
+    """From the first known value to the last, with straight lines across the gaps."""
+    known = np.flatnonzero(~np.isnan(values))
+    if len(known) < 3:
+        return values
+    return np.interp(np.arange(known[0], known[-1] + 1), known, values[known])
 
 
 def _is_even(values: Array, *, is_loose: bool) -> bool:

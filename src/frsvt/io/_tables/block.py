@@ -26,6 +26,8 @@ def find_block(census: Census, *, may_have_header: bool = True) -> Array:
         return anchors
     first, last = rows.trimmed(int(anchors[0]), int(anchors[-1]))
     first, last = rows.extended_up(first, start), rows.extended_down(last, stop)
+    if first < last and rows.numbers_the_columns(first):
+        first += 1
     is_data = rows.is_solid[first : last + 1].copy()
     others = first + np.flatnonzero(~is_data)
     is_data[others - first] = [rows.is_data_within(position) for position in others.tolist()]
@@ -162,9 +164,12 @@ class _Rows:
 
     def _is_total(self, position: int) -> bool:
         cells = self.text(position)
-        return any(
-            prose.is_total(cells[index]) for index in (self.census.lead, *self.census.textual)
-        )
+        if any(prose.is_total(cells[index]) for index in (self.census.lead, *self.census.textual)):
+            return True
+        near = range(max(position - 1, 0), min(position + 2, len(self.census.rows)))
+        are_statistics = [prose.is_statistic(self.label(other)) for other in near]
+        is_listed = len({self.label(other) for other in near}) == len(near)
+        return prose.is_statistic(self.label(position)) and sum(are_statistics) > 1 and is_listed
 
     def trimmed(self, first: int, last: int) -> tuple[int, int]:
         """Without the settings of an instrument at the top, and the totals at the foot."""
@@ -224,6 +229,13 @@ class _Rows:
                 break
             last = position
         return last
+
+    def numbers_the_columns(self, position: int) -> bool:
+        """Whether a row reads (1), (2), (3) below the names, with a number for the labels too."""
+        cells = [cell.strip("()[]") for cell in self.text(position) if cell]
+        counts = cells == [str(count + 1) for count in range(len(cells))] and len(cells) > 3
+        is_below_names = position > 0 and (self.is_worded | self.is_years)[position - 1]
+        return bool(counts and is_below_names and self.census.lead in self.census.textual)
 
     def is_data_within(self, position: int) -> bool:
         """Whether a row that is not plainly data is data all the same."""

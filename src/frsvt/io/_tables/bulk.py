@@ -125,7 +125,8 @@ def _parse(
 
     places = np.full(len(sample.columns), scanner.EMPTY)
     places[sample.carried], places[sample.numeric] = scanner.CARRIED, range(len(sample.numeric))
-    signs, gaps = (ord(sample.dialect.delimiter), ord(sample.decimal)), spelling.gaps(request)
+    signs = ord(sample.dialect.delimiter), ord(sample.decimal)
+    gaps = spelling.gaps(request) | spelling.GAPS_AMONG_NUMBERS
     marks, flags = set[str](), set[str]()
     blocks = [_as_lines(body[start:stop]) for start, stop in itertools.pairwise(edges)]
     offsets, verdicts = [0], [True]

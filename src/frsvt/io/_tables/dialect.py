@@ -70,8 +70,12 @@ def _sniff_delimiter(lines: list[str]) -> str:
     """The delimiter that gives the most rows of one width, with numbers in them."""
     lines = [line for line in lines if not line.startswith("#")] or lines
 
+    if _are_tabbed(lines):
+        return "\t"
+
     def score(delimiter: str) -> tuple[bool, int]:
-        rows = [row for line in lines if len(row := _fields(line, delimiter)) > 1]
+        split = [line for line in lines if delimiter != "," or not _has_commas_in_numbers(line)]
+        rows = [row for line in split if len(row := _fields(line, delimiter)) > 1]
         numbered = Counter(len(row) for row in rows if any(map(spelling.parse_either, row[:50])))
         if not rows:
             return False, 0
@@ -86,6 +90,18 @@ def _sniff_delimiter(lines: list[str]) -> str:
     if is_one_column and not scores[best][0]:
         return ","
     return best if scores[best][1] else ","
+
+
+def _has_commas_in_numbers(line: str) -> bool:
+    """Whether blanks set the fields of a line apart, and its commas only group their digits."""
+    words = [word for word in line.split() if "," in word]
+    return (len(words) > 1 or "  " in line.strip()) and all(map(spelling.parse_either, words))
+
+
+def _are_tabbed(lines: list[str]) -> bool:
+    """Whether all lines have as many tabs, and some field is empty, which blanks would lose."""
+    counts = {line.count("\t") for line in lines}
+    return len(counts) == 1 and any(line.endswith("\t") or "\t\t" in line for line in lines[1:])
 
 
 def _fields(line: str, delimiter: str) -> list[str]:

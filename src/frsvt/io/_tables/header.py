@@ -52,6 +52,7 @@ def find_header(census: Census, block: Array, *, is_certain: bool) -> Header | N
             distinct + labelled,
             not is_title,
             prose.are_years(names),
+            all(names),
         )
 
     best = max(stack, key=merit)  # Of equals, the upper has the names and the lower their units.
@@ -75,6 +76,7 @@ def _stack(census: Census, above: dict[int, list[str]]) -> list[int]:
         filled = sum(bool(cells[index]) for index in census.measured)
         is_alone = sum(map(bool, cells)) == 1 and len(census.measured + census.textual) > 2
         is_setting = census.numbers[position] and census.is_ragged[position]
+        is_setting |= prose.is_assignment(cells)
         # R leaves out the name of the first column, and pandas leaves it empty.
         is_shifted = sum(map(bool, cells)) == len(census.measured) == census.width - 1
         is_shifted |= filled == len(census.measured) - 1 > 0 and not cells[census.lead]
@@ -82,7 +84,9 @@ def _stack(census: Census, above: dict[int, list[str]]) -> list[int]:
         is_wide |= filled > 1 and not census.numbers[position]
         if is_wide and not (is_alone or is_setting or prose.is_rule(cells)):
             is_mixed = census.numbers[position] and not prose.are_years(cells)
-            if stack and is_mixed and not census.numbers[stack[0]]:
+            # What each column has alike, such as its number of decimals, may stand below its name.
+            is_unnamed = all(_is_uniform(census, above[row]) for row in stack)
+            if stack and is_mixed and not census.numbers[stack[0]] and not is_unnamed:
                 break
             stack.insert(0, position)
         elif stack:
@@ -90,6 +94,11 @@ def _stack(census: Census, above: dict[int, list[str]]) -> list[int]:
         if stack and census.is_apart[position]:
             break
     return stack
+
+
+def _is_uniform(census: Census, cells: list[str]) -> bool:
+    values = [cells[index] for index in census.measured if index != census.lead]
+    return len(values) > 1 and len(set(values)) == 1
 
 
 def column_names(census: Census, header: Header) -> list[str]:
@@ -111,7 +120,7 @@ def column_names(census: Census, header: Header) -> list[str]:
                 names[census.lead] = other[census.lead]
             continue
         own = [names[index] for index in measured if index != census.lead]
-        are_distinct = len(set(own)) == len(own)
+        are_distinct = len(set(own)) == len(own) or _is_uniform(census, other)
         group = ""
         for index, name in enumerate(names):
             if index in measured and not are_distinct:

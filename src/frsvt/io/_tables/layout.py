@@ -11,7 +11,7 @@ from frsvt.io._request import FileContentError, Request
 from frsvt.io._tables import prose, spelling
 from frsvt.io._tables.block import find_block
 from frsvt.io._tables.cells import Cells, as_numpy, take
-from frsvt.io._tables.census import Census, take_census
+from frsvt.io._tables.census import SAMPLE_COLUMNS, Census, take_census
 from frsvt.io._tables.header import column_names, find_header
 
 
@@ -59,8 +59,6 @@ def _find(census: Census, request: Request) -> tuple[int | None, list[str], Arra
     row, rows = int(census.rows[header.position]), census.rows[block[block > header.position]]
     if census.numbers[header.position]:
         rows = _without_repeats(census, header.position, rows)
-        if not request.header:
-            request.notes.append(f"took the numbers in row {row + 1} for names (--no-header)")
     return row, column_names(census, header), rows
 
 
@@ -80,14 +78,20 @@ def _without_repeats(census: Census, header: int, rows: Array) -> Array:
 
 
 def describe(layout: Layout, request: Request) -> None:
-    """Note which rows are what, unless the file is nothing but a table."""
+    """Note which rows are what, unless the file is nothing but a table with a header of words."""
+    said = []
     if layout.header is None:
-        request.notes.append("found no header (--header if the first row is one)")
+        said.append("found no header (--header if the first row is one)")
+    elif not request.header and any(map(spelling.parse_either, layout.names[:SAMPLE_COLUMNS])):
+        said.append(f"took the numbers in row {layout.header + 1} for names (--no-header)")
+    elif layout.text.size:
+        said.append(f"the names are in row {layout.header + 1}")
     if layout.text.size:
         runs = np.split(layout.text + 1, np.flatnonzero(np.diff(layout.text) > 1) + 1)
         spans = [f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
-        names = "" if layout.header is None else f", and its names in row {layout.header + 1}"
-        request.notes.append(
-            f"the data starts in row {layout.rows[0] + 1}{names}; left as text or totals: "
-            f"row{'s' * (len(layout.text) > 1)} {list_some(spans, 8)}"
-        )
+        said += [
+            f"the data starts in row {layout.rows[0] + 1}",
+            f"left as text or totals: row{'s' * (len(layout.text) > 1)} {list_some(spans, 8)}",
+        ]
+    if said:
+        request.notes.append("; ".join(said))

@@ -8,11 +8,13 @@ from frsvt.io._tables import spelling
 _MEANING = (
     r"(?:missing|no[ _-]?(?:data|value|figure|observation)|not? (?:available|applicable|measured"
     r"|recorded|reported)|unavailable|fill[ _]?value|undef(?:ined)?|suppressed|confidential"
-    r"|withheld|too unreliable|fehl(?:end|wert|kennung)\w*|manquante?s?|faltantes?)"
+    r"|withheld|null[ _]value|bad[ _](?:flag|value|data)|too unreliable"
+    r"|fehl(?:end|wert|kennung)\w*|manquante?s?|faltantes?)"
 )
 _MENTION = re.compile(_MEANING, re.IGNORECASE)
 _NUMBER = re.compile(r"(?<![\w.,/-])[-+]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?(?![\w%/-]|[.,]\d)")
 _NINES = re.compile(r"-9[9.,]*0*|\+?9[.,]?9[9.,]*0*")
+_STARTS_WITH_NINES = re.compile(r"-9[.,]?9")
 _CODE = r"""["'(\[]?(?P<code>[^\W\d_][^\s"'()\[\]=:,;]{0,3}?|-?\d+(?=["')\]]?\s*=))["')\]]?"""
 _DECLARATIONS = (
     re.compile(rf"(?:^|[,;.:]\s)\W*{_CODE}(?:\s*[=:-]\s*|\s+)(?:\w+ ){{0,3}}?{_MEANING}", re.I),
@@ -38,6 +40,5 @@ def _is_far_out(number: str) -> bool:
     parsed = spelling.parse_either(number)
     value = parsed.value if parsed else 0
     is_round = value < 0 and value % 1 == 0
-    return (
-        bool(_NINES.fullmatch(number)) or is_round or abs(value) >= 1e20 or value in (32767, 65535)
-    )
+    has_nines = _NINES.fullmatch(number) or _STARTS_WITH_NINES.match(number)
+    return bool(has_nines) or is_round or abs(value) >= 1e20 or value in (32767, 65535)

@@ -12,14 +12,19 @@ _TOTAL = re.compile(
     r"(grand )?(totals?|totale|totaal|sum|summe|gesamt|insgesamt|mean|average|итого|合计|合計):?",
     re.IGNORECASE,
 )
+_STATISTIC = re.compile(
+    r"(min|max)(imum)?|avg|median|std?\.? ?(dev)?|sd|standard deviation|variance|range|count|n",
+    re.IGNORECASE,
+)
 _JOINING_WORDS = frozenset(("the", "of", "and", "for", "by", "from", "with", "is", "are", "per"))
 #: Ways in which a heading or a note may stand out from the labels of a table.
 _TRAITS = {
-    "colon": re.compile(r"[^\W\d]\s?:(\s|$)"),
+    "colon": re.compile(r"[^\W\d]\s?:\s|\w\s?:$"),
     "symbol first": re.compile(r"^[^\w\s]"),
     "numbered": re.compile(r"^\w?\d*[.)/]\s+\w|^[\d¹²³]+\s*[^\W\d]{2,}.*\s"),
     "sentence": re.compile(r"\s.*\s(\d+|[a-z]+)[.!]$"),
     "capitals": re.compile(r"^[^a-z]*[A-Z]{5}[^a-z]*$"),
+    "year": re.compile(r"^(19|20)\d\d$"),
     "address": re.compile(r"://|www\.|©"),
     "source": re.compile(r"(?i)^(sources?|notes?|footnotes?|key|legend|quelle|fuente)\b"),
 }
@@ -38,6 +43,16 @@ def is_rule(cells: Iterable[str]) -> bool:
 def is_total(label: str) -> bool:
     """Whether a row with this label sums up the others."""
     return bool(_TOTAL.fullmatch(label))
+
+
+def is_statistic(label: str) -> bool:
+    """The same, for the words that may also be a name, as Max is."""
+    return is_total(label) or bool(_STATISTIC.fullmatch(label.rstrip(".:")))
+
+
+def is_assignment(cells: Sequence[str]) -> bool:
+    """Whether a row is a comment that gives a setting its value."""
+    return is_comment(cells[0]) and "=" in " ".join(cells).split()
 
 
 def is_sentence(cells: Sequence[str]) -> bool:

@@ -56,11 +56,15 @@ def assign_roles(table: Table, gaps: frozenset[str], request: Request) -> Table:
             mixed += [index] if share else []
         elif not numeric and _is_all_flagged(table, index):
             carried.append(index)
-        elif axes.is_identifier(table, index):
+        elif axes.is_identifier(table, index) or _is_stamp(table, index):
             ids.append(index)
         else:
             numeric.append(index)
-    leading = set(axes.leading_axes(table, numeric, carried + ids)) - set(forced)
+    leading = {
+        *axes.leading_axes(table, numeric, carried + ids),
+        *axes.before_series(table, numeric),
+    }
+    leading -= set(forced)
     ids, numeric = sorted([*ids, *leading]), [index for index in numeric if index not in leading]
     for columns, note in (
         (ids, "took for ids, dates or axes: {} (--numeric makes them data)"),
@@ -68,7 +72,7 @@ def assign_roles(table: Table, gaps: frozenset[str], request: Request) -> Table:
         (empty, "left out, as empty: {}"),
     ):
         if columns:
-            request.notes.append(note.format(list_some([table.name(index) for index in columns])))
+            request.notes.append(note.format(list_some([*dict.fromkeys(map(table.name, columns))])))
     table = replace(table, numeric=numeric, carried=sorted(carried + ids))
     check_widths(table)
     return with_whole_header(table, request)
@@ -95,11 +99,20 @@ def carry_tally(table: Table, request: Request) -> Table:
 
 def _share_of_numbers(cells: Column, gaps: frozenset[str]) -> float | None:
     if is_text(cells):
-        return numbers.share_of_numbers(cells, gaps)
+        share = numbers.share_of_numbers(cells, gaps)
+        if share and share < 0.5:
+            return numbers.share_of_numbers(cells, gaps | spelling.GAPS_AMONG_NUMBERS)
+        return share
     if cells.null_count == len(cells):
         return None
     tests = pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal
     return float(any(test(cells.type) for test in tests))
+
+
+def _is_stamp(table: Table, index: int) -> bool:
+    """Whether one number ends every row, beyond a header that has a blank above the labels."""
+    is_beyond = index >= len(table.names) > 0 and not table.given_name(0)
+    return is_beyond and axes.is_constant(table, index)
 
 
 def _is_all_flagged(table: Table, index: int) -> bool:

@@ -9,6 +9,10 @@ from frsvt.io._request import Request
 GAPS = frozenset(
     ("", "na", "n/a", "n.a.", "n.a", "#n/a", "#na", "<na>", "nan", "-nan", "null", "none", "nil")
 ) | frozenset(("missing", "\\n", "?", ".", "..", "-", "--", "---", "\N{EN DASH}", "\N{EM DASH}"))
+#: These may also be a unit, a name or a state, so they are gaps only in a column of numbers.
+GAPS_AMONG_NUMBERS = frozenset(
+    ("x", "m", "mm", "nd", "n.d.", "n/d", "nr", "n/r", "nv", "s/d", "k.a.", "!", "nodata")
+) | frozenset(("no data", "not available", "not reported", "unavailable", "unknown", "suppressed"))
 
 #: What may follow a number and leave its value alone. So no letter that scales it (k, M, bn) or
 #: gives it a sign (S, W, cr) is a flag, nor the commonest units.

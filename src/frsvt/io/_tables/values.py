@@ -30,6 +30,7 @@ def with_numbers(
     require_array((len(table.rows), len(columns)))
     values, units = np.empty((len(table.rows), len(columns)), order="F"), {}
     marks, flags = set[str](), set[str]()
+    gaps |= spelling.GAPS_AMONG_NUMBERS
     for target, (index, column) in zip(values.T, columns.items(), strict=True):
         if index in texts:
             parsed = numbers.parse_column(column, decimal, gaps)

@@ -36,6 +36,8 @@ def with_whole_header(table: Table, request: Request) -> Table:
     needed = max(_used(table), default=-1) + 1
     if table.header is None or len(table.names) >= needed:
         return table
+    if len(table.names) > table.numeric[-1] and not table.names[0]:
+        return table  # It has its blank for the row names, and lacks only that of a remark.
     if len(table.names) + 1 != needed or 0 not in table.carried:
         if table.dialect.delimiter == " " or prose.is_comment(table.above[table.header][0]):
             request.notes.append(f"row {table.header + 1} has too few names, so none is used")
@@ -51,13 +53,11 @@ def with_whole_header(table: Table, request: Request) -> Table:
 
 
 def _used(table: Table) -> list[int]:
-    """The columns that each row must have: not the nameless remarks after its last number."""
+    """The columns that each row must have: not the remarks that a few have at their end."""
     if table.kind is not Kind.TEXT or not table.numeric:
         return []
     width = int(np.bincount(table.widths[table.rows]).argmax())
-    remarks = [
-        i for i in table.carried if i >= max(width, len(table.names)) == table.numeric[-1] + 1
-    ]
+    remarks = [index for index in table.carried if index >= width > table.numeric[-1]]
     used = [index for index in table.numeric + table.carried if index not in remarks]
     if table.dialect.is_fixed:
         return [index for index in used if index <= table.numeric[-1]]
