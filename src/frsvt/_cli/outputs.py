@@ -10,6 +10,9 @@ from frsvt._cli.summary import Summary
 from frsvt.io._formats import TABLES
 from frsvt.io._writer import Target
 
+#: The results that are the input with a few cells changed. The others keep all their digits.
+_MENDED = ("filled", "cleaned")
+
 
 def check_outputs(source: Path, output: Path | None, plot: Path | None, *, force: bool) -> None:
     """Fail now, and not after a long solve, if a result could not be saved."""
@@ -38,7 +41,8 @@ def target_of(output: Path | None, source: Path, data: io.Dataset) -> Target | N
 def save_parts(path: Path, parts: Mapping[str, Matrix], data: io.Dataset, summary: Summary) -> None:
     """Write results that have the shape of the matrix, in the shape and the form of the input."""
     shaped = {name: part.reshape(data.values.shape) for name, part in parts.items()}
-    io.write(path, shaped, like=data, force=True)  # Whether it may be replaced was checked first.
+    # Whether it may be replaced was checked first.
+    io.write(path, shaped, like=data, force=True, mended=_MENDED)
     summary.add_output(path, ", ".join(parts))
 
 

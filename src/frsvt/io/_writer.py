@@ -3,7 +3,7 @@
 import importlib
 import os
 import tempfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ import numpy as np
 from frsvt._base import checks
 from frsvt._base.extras import needs_extra
 from frsvt._base.files import check_output, staged
-from frsvt._base.types import Matrix
+from frsvt._base.types import Array, Matrix
 from frsvt.io import _archives, _arrays
 from frsvt.io._dataset import Dataset, Origin
 from frsvt.io._formats import ARCHIVES, CONTAINERS, READ_ONLY, SUFFIXES, TABLES, Kind
@@ -75,7 +75,12 @@ class Target(NamedTuple):
 
 
 def write(
-    path: str | os.PathLike[str], values: Any, *, like: Dataset | None = None, force: bool = False
+    path: str | os.PathLike[str],
+    values: Any,
+    *,
+    like: Dataset | None = None,
+    force: bool = False,
+    mended: bool | Collection[str] = False,
 ) -> None:
     """Write a matrix, or several, whole or not at all.
 
@@ -88,6 +93,9 @@ def write(
             for each entry that it did not list, unless that is NaN or is not stored. NetCDF
             and NIfTI keep their coordinates and attributes.
         force: Replace a file that exists.
+        mended: Whether `values` are those of the table `like`, with some cells filled or
+            corrected; or the names of the parts that are. In a table, those cells are rounded to
+            the precision of their column, and in xlsx they are coloured.
     """
     path = Path(path)
     check_output(path, force=force)
@@ -98,13 +106,15 @@ def write(
             f"{path} holds one array, not {len(given)}; name a folder, or .npz, .mat, .h5 or .xlsx"
         )
     parts = {name: _as_part(name, part, like, target) for name, part in given.items()}
+    if isinstance(mended, bool | str):
+        mended = [name for name in parts if mended in (True, name)]
     if not (target.is_open and (len(parts) > 1 or path.is_dir())):
-        _put(path, target, lambda draft: _save(draft, target, parts, like))
+        _put(path, target, lambda draft: _save(draft, target, parts, like, mended))
         return
     with staged(path) as folder:
         folder.mkdir()
         for name, part in parts.items():
-            write(folder / f"{name}{target.suffix}", {name: part}, like=like)
+            write(folder / f"{name}{target.suffix}", {name: part}, like=like, mended=mended)
 
 
 def _as_part(name: str, value: Any, like: Dataset | None, target: Target) -> Matrix:
@@ -125,14 +135,23 @@ def _as_part(name: str, value: Any, like: Dataset | None, target: Target) -> Mat
     return part
 
 
-def _save(path: Path, target: Target, parts: Mapping[str, Matrix], like: Dataset | None) -> None:
+def _save(
+    path: Path,
+    target: Target,
+    parts: Mapping[str, Matrix],
+    like: Dataset | None,
+    mended: Collection[str],
+) -> None:
     origin = like._origin if like else _PLAIN
     if target.kind not in TABLES:
         _arrays.save(path, target.kind, parts, origin)
         return
     from frsvt.io._tables import saving
 
-    revisions = {name: saving.revise(origin.table, part) for name, part in parts.items()}
+    revisions = {
+        name: saving.revise(origin.table, part, is_mended=name in mended)
+        for name, part in parts.items()
+    }
     saving.save(path, target.kind, target.suffix, revisions, origin)
 
 
@@ -146,6 +165,15 @@ def _put(path: Path, target: Target, save: Callable[[Path], None]) -> None:
             _archives.pack(plain, draft)
         else:
             plain.rename(draft)
+
+
+def as_written(values: Array, like: Dataset) -> Array:
+    """The dense `values`, rounded as `write` rounds them if they are `mended`."""
+    if (table := like._origin.table) is None:
+        return values
+    from frsvt.io._tables import precision
+
+    return precision.rounded_matrix(table, values)
 
 
 def write_columns(

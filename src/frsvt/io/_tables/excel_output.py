@@ -1,5 +1,6 @@
 """Writing tables as the sheets of an xlsx workbook."""
 
+import copy
 import datetime
 import re
 from collections.abc import Iterator, Mapping
@@ -17,8 +18,13 @@ from frsvt.io._tables.table import Table, has_changed
 with needs_extra("io"):
     import openpyxl
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, MergedCell
+    from openpyxl.styles import PatternFill
 
 _MOST_ROWS, _MOST_COLUMNS = 1 << 20, 1 << 14
+#: Light blue and light orange, which differ for the colour-blind too.
+_FILLED, _CORRECTED = (PatternFill("solid", fgColor=rgb) for rgb in ("FFBDD7EE", "FFF8CBAD"))
+#: What copy_worksheet leaves out.
+_SETTINGS = ("views", "conditional_formatting", "data_validations", "auto_filter")
 
 
 def write(path: Path, parts: Mapping[str, tuple[Table, Array]]) -> None:
@@ -32,7 +38,7 @@ def write(path: Path, parts: Mapping[str, tuple[Table, Array]]) -> None:
     is_mirror = table.kind is Kind.EXCEL
     first = _sheet_like(table.template) if is_mirror else openpyxl.Workbook().active
     book = first.parent
-    sheets = [first, *(book.copy_worksheet(first) for _ in range(len(parts) - 1))]
+    sheets = [first, *(_copied(first) for _ in range(len(parts) - 1))]
     for sheet, (name, (table, values)) in zip(sheets, parts.items(), strict=True):
         if len(parts) > 1 or not is_mirror:
             sheet.title = name
@@ -45,13 +51,35 @@ def write(path: Path, parts: Mapping[str, tuple[Table, Array]]) -> None:
         for position, index in np.argwhere(changed if is_mirror else ~np.isnan(values)).tolist():
             row = len(table.above) + int(table.rows[position]) + 1
             _put(_own_cell(sheet, row, table.numeric[index] + 1), float(values[position, index]))
+        if table.is_mended:
+            _colour(sheet, table, changed)
     book.save(path)
+
+
+def _copied(sheet: Any) -> Any:
+    twin = sheet.parent.copy_worksheet(sheet)
+    for name in _SETTINGS:
+        setattr(twin, name, copy.deepcopy(getattr(sheet, name)))
+    twin.sheet_view.tabSelected = False  # Or else an edit of one sheet would go to both.
+    return twin
+
+
+def _colour(sheet: Any, table: Table, changed: Array) -> None:
+    """A gap that has no number format also gets that of its column."""
+    rows, is_gap = len(table.above) + table.rows + 1, np.isnan(table.numbers)
+    for place, index in enumerate(table.numeric):
+        model = sheet.cell(int(rows[is_gap[:, place].argmin()]), index + 1).number_format
+        for position in np.flatnonzero(changed[:, place]).tolist():
+            cell = sheet.cell(int(rows[position]), index + 1)
+            cell.fill = _FILLED if is_gap[position, place] else _CORRECTED
+            if is_gap[position, place] and cell.number_format == "General":
+                cell.number_format = model
 
 
 def _sheet_like(template: Template) -> Any:
     """The sheet that was read, in its workbook. Of xls and ods, only the values are kept."""
     if is_xlsx(template.content):
-        return open_xlsx(template.content, data_only=True)[template.sheet]
+        return open_xlsx(template.content, data_only=True, rich_text=True)[template.sheet]
     from frsvt.io._tables.other_workbooks import read_sheets
 
     book, sheets = openpyxl.Workbook(), {}

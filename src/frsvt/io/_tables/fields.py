@@ -17,12 +17,23 @@ _HARMLESS = r"^\s*([-=+ ]+|[+-][\d.,' ]*([eE][+-]?\d+)?%?)\s*$"
 
 
 def spell(table: Table, index: int, numbers: Column) -> Column:
-    """The shortest text that reads back as the same number, in the style of the column."""
-    text = numbers.cast(pa.string())
+    """Text that reads back as the same number, in the style of the column."""
+    is_rounded = table.is_mended and index in table.numeric
+    text = _plainly(numbers, table.decimals.get(index)) if is_rounded else numbers.cast(pa.string())
     if table.decimal == "," and table.kind is not Kind.EXCEL:
         text = pc.replace_substring(text, ".", ",")
     before, after = table.units.get(index, ("", ""))
     return pc.binary_join_element_wise(before, text, after, "") if before or after else text
+
+
+def _plainly(numbers: Column, decimals: int | None) -> Column:
+    """With so many decimals, or else as few as will do. Arrow has an exponent from 1e10 on."""
+    text = [
+        repr(number).removesuffix(".0") if decimals is None else f"{number:.{decimals}f}"
+        for number in numbers.drop_null().to_pylist()
+    ]
+    blank = pa.nulls(len(numbers), pa.string())
+    return pc.replace_with_mask(blank, numbers.is_valid(), pa.array(text, pa.string()))
 
 
 def would_run(text: Column) -> Array:

@@ -10,7 +10,7 @@ import pyarrow as pa
 from frsvt._base.types import Array, Matrix
 from frsvt.io._dataset import Origin
 from frsvt.io._formats import Kind
-from frsvt.io._tables import long, parquet, text_output
+from frsvt.io._tables import long, parquet, precision, text_output
 from frsvt.io._tables.dialect import Dialect
 from frsvt.io._tables.table import Table
 
@@ -18,8 +18,13 @@ from frsvt.io._tables.table import Table
 Revision = tuple[Table, Array]
 
 
-def revise(table: Table | None, matrix: Matrix) -> Revision:
+def revise(table: Table | None, matrix: Matrix, *, is_mended: bool) -> Revision:
     """`matrix` laid out as `table`, or as bare numbers if there is none."""
+    revision = _laid_out(table, matrix)
+    return precision.to_precision(*revision) if is_mended and table is not None else revision
+
+
+def _laid_out(table: Table | None, matrix: Matrix) -> Revision:
     if matrix.dtype.kind == "c":
         raise ValueError("a table cannot hold complex numbers; write .npy, .mat or .mtx")
     if table is not None and table.pivot is not None:

@@ -64,6 +64,9 @@ class Table:
     #: How gaps were marked, and the flags that followed numbers.
     marks: frozenset[str] = frozenset()
     flags: frozenset[str] = frozenset()
+    #: Whether what changes is a fill or a correction, and by column the decimals to show of it.
+    is_mended: bool = False
+    decimals: dict[int, int] = field(default_factory=dict)
     pivot: Pivot | None = None
     #: The positions in `columns` of the rows that a long table has gained since it was read.
     added: range = range(0)
