@@ -10,6 +10,7 @@ demo: $(VENV)/.has-plot
 
 # Idle BLAS threads are told not to spin, which would take the core of the other process.
 test: $(VENV)/.has-dev
+	bash .ci/install-browser $(BIN)/python
 	OPENBLAS_THREAD_TIMEOUT=4 $(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: $(VENV)/.has-dev

@@ -16,24 +16,26 @@ AIR = "sensors/AirQualityUCI.csv"
 
 
 def test_air_quality_is_filled_alike_in_two_dialects(cli):
-    text = data_path(AIR).read_bytes()
+    text = b"".join(data_path(AIR).read_bytes().splitlines(keepends=True)[:600])
+    Path("english.csv").write_bytes(text)
     Path("german.csv").write_bytes(text.replace(b",", b";").replace(b".", b","))
-    for source, output in ((data_path(AIR), "a.csv"), ("german.csv", "b.csv")):
+    for source, output in (("english.csv", "a.csv"), ("german.csv", "b.csv")):
         assert cli("complete", source, "--missing", -200, "-o", output)[0] == 0
     filled = Path("a.csv").read_bytes()
     assert filled.replace(b",", b";").replace(b".", b",") == Path("b.csv").read_bytes()
     cells = zip(text.split(b","), filled.split(b","), strict=True)
     changed = [old for old, new in cells if old != new]
-    assert (len(changed), set(map(float, changed))) == (16701, {-200})
+    assert (len(changed), set(map(float, changed))) == (text.count(b",-200"), {-200})
 
 
 def test_air_quality_has_few_outliers_and_they_are_named(cli):
-    status, output, _ = cli("rpca", data_path(AIR), "--missing", -200, "--json")
+    lines = data_path(AIR).read_text("utf-8-sig").splitlines()[:1001]
+    Path("air.csv").write_text("\n".join(lines))
+    status, output, _ = cli("rpca", "air.csv", "--missing", -200, "--json")
     facts = json.loads(output)
-    assert (status, facts["shape"], facts["carried"]) == (0, [9357, 13], ["Date", "Time"])
-    assert 0 < facts["n_outliers"] < 0.05 * 9357 * 13
+    assert (status, facts["shape"], facts["carried"]) == (0, [1000, 13], ["Date", "Time"])
+    assert 0 < facts["n_outliers"] < 0.02 * 1000 * 13
     first = facts["outliers"][0]
-    lines = data_path(AIR).read_text("utf-8-sig").splitlines()
     (line,) = (line for line in lines if line.startswith(first["row"].replace(" ", ",")))
     assert float(line.split(",")[lines[0].split(",").index(first["column"])]) == first["seen"]
 

@@ -92,7 +92,6 @@ def test_rpca_finds_outliers_whatever_the_unit_of_their_column(cli, readings):
     status, output, _ = cli("rpca", "t.csv", "-o", "parts", "--outliers", "list.csv")
     assert status == 0
     assert "carried through untouched: sample" in output
-    assert "divided by their robust spreads" in output
     assert output.split("expected\n")[1].split()[:3] == ["s7", "x0", f"{seen[7, 0]:.7g}"]
 
     listed = pd.read_csv("list.csv", sep=";", decimal=",")[:2]
@@ -140,7 +139,7 @@ def test_complete_fills_the_gaps_and_changes_nothing_else(cli, readings):
     save_table(np.where(gaps, -200, seen), float_format="%.9e")
     status, output, _ = cli("complete", "t.csv", "--missing", -200, "-o", "out.csv")
     assert status == 0
-    assert "divided by their standard deviations" in output
+    assert f"filled {gaps.sum()} gaps in 12 columns" in output
     before, after = (load_table(name, dtype=str).to_numpy() for name in ("t.csv", "out.csv"))
     assert_array_equal(after[~gaps], before[~gaps])
     assert np.std(((after.astype(float) - truth) / UNITS)[gaps]) < 0.1

@@ -12,7 +12,7 @@ from frsvt._base.files import check_output
 from frsvt._base.types import Array
 from frsvt._cli.outputs import check_listing
 from frsvt._cli.summary import Summary, labels_of
-from frsvt.io._writer import write_columns
+from frsvt.io._writer import as_written, write_columns
 from frsvt.tables import ColumnError
 from frsvt.tables._order import Timeline
 
@@ -53,13 +53,15 @@ class Changes:
         """The list, row by row."""
         at = np.nonzero(self.is_changed)
         listed = {"row": labels_of(self.data, 0, at[0]), "column": labels_of(self.data, 1, at[1])}
-        values = {"old": self.seen[at], "new": self.new[at]}
-        if self.interval is not None:
-            values |= {"lower": self.interval[0][at], "upper": self.interval[1][at]}
+        news = dict(
+            zip(("new", "lower", "upper"), (self.new, *(self.interval or ())), strict=False)
+        )
+        values = {name: as_written(each, self.data)[at] for name, each in news.items()}
+        values = {"old": self.seen[at]} | values
         if self.seen.dtype.kind == "c":  # No table has a type for them.
             values = {name: each.astype(str) for name, each in values.items()}
         if self.scores is not None:
-            values["score"] = np.where(np.isnan(self.seen[at]), np.nan, self.scores[at])
+            values["score"] = np.where(np.isnan(self.seen[at]), np.nan, self.scores[at].round(3))
         return listed | values
 
 

@@ -56,7 +56,7 @@ def listing(columns: Mapping[str, Array], style: Table | None) -> Revision:
         above=[list(columns)],
         header=0,
         names=list(columns),
-        columns=[pa.array(column) for column in columns.values()],
+        columns=[pa.array(column, from_pandas=True) for column in columns.values()],
         widths=np.full(height, len(columns)),
         rows=np.arange(height),
         numbers=nothing,

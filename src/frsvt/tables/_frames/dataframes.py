@@ -134,8 +134,8 @@ def _are_years(level: Any) -> bool:
 
 
 def _numbers(series: nw.Series[Any], dtype: Any) -> Array | None:
-    if dtype.is_integer() and not series.null_count():  # Arrow refuses to round large ones.
-        return np.asarray(series.to_numpy(), float)
+    if dtype.is_integer():  # Arrow refuses to round large ones.
+        return _with_gaps(series, series.drop_nulls().to_numpy())
     if dtype.is_numeric():
         return np.asarray(series.cast(nw.Float64).to_numpy(), float)
     if dtype == nw.Unknown and np.dtype(getattr(series.to_native(), "dtype", "O")).kind == "c":
@@ -145,6 +145,10 @@ def _numbers(series: nw.Series[Any], dtype: Any) -> Array | None:
     cells = series.drop_nulls().to_list()
     if not cells or not all(isinstance(x, numbers.Real) and not isinstance(x, bool) for x in cells):
         return None
+    return _with_gaps(series, cells)
+
+
+def _with_gaps(series: nw.Series[Any], cells: Any) -> Array:
     column = np.full(len(series), np.nan)
     column[~series.is_null().to_numpy()] = cells
     return column
