@@ -1,4 +1,4 @@
-"""Filling real tables and finding their outliers, with default arguments, beside the usual tools."""
+"""Filling real tables and finding their outliers, beside the usual tools."""
 
 import warnings
 from typing import Any
