@@ -1,5 +1,6 @@
 """Threads, forks, interrupts, and what an import costs."""
 
+import importlib.util
 import multiprocessing
 import os
 import shutil
@@ -15,6 +16,7 @@ import threadpoolctl
 import frsvt
 from benchmarks.datasets import corrupted_low_rank
 from benchmarks.harness import relative_error
+from frsvt._linalg.threads import serial_blas
 from frsvt._solvers.pursuit import kernels
 
 M, L = corrupted_low_rank(1000, 300, rank=5)
@@ -104,3 +106,33 @@ def test_a_missing_extra_gives_its_install_command():
 def test_another_package_with_a_serial_blas_takes_no_cores():
     count = "from frsvt._linalg.threads import core_count; print(core_count())"
     assert python(f"import cvxpy; {count}") == python(count)
+
+
+def test_the_last_of_two_threads_restores_the_limit_and_leaves_it_to_others():
+    with threadpoolctl.threadpool_limits(2), ThreadPoolExecutor(1) as other:
+        before, overlapping = limits(), serial_blas()
+        with serial_blas():
+            other.submit(overlapping.__enter__).result()
+        other.submit(overlapping.__exit__, None, None, None).result()
+        assert limits() == before
+
+    def limited():
+        with threadpoolctl.threadpool_limits(2):
+            return limits()
+
+    error_of_a_solve()
+    with ThreadPoolExecutor(1) as other:
+        assert other.submit(limited).result() == before
+
+
+def test_a_jax_array_on_two_devices():
+    if importlib.util.find_spec("jax") is None:
+        pytest.skip("JAX is not installed")
+    code = (
+        "import jax, numpy as np, frsvt; from jax.sharding import *;"
+        "rows = NamedSharding(Mesh(np.array(jax.devices('cpu')), ('x',)), PartitionSpec('x'));"
+        "A = jax.device_put(np.ones((60, 25)) + 9 * np.eye(60, 25), rows);"
+        "print(frsvt.svt(A, 20).rank, abs(np.asarray(frsvt.rpca(A).low_rank) - 1).max() < 1e-3)"
+    )
+    flags = {"XLA_FLAGS": "--xla_force_host_platform_device_count=2"}
+    assert python(code, env=os.environ | flags) == "1 True"

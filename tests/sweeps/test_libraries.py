@@ -51,3 +51,36 @@ def test_a_numpy_mask_goes_with_any_array():
     known = np.random.default_rng(0).random(M.shape) < 0.95
     result = frsvt.rpca(array_api_strict.asarray(M), observed=known)
     assert relative_error(result.low_rank, L) < 1e-5
+
+
+def test_weights_on_the_device():
+    device = array_api_strict.Device("device1")  # Like a GPU, it refuses conversion to NumPy.
+    A, weights = (array_api_strict.asarray(x, device=device) for x in (np.diag([3.0, 2]), [0.0, 1]))
+    assert frsvt.svt(A, 2.5, weights=weights).rank == 1
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+def test_products_that_keep_ten_bits(dtype):
+    torch = pytest.importorskip("torch", reason="PyTorch is not installed")
+
+    class TF32(torch.overrides.TorchFunctionMode):
+        def __torch_function__(self, function, types, args=(), kwargs=None):
+            if "matmul" in getattr(function, "__name__", "") and args[0].dtype == torch.float32:
+                args = [(x.contiguous().view(torch.int32) & -(2**13)).view(x.dtype) for x in args]
+            return function(*args, **(kwargs or {}))
+
+    with TF32():
+        result = frsvt.rpca(torch.tensor(M.astype(dtype)))
+        thresholded = frsvt.svt(torch.tensor(L.astype(dtype)), 10).toarray()
+    assert result.rank == 4
+    assert relative_error(result.low_rank, L) < 1e-4
+    assert relative_error(thresholded, reference_svt(L, 10)) < 1e-5
+
+
+def test_inside_autocast():
+    torch = pytest.importorskip("torch", reason="PyTorch is not installed")
+    with torch.autocast("cpu"):
+        thresholded = frsvt.svt(torch.tensor(L.astype("f4")), 10).toarray()
+        result = frsvt.rpca(torch.tensor(M.astype("f4")))
+    assert relative_error(thresholded, reference_svt(L, 10)) < 1e-5
+    assert relative_error(result.low_rank, L) < 1e-4

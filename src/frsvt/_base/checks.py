@@ -60,20 +60,38 @@ def as_array(
         _require_room(value.shape, working_dtype(value.dtype, name), name)
         value = value.toarray()
     try:
-        array = np.asarray(value)
+        value_with_mask = with_its_mask(value)
+        array = np.asarray(value_with_mask)
     except ValueError as error:
         raise ValueError(f"{name} is not a rectangular array: {error}") from None
     if array.ndim == 0 and array.dtype.kind in "OUS":
         raise TypeError(f"{name} must be an array of numbers, not {type(value).__name__}")
     check_shape(array.shape, name, ndim)
-    masked = np.ma.getmaskarray(value) if isinstance(value, np.ma.MaskedArray) else None
+    masked = np.ma.getmask(value_with_mask) if np.ma.isMA(value_with_mask) else np.ma.nomask
     if array.dtype.kind in "OUST":
         array = _numbers_from_objects(array, name)
     dtype = working_dtype(array.dtype, name, allow_complex=allow_complex)
     if array.dtype != dtype or not array.flags.forc:
         _require_room(array.shape, dtype, name)
     array = array.astype(dtype, copy=False)
-    return array if masked is None or not masked.any() else np.where(masked, np.nan, array)
+    return np.where(masked, np.nan, array) if masked.any() else array
+
+
+def with_its_mask(value: Any) -> Any:
+    """`value`, as a masked array if it holds a mask that `np.asarray` would drop."""
+    if isinstance(value, getattr(sys.modules.get("dask.array"), "Array", ())):
+        return value.compute()  # type: ignore[union-attr]
+    if isinstance(value, list | tuple) and _holds_a_mask(value):
+        return np.ma.stack([with_its_mask(part) for part in value])
+    return value
+
+
+def _holds_a_mask(items: list[Any] | tuple[Any, ...]) -> bool:
+    kinds = set(map(type, items))
+    return any(issubclass(kind, np.ma.MaskedArray) for kind in kinds) or (
+        bool(kinds & {list, tuple})
+        and any(_holds_a_mask(item) for item in items if isinstance(item, list | tuple))
+    )
 
 
 def _require_room(shape: tuple[int, ...], dtype: np.dtype[Any], name: str) -> None:
@@ -132,8 +150,14 @@ def check_finite(array: Array, name: str, *, allow_nan: bool = False) -> None:
 
 
 def as_mask(observed: Any, shape: tuple[int, ...], name: str) -> Array:
-    """The `observed` argument as a boolean array of the shape of the data `name`."""
-    mask = observed.toarray() if is_sparse(observed) else np.asarray(observed)
+    """The `observed` argument as a boolean array of the shape of the data `name`.
+
+    Where it is itself missing, as a comparison with a missing value is, nothing is observed.
+    """
+    given = observed.toarray() if is_sparse(observed) else with_its_mask(observed)
+    mask = np.asarray(given.filled(0) if np.ma.isMA(given) else given)
+    if mask.dtype.kind == "O":  # Nullable and Arrow-backed booleans.
+        mask = np.nan_to_num(_numbers_from_objects(mask, "observed"))
     if mask.dtype.kind in "iuf" and np.isin(mask, (0, 1)).all():
         mask = mask.astype(bool)
     check_mask(mask.shape, mask.dtype, shape, name)
@@ -161,7 +185,7 @@ def with_gaps(array: Array, observed: Any, name: str) -> Array:
 def as_number(value: Any, name: str, *, minimum: float = 0.0, strict: bool = False) -> float:
     """`value` as a finite float of at least `minimum`, or above it if `strict`."""
     if getattr(value, "shape", None) == ():
-        value = value.item()
+        value = value.item() if hasattr(value, "item") else float(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a real number, not {type(value).__name__}")
     number = float(value)

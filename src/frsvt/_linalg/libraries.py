@@ -6,6 +6,9 @@ arrays, sparse matrices and operators straight through.
 """
 
 import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -16,6 +19,8 @@ _TYPE_NAMES = (
     *("float64", "float32", "complex128", "complex64", "bool"),
     *(f"{kind}{bits}" for kind in ("int", "uint") for bits in (8, 16, 32, 64)),
 )
+#: Whether products in single precision keep fewer digits than their type has.
+_ARE_COARSE = ContextVar("are_coarse", default=False)
 
 
 def _is_instance(value: object, module: str, name: str) -> bool:
@@ -55,12 +60,18 @@ def dtype_of(array: Matrix) -> np.dtype[Any]:
     return np.dtype(next(names, "float16"))  # What the standard leaves out are the short floats.
 
 
+def device_of(array: Matrix) -> Any:
+    """Where to put an array that is to meet this one. None leaves that to the library."""
+    is_sharded = _is_instance(array, "jax", "Array") and len(array.devices()) > 1
+    return None if is_sharded else array.device
+
+
 def has_double(array: Matrix) -> bool:
     """Some devices have no double precision, and nor has JAX unless it is turned on."""
     if not is_foreign(array):
         return True
     info = namespace(array).__array_namespace_info__()
-    return "float64" in info.dtypes(device=array.device, kind="real floating")
+    return "float64" in info.dtypes(device=device_of(array), kind="real floating")
 
 
 def in_precision(rows: Matrix, dtype: np.dtype[Any]) -> Matrix:
@@ -83,7 +94,7 @@ def beside(small: Array, rows: Matrix) -> Matrix:
     small = np.require(small, dtype_of(rows), ["C", "W"])
     # An axis of length 1 counts as contiguous with a negative stride too, which PyTorch refuses.
     small = small.copy() if min(small.strides, default=0) < 0 else small
-    return namespace(rows).asarray(small, device=rows.device)
+    return namespace(rows).asarray(small, device=device_of(rows))
 
 
 def times(rows: Matrix, small: Array) -> Matrix:
@@ -106,7 +117,35 @@ def dot(left: Matrix, right: Matrix) -> Matrix:
         len(right) <= 1 or len(left) * right.shape[1] <= 500
     ):
         return np.dot(left, right)
+    if _ARE_COARSE.get() and is_foreign(left):
+        wide = np.result_type(dtype := dtype_of(left), float)
+        return in_precision(in_precision(left, wide) @ in_precision(right, wide), dtype)
     return left @ right
+
+
+@contextmanager
+def full_products(model: Matrix, *, are_coarse: bool = False) -> Iterator[None]:
+    """Keep every digit in products of arrays like `model`, which their library may be set to drop.
+
+    PyTorch's setting for TF32 is global to the process, so it is not ours to change. Where products
+    `are_coarse` for such a reason, `dot` takes them in double precision.
+    """
+    with ExitStack() as stack:
+        if _is_instance(model, "jax", "Array"):
+            stack.enter_context(sys.modules["jax"].default_matmul_precision("highest"))
+        elif _is_instance(model, "torch", "Tensor"):
+            stack.enter_context(sys.modules["torch"].autocast(model.device.type, enabled=False))
+        stack.callback(_ARE_COARSE.reset, _ARE_COARSE.set(are_coarse))
+        yield
+
+
+def has_coarse_products(model: Matrix) -> bool:
+    """Whether the device of `model` rounds the factors of a product in single precision."""
+    # Large enough for the units that do so; times the identity, no other rounding takes place.
+    probe = np.random.default_rng(0).uniform(1, 2, (64, 64)).astype(np.float32)
+    left, right = (of_kind(factor, model) for factor in (probe, np.eye(64, dtype=np.float32)))
+    with full_products(model):
+        return bool(np.abs(to_numpy(left @ right) - probe).max() > 1e-6)
 
 
 def strips(rows: Matrix, width: int) -> list[slice]:
@@ -144,7 +183,7 @@ def of_kind(array: Matrix, model: object) -> Matrix:
         # Dask would copy an array in order to name it, and then copy it again.
         return sys.modules["dask.array"].from_array(_Uncopied(array), name=False, meta=np.ndarray)
     if is_foreign(model):
-        return namespace(model).asarray(array.copy(), device=model.device)  # type: ignore[attr-defined]
+        return namespace(model).asarray(array.copy(), device=device_of(model))
     return array
 
 

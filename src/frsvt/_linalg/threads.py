@@ -26,6 +26,15 @@ def _blas() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
+def _set_limit(library: Any, limit: int) -> None:
+    """Set it from whichever thread this is, and leave other threads free to set it too.
+
+    From threadpoolctl 3.8, `set_num_threads` gives OpenBLAS to the first thread that calls it, and
+    ignores the others. But the last of several solves to end may be in any thread.
+    """
+    getattr(library, "_real_set_num_threads", library.set_num_threads)(limit)
+
+
 class _SerialBlas:
     def __init__(self) -> None:
         self.lock = threading.Lock()
@@ -42,14 +51,14 @@ class _SerialBlas:
             if not self.user_limits:
                 self.user_limits = self.limits()
                 for library in _blas().lib_controllers:
-                    library.set_num_threads(1)
+                    _set_limit(library, 1)
 
     def release(self, token: object) -> None:
         with self.lock:
             self.holders.discard(token)
             if not self.holders and self.user_limits:
                 for library, limit in zip(_blas().lib_controllers, self.user_limits, strict=True):
-                    library.set_num_threads(limit)
+                    _set_limit(library, limit)
                 self.user_limits = []
 
     def forget_other_threads(self) -> None:

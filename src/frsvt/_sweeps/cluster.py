@@ -115,14 +115,15 @@ class ClusterMatrix:
     def __init__(self, array: Any, name: str, observed: Any, client: distributed.Client) -> None:
         self.client = client
         self.dtype = checks.working_dtype(array.dtype, name)
-        array = array.astype(self.dtype)
-        if isinstance(array._meta, np.ma.MaskedArray):
-            array = dask.array.ma.filled(array, np.nan)
+        # Any chunk may be masked, whatever type the array declares for its chunks.
+        array = dask.array.ma.filled(array.astype(self.dtype), np.nan)
         if observed is not None:
             if not isinstance(observed, dask.array.Array):
                 observed = checks.as_mask(observed, array.shape, name)
             checks.check_mask(observed.shape, observed.dtype, array.shape, name)
-            array = dask.array.where(observed, array, self.dtype.type(np.nan))
+            array = dask.array.where(
+                dask.array.ma.filled(observed, False), array, self.dtype.type(np.nan)
+            )
         self.transposed = array.shape[0] < array.shape[1]
         tall = array.T if self.transposed else array
         self.shape: tuple[int, int] = tall.shape

@@ -1,7 +1,9 @@
 """Sweeps over an array of PyTorch, CuPy, JAX or any other library of the array API standard."""
 
 import dataclasses
+import math
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,10 @@ import numpy as np
 from frsvt._base import checks
 from frsvt._base.types import Array, Matrix
 from frsvt._linalg.libraries import (
+    device_of,
     dtype_of,
+    full_products,
+    has_coarse_products,
     has_double,
     in_precision,
     is_foreign,
@@ -35,8 +40,16 @@ class DeviceBlocks:
         self.shape: tuple[int, int] = (matrix.shape[0], matrix.shape[1])
         self.dtype = dtype_of(matrix)
         self._xp = namespace(matrix)
-        # A processor wants blocks that fit its cache, and a GPU wants few launches.
-        entries = 2**19 if matrix.__dlpack_device__()[0] == _DLPACK_CPU else 2**26
+        self._are_coarse = has_coarse_products(matrix)
+        if self._are_coarse and not has_double(matrix):
+            raise ValueError(
+                "products on this device keep fewer digits than float32 has, and it has no "
+                "float64; turn off its reduced precision, or pass a NumPy array"
+            )
+        if device_of(matrix) is None:  # It is in blocks already, one on each of several devices.
+            entries = math.prod(self.shape)
+        else:  # A processor wants blocks that fit its cache, and a GPU wants few launches.
+            entries = 2**19 if matrix.__dlpack_device__()[0] == _DLPACK_CPU else 2**26
         self.blocks = []
         for rows in split_rows(*self.shape, 1, max(256, entries // self.shape[1])):
             part = matrix[rows, :]
@@ -45,21 +58,26 @@ class DeviceBlocks:
 
     def sweep(self, step: Step) -> Sums:
         total = Total()
-        for block in self.blocks:
-            total.add(step(block))
+        with self._full_products():
+            for block in self.blocks:
+                total.add(step(block))
         return total.sums
 
     def for_gram(self) -> "DeviceBlocks":
         return self
 
     def stack(self, rows_of: Callable[[Block], Matrix], width: int, dtype: np.dtype[Any]) -> Matrix:
-        return self._xp.concat([in_precision(rows_of(block), dtype) for block in self.blocks])
+        with self._full_products():
+            return self._xp.concat([in_precision(rows_of(block), dtype) for block in self.blocks])
 
     def finish(self, step: Step, parts: tuple[Part, ...]) -> tuple[Sums, dict[Part, Matrix]]:
         sums = self.sweep(step)
         return sums, {
             part: self._xp.concat([getattr(block, part) for block in self.blocks]) for part in parts
         }
+
+    def _full_products(self) -> AbstractContextManager[None]:
+        return full_products(self.blocks[0].matrix, are_coarse=self._are_coarse)
 
 
 class DeviceOperand(Operand):
@@ -99,7 +117,7 @@ class DeviceMatrix:
             if not is_foreign(observed):
                 observed = of_kind(checks.as_mask(observed, shape, name), matrix)
             checks.check_mask(tuple(observed.shape), dtype_of(observed), shape, name)
-            gap = xp.asarray(np.nan, dtype=matrix.dtype, device=matrix.device)
+            gap = xp.asarray(np.nan, dtype=matrix.dtype, device=device_of(matrix))
             matrix = xp.where(observed, matrix, gap)
         self.transposed = shape[0] < shape[1]
         self._tall = matrix.T if self.transposed else matrix

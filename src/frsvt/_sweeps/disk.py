@@ -147,7 +147,10 @@ class DiskMatrix:
         copy = np.asarray(self.tall.T if self.transposed else self.tall)
         for tile in _tiles(source, budget // (8 * max(dtype.itemsize, source.dtype.itemsize))):
             values = checks.as_array(source[tile], name, allow_complex=True)
-            copy[tile] = values if observed is None else np.where(observed[tile], values, np.nan)
+            if observed is not None:
+                known = checks.as_mask(observed[tile], values.shape, name)
+                values = np.where(known, values, np.nan)
+            copy[tile] = values
 
     def blocks(self, unit: float, *, work: bool) -> DiskBlocks:
         data = self.tall

@@ -44,7 +44,7 @@ class Projection:
             block.image = self.sketch.multiply(rows)
         else:
             block.image = times(rows, self.factor)
-        return gram_of(block.image), adjoint(block.image) @ rows
+        return gram_of(block.image), dot(adjoint(block.image), rows)
 
 
 class Gram(ReadOnly):
@@ -100,7 +100,7 @@ class NormalProduct(ReadOnly):
     def __call__(self, block: Block) -> Sums:
         pieces = strips(block.matrix, self.factor.shape[1])
         parts = [block.matrix] if len(pieces) == 1 else (block.matrix[piece] for piece in pieces)
-        products = (adjoint(times(rows, self.factor)) @ rows for rows in parts)
+        products = (dot(adjoint(times(rows, self.factor)), rows) for rows in parts)
         return (functools.reduce(operator.iadd, products),)
 
 

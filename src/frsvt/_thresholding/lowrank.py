@@ -9,7 +9,15 @@ import numpy as np
 from frsvt._base.memory import require_memory
 from frsvt._base.types import Array, Matrix
 from frsvt._linalg.dense import adjoint, leading_phases, thin_svd
-from frsvt._linalg.libraries import is_dask, is_foreign, of_kind, to_numpy
+from frsvt._linalg.libraries import (
+    dot,
+    full_products,
+    has_coarse_products,
+    is_dask,
+    is_foreign,
+    of_kind,
+    to_numpy,
+)
 from frsvt._linalg.precision import double, largest_magnitude, unit_near
 
 
@@ -64,7 +72,9 @@ class LowRank:
                 f"a dense {m} x {n} matrix",
                 "work with the factors U, s and Vt, or form some rows: (x.U[rows] * x.s) @ x.Vt",
             )
-        return (self.U * self.s) @ self.Vt if m < n else self.U @ (self.s[:, None] * self.Vt)
+        left, right = (self.U * self.s, self.Vt) if m < n else (self.U, self.s[:, None] * self.Vt)
+        with full_products(left, are_coarse=is_foreign(left) and has_coarse_products(left)):
+            return dot(left, right)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         if copy is False:

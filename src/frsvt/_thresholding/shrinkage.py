@@ -8,6 +8,7 @@ import scipy
 
 from frsvt._base.checks import as_array, check_finite
 from frsvt._base.types import Array
+from frsvt._linalg.libraries import to_numpy
 
 
 class Cut(NamedTuple):
@@ -93,7 +94,7 @@ def as_weights(weights: Any, n: int) -> Array | None:
     """The `weights` argument, checked, for a matrix whose smaller side is `n`."""
     if weights is None:
         return None
-    array = as_array(weights, "weights", ndim=1).astype(np.float64)
+    array = as_array(to_numpy(weights), "weights", ndim=1).astype(np.float64)
     check_finite(array, "weights")
     if len(array) != n:
         raise ValueError(

@@ -6,9 +6,11 @@ import numpy as np
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from frsvt._base.matching import in_order, labels_along, matched
 from frsvt._base.types import Array, Seed
 from frsvt._solvers.regression.entry import regress
 from frsvt._thresholding.methods import Method
+from frsvt.sklearn._validation import with_nan_for_mask
 
 
 class LowRankRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
@@ -46,6 +48,9 @@ class LowRankRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any) -> Self:
         """Fit the coefficients."""
+        labels = labels_along(y, 1)
+        self._target_labels = None if labels is None else list(labels)
+        X, y = map(with_nan_for_mask, (X, matched(y, X, "y", "X", axis=0)))
         X, y = validate_data(
             self, X, y, dtype=[np.float64, np.float32], multi_output=True, y_numeric=True
         )
@@ -59,5 +64,13 @@ class LowRankRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     def predict(self, X: Any) -> Array:
         """The targets for the rows of X."""
         check_is_fitted(self)
-        X = validate_data(self, X, dtype=[np.float64, np.float32], reset=False)
+        X = validate_data(self, with_nan_for_mask(X), dtype=[np.float64, np.float32], reset=False)
         return X @ self.coef_.T + self.intercept_
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """The coefficient of determination, R^2. Labelled inputs are matched by label."""
+        check_is_fitted(self)
+        y = in_order(y, 1, getattr(self, "_target_labels", None), "y", "the fit")
+        y = with_nan_for_mask(matched(y, X, "y", "X", axis=0))
+        weights = with_nan_for_mask(matched(sample_weight, X, "sample_weight", "X", axis=0))
+        return super().score(X, y, weights)

@@ -8,12 +8,13 @@ from sklearn.utils.validation import check_array, check_is_fitted
 
 from frsvt._base import checks
 from frsvt._base.alerts import DegenerateWarning, list_some, warn
+from frsvt._base.matching import in_order, labels_along
 from frsvt._base.types import Array, Seed
 from frsvt._linalg.dense import leading_phases, svd
 from frsvt._solvers.pursuit.entry import rpca
 from frsvt._solvers.pursuit.rows import fit_rows
 from frsvt._thresholding.methods import Method
-from frsvt.sklearn._validation import rows_with_gaps
+from frsvt.sklearn._validation import rows_with_gaps, with_nan_for_mask
 
 #: Huber's choice of the knee, in standard deviations: 95% efficient on Gaussian noise.
 _HUBER_KNEE = 1.345
@@ -90,7 +91,10 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
     def inverse_transform(self, X: Any) -> Array:
         """The clean rows that have these coordinates."""
         check_is_fitted(self)
-        coordinates = check_array(X, dtype=[np.float64, np.float32])
+        labels, names = labels_along(X, 1), list(self.get_feature_names_out())
+        if labels is not None and not set(labels).isdisjoint(names):
+            X = in_order(X, 1, names, "X", "transform")
+        coordinates = check_array(with_nan_for_mask(X), dtype=[np.float64, np.float32])
         if coordinates.shape[1] != self.n_components_:
             raise ValueError(
                 f"X has {coordinates.shape[1]} columns, "

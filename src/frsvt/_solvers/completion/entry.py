@@ -9,6 +9,7 @@ import numpy as np
 from frsvt._base import checks
 from frsvt._base.alerts import DegenerateWarning, warn
 from frsvt._base.coverage import check_coverage
+from frsvt._base.matching import matched
 from frsvt._base.progress import progress_bar
 from frsvt._base.types import Seed
 from frsvt._linalg.precision import frobenius
@@ -75,7 +76,7 @@ def complete(
     if checks.is_sparse(M) and method == "auto":
         method = "randomized"  # The direct routes form m x n or n x n arrays.
     router = Router(method, checks.as_generator(random_state))
-    given = observed_entries(M, observed)
+    given = observed_entries(M, matched(observed, M, "observed", "M"))
     tol = as_tolerance(tol, np.dtype(float), double=1e-6 if tau == 0 else 1e-4, single=1e-4)
     offsets = offsets and tau != 0
     guess = "their values come from the offsets alone" if offsets else "they are filled with 0"

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from frsvt._base import checks
+from frsvt._base.matching import matched
 from frsvt._base.memory import require_memory
 from frsvt._base.types import Array
 from frsvt._linalg.dense import row_norms, thin_svd
@@ -108,6 +109,7 @@ class Inputs:
     @classmethod
     def of(cls, X: Any, dictionary: Any, *, affine: bool, unitless: bool) -> "Inputs":
         """The constant is 1, or the typical length of an atom if units must not matter."""
+        dictionary = matched(dictionary, X, "dictionary", "X", axis=1)
         X = _as_finite(X, "X")
         A = X if dictionary is None else _as_finite(dictionary, "dictionary")
         if A.shape[1] != X.shape[1]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from frsvt._base import checks
 from frsvt._base.alerts import DegenerateWarning, warn
+from frsvt._base.matching import matched
 from frsvt._base.types import Seed
 from frsvt._linalg.libraries import of_kind
 from frsvt._solvers.iteration import Callback, as_tolerance, monitored
@@ -112,7 +113,7 @@ def rpca(
         check_folder(Path(out), M, force=force)
     if checkpoint is not None:
         check_path(Path(checkpoint))
-    given = observe(M, observed, storage)
+    given = observe(M, matched(observed, M, "observed", "M"), storage)
     if out is not None:
         check_room(Path(out), given.blocks, as_factors=as_factors)
     m, n = given.blocks.shape

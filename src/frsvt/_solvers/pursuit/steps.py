@@ -71,7 +71,7 @@ class _AdvanceAndProject:
         image, rank = in_precision(times(clipped, self.basis), dtype_of(left)), left.shape[1]
         block.image = namespace(left).concat([image[:, :rank] + left, image[:, rank:]], axis=1)
         image = adjoint(block.image)
-        coimage = in_precision(image, self.basis.dtype) @ clipped
+        coimage = dot(in_precision(image, self.basis.dtype), clipped)
         return (*totals, gram_of(block.image), coimage, dot(image, left))
 
 

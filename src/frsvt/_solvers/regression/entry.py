@@ -6,6 +6,7 @@ import numpy as np
 
 from frsvt._base import checks
 from frsvt._base.alerts import DegenerateWarning, warn
+from frsvt._base.matching import labels_along, matched
 from frsvt._base.progress import progress_bar
 from frsvt._base.types import Array, Seed
 from frsvt._linalg.precision import epsilon
@@ -57,6 +58,7 @@ def regress(
     tau = None if tau is None else checks.as_number(tau, "tau")
     folds = checks.as_count(folds, "folds", minimum=2)
     tol = as_tolerance(tol, np.dtype(float), double=1e-11, single=1e-11)
+    Y = matched(Y, X, "Y", "X", axis=0)
     features, targets = checks.as_array(X, "X"), checks.as_array(Y, "Y", ndim=(1, 2))
     if len(features) != len(targets):
         raise ValueError(f"X has {len(features)} rows, but Y has {len(targets)}")
@@ -95,5 +97,6 @@ def regress(
         factors=from_image(image, reduced.Vt.T, dtype, reduced.route),
         tau=level * x_unit * y_unit if tau is None else tau,
         held_out_error=held_out_error,
+        _feature_labels=labels_along(X, 1),
         **monitor.outcome(),
     )

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from frsvt._base import checks
+from frsvt._base.matching import Labels, in_order
 from frsvt._base.types import Array
 from frsvt._solvers.iteration import Result
 from frsvt._thresholding.lowrank import LowRank
@@ -26,9 +27,11 @@ class RegressionResult(Result):
     factors: LowRank
     tau: float
     held_out_error: float | None
+    _feature_labels: Labels | None = None
 
     def predict(self, X: Any) -> Array:
-        """The targets for the rows of X."""
+        """The targets for the rows of X. Labelled columns are matched to those of the fit."""
+        X = in_order(X, 1, self._feature_labels, "X", "the fit")
         features = checks.as_array(X, "X")
         checks.check_finite(features, "X")
         if features.shape[1] != len(self.coef):

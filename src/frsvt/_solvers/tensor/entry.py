@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from frsvt._base import checks
+from frsvt._base.matching import matched
 from frsvt._base.memory import require_memory
 from frsvt._base.types import Array, Seed
 from frsvt._linalg.precision import largest_magnitude, unit_near
@@ -83,7 +84,7 @@ def tensor_rpca(
         f"robust PCA of a tensor of shape {array.shape}",
         "use float32, a part of it, or alpha=0 on some axes",
     )
-    array = checks.with_gaps(array, observed, "T")
+    array = checks.with_gaps(array, matched(observed, T, "observed", "T"), "T")
     fraction = _observed_fraction(array, weights)
     if lam is None:
         lam = default_lam(array.shape, weights, fraction)
