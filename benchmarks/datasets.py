@@ -36,6 +36,13 @@ def corrupted_low_rank(
     return low_rank + outliers, low_rank
 
 
+def near_the_limit(m: int, n: int, rank: int, share: float, seed: int = 0) -> tuple[Array, Array]:
+    """(M, L) with outliers of +-3 on entries of about 1, which do not stand out by their size."""
+    rng = np.random.default_rng(seed)
+    low_rank = rng.standard_normal((m, rank)) @ rng.standard_normal((rank, n)) / rank**0.5
+    return low_rank + (rng.random((m, n)) < share) * rng.choice([-3, 3], (m, n)), low_rank
+
+
 def with_spectrum(m: int, n: int, spectrum: Array, seed: int = 0, dtype: Any = float) -> Array:
     """A matrix with these singular values and random singular vectors."""
     rng = np.random.default_rng(seed)

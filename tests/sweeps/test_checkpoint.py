@@ -126,8 +126,8 @@ def test_it_holds_no_pickle_and_a_later_version_is_refused(saved):
     with np.load(saved, allow_pickle=False) as file:
         entries = dict(file)
     record = json.loads(entries["record"].tobytes())
-    assert record["version"] == 1
-    entries["record"] = np.frombuffer(json.dumps(record | {"version": 2}).encode(), np.uint8)
+    assert record["version"] == 2
+    entries["record"] = np.frombuffer(json.dumps(record | {"version": 3}).encode(), np.uint8)
     np.savez(saved, **entries)
     with pytest.raises(ValueError, match="needs a newer frsvt"):
         frsvt.rpca(M, checkpoint=saved, **OPTIONS)

@@ -73,6 +73,11 @@ def as_tolerance(tol: float | None, dtype: np.dtype[Any], *, double: float, sing
     return checks.as_number(tol, "tol", strict=True)
 
 
+def relative_gap(objective: float, lower_bound: float) -> float:
+    """By what share of itself `objective` may exceed the optimum."""
+    return max(1 - lower_bound / objective, 0.0) if objective > 0 else 0.0
+
+
 class Monitor:
     """Keeps the history of a solve, and says when it is over."""
 

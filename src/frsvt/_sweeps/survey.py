@@ -103,6 +103,8 @@ class Survey:
     fraction: float
     #: The Frobenius norm of A, if nothing is missing and `unit` is 1.
     norm: float | None
+    #: The root mean square of the entries, or a bound on it.
+    size: float
 
 
 def survey(blocks: RowBlocks, name: str, *, transposed: bool, gaps: str | None = None) -> Survey:
@@ -113,7 +115,7 @@ def survey(blocks: RowBlocks, name: str, *, transposed: bool, gaps: str | None =
     with np.errstate(all="ignore"):
         norm = math.sqrt(abs(blocks.sweep(Energy())[0]))
     if is_safe(norm):
-        return Survey(1.0, 1.0, norm)
+        return Survey(1.0, 1.0, norm, norm / math.sqrt(math.prod(blocks.shape)))
     (found,) = blocks.sweep(_Inspection(allow_nan=gaps is not None))
     if found.fault is not None:
         *position, value = found.fault
@@ -130,4 +132,4 @@ def survey(blocks: RowBlocks, name: str, *, transposed: bool, gaps: str | None =
     # Scaling takes a copy, so it is left to the matrices that need it.
     is_moderate = is_safe(found.largest) and is_safe(found.largest * math.sqrt(size))
     unit = 1.0 if is_moderate else unit_near(found.largest, blocks.dtype)
-    return Survey(unit, found.observed / size, None)
+    return Survey(unit, found.observed / size, None, found.largest)

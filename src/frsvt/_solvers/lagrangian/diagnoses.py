@@ -16,14 +16,11 @@ def warn_if_trivial(
         warn(f"{fault}; {advice}", DegenerateWarning)
 
 
-def warn_of_crowding(count: int, lines: str) -> None:
-    """A line with bad luck in its outliers converges slowly, and a fast fall of tau freezes it.
-
-    It is then off in nearly every entry, which stands out where the rest has an exact split.
-    """
-    if count:
-        warn(
-            f"nearly all entries are outliers in {count} of the {lines} of M, so L may be "
-            "wrong there; unless they are corrupt as a whole, lower growth to 1.1 or 1.05",
-            DegenerateWarning,
-        )
+def warn_of_limit(name: str, rank: int, share: float, advice: str) -> None:
+    """The outliers had levelled off, as in an exact split, and yet the solve came to none."""
+    warn(
+        f"{name} is near or beyond the limit of recovery, and no exact split was found: L has rank "
+        f"{rank} and {share:.0%} of the entries are outliers, so L may be far from the truth; "
+        f"{advice}",
+        DegenerateWarning,
+    )

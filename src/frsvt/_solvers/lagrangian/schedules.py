@@ -1,7 +1,6 @@
 """How the threshold tau = 1/mu falls from one iteration to the next."""
 
 import math
-from typing import NamedTuple
 
 from frsvt._solvers.lagrangian.trend import Trend
 
@@ -10,13 +9,14 @@ _MOST_RELAXATION = 1.7
 #: For a schedule that holds tau. Any factor below 2 converges there, if the problem is convex.
 HELD_RELAXATION = 1.5
 
-
-class Dual(NamedTuple):
-    """A multiplier Y with entries of modulus at most 1, and zero where M is missing."""
-
-    #: <Y, M>.
-    value: float
-    spectral_norm: float
+#: From this `Trend.overlap` on, errors may shrink more slowly than tau does by default.
+_SLOW_OVERLAP = 0.6
+#: The share of outliers is level if it gains less than this while tau falls by a factor of e.
+_LEVEL_GAIN = 0.075
+#: Beyond this share it levels off in any data, for want of entries.
+_MOST_OUTLIERS = 0.55
+#: A solve that ends with such a dual residual in some line has not come to rest by itself.
+_FROZEN = 0.05
 
 
 class Schedule:
@@ -36,19 +36,74 @@ class Schedule:
         self.wants_dual = False
         #: The best proven lower bound on the optimum.
         self.lower_bound: float | None = None
+        #: Whether the solve has been near the limit of recovery, where a fast fall does harm.
+        self.is_near_limit = False
+        #: The latest threshold, and the share of outliers that was known by then.
+        self._last_tau: float | None = None
+        self._last_share = 0.0
 
     def next_threshold(self, tau: float, trend: Trend) -> float:
         """Called once in each iteration."""
-        return tau / self.growth
+        self._watch(tau, trend)
+        return tau * self._fall(trend)
 
-    def observe(self, objective: float, lam: float, dual: Dual | None) -> None:
-        """Take note of an iteration that was tried out."""
+    def has_outrun(self, trend: Trend) -> bool:
+        """Whether a solve that ends with `trend` was frozen near the limit of recovery."""
+        return self.is_near_limit and trend.line_residual > _FROZEN
+
+    def _fall(self, trend: Trend) -> float:
+        return 1 / self.growth
+
+    def _watch(self, tau: float, trend: Trend) -> None:
+        """Look out for a split whose errors shrink more slowly than tau does.
+
+        Such errors pass the clip, and gain rank and outliers just as dense noise would. But noise
+        keeps its size, so each fall of tau uncovers much more of it. Here the outliers level off.
+        """
+        fall = math.log((self._last_tau or tau) / tau)
+        is_level = fall > 0 and trend.outlier_share - self._last_share < _LEVEL_GAIN * fall
+        may_be_exact = trend.is_determined or trend.outlier_share < _MOST_OUTLIERS
+        if trend.rank and is_level and may_be_exact and trend.overlap > _SLOW_OVERLAP:
+            self.is_near_limit = True
+        self._last_tau, self._last_share = tau, trend.outlier_share
 
 
-class AdaptiveSchedule(Schedule):
+class GuardedSchedule(Schedule):
+    """A steady fall, until the solve turns out to be near the limit of recovery.
+
+    From then on tau follows the residual, so that the dual residual stays small: it falls as fast
+    as the iterates converge, and no faster. That ends when they have caught up and still show no
+    exact split, for then there is none to be missed.
+    """
+
+    #: The dual residual to keep to, and the range of the fall that does so.
+    _TARGET, _FASTEST, _SLOWEST = 0.005, 1 / 1.5, 0.98
+    _MOST_STEPS = 250
+
+    def __init__(self, growth: float) -> None:
+        super().__init__(growth)
+        self._careful_steps_left = self._MOST_STEPS
+
+    def has_outrun(self, trend: Trend) -> bool:
+        return self.is_near_limit and (not self._careful_steps_left or super().has_outrun(trend))
+
+    def _fall(self, trend: Trend) -> float:
+        if not (self.is_near_limit and self._careful_steps_left):
+            return self._usual_fall(trend)
+        lag = trend.line_residual / self._TARGET
+        is_in_vain = lag < 2 and not trend.is_determined
+        self._careful_steps_left = 0 if is_in_vain else self._careful_steps_left - 1
+        self.relaxation = _MOST_RELAXATION
+        return min(max(math.sqrt(lag), self._FASTEST), self._SLOWEST)
+
+    def _usual_fall(self, trend: Trend) -> float:
+        return 1 / self.growth
+
+
+class AdaptiveSchedule(GuardedSchedule):
     """An over-relaxed iteration, whose tau falls as fast as the iterates can follow.
 
-    It departs from the steady fall in three cases:
+    Away from the limit of recovery, it departs from the steady fall in three cases:
 
     - The split stands still and every row and column is well inside the clip. The iteration then
       only waits for lam * tau to uncover the smaller outliers, and tau falls faster.
@@ -69,7 +124,7 @@ class AdaptiveSchedule(Schedule):
         self._waited = 0
         self._hurried = 0
 
-    def next_threshold(self, tau: float, trend: Trend) -> float:
+    def _usual_fall(self, trend: Trend) -> float:
         # Errors shrink by factors from 0 to the overlap, and this factor centres them on 0.
         self.relaxation = min(2 / (2 - trend.overlap), _MOST_RELAXATION) if trend.rank else 1.0
         fall = 1 / self.growth
@@ -81,81 +136,15 @@ class AdaptiveSchedule(Schedule):
             self.relaxation, fall = _MOST_RELAXATION, 1.0
         elif trend.is_steady:
             fall = min(fall, trend.line_residual * trend.contraction / self._CALM)
-        return tau * max(fall, self._FASTEST_FALL)
+        return max(fall, self._FASTEST_FALL)
 
 
-class PacedSchedule(Schedule):
+class PacedSchedule(GuardedSchedule):
     """A fall that slows down while the iterate still drifts, and so would freeze too early."""
 
     #: Above this drift, tau falls more slowly in proportion, down to this share of its pace.
     _SAFE_DRIFT, _LEAST_PACE = 0.01, 0.1
 
-    def next_threshold(self, tau: float, trend: Trend) -> float:
+    def _usual_fall(self, trend: Trend) -> float:
         pace = self._SAFE_DRIFT / max(trend.drift, self._SAFE_DRIFT)
-        return tau / self.growth ** max(pace, self._LEAST_PACE)
-
-
-class GapSchedule(Schedule):
-    """Holds tau where the iteration does converge, until the duality gap is closed.
-
-    Any Y with |Y|_2 <= 1 and entries of at most lam proves that the optimum is at least <Y, M>.
-    The multiplier meets the second condition, and is scaled to meet the first. So the gap has two
-    parts: objective - <Y, M>, which a smaller tau closes, and the loss from scaling, which a
-    larger tau closes. They are kept in balance. Then tau falls steadily, to make L + S = M.
-    """
-
-    _PERIOD = 5  # Measuring the multiplier costs about as much as an iteration.
-
-    def __init__(self, growth: float, gap_tol: float, known_objective: float = math.inf) -> None:
-        super().__init__(growth)
-        self.relaxation = HELD_RELAXATION
-        self.gap_tol = gap_tol
-        self.unmet = "the duality gap is not known yet"
-        self._known_objective = known_objective
-        self._count = 0
-        self._target = gap_tol / 2  # The objective may rise a little while tau falls.
-        self._factor = 1 / growth
-        self._has_held = False
-        self._held_tau: float | None = None
-        self._is_falling = False
-
-    def next_threshold(self, tau: float, trend: Trend) -> float:
-        self._count += 1
-        self.wants_dual = not self._is_falling and self._count % self._PERIOD == 0
-        if self._is_falling:
-            self._held_tau = self._held_tau or tau
-            return tau / self.growth
-        if self._held_tau is not None:
-            tau, self._held_tau = self._held_tau, None
-        factor = self._factor
-        if self._has_held:
-            self._factor = 1.0
-        return tau * factor
-
-    def observe(self, objective: float, lam: float, dual: Dual | None) -> None:
-        if dual is not None:
-            scale = max(lam * dual.spectral_norm, 1)
-            self.lower_bound = max(self.lower_bound or 0.0, lam * dual.value / scale)
-            self._balance(objective - lam * dual.value, objective * (1 - 1 / scale))
-        gap = relative_gap(min(objective, self._known_objective), self.lower_bound or 0.0)
-        if self._is_falling and gap > self.gap_tol:
-            self._is_falling, self._target = False, self._target / 4
-        elif gap <= self._target:
-            self._is_falling = True
-        self.unmet = (
-            None
-            if self._is_falling
-            else f"the duality gap is {gap:.1e}, for gap_tol={self.gap_tol:g}"
-        )
-
-    def _balance(self, primal_part: float, dual_part: float) -> None:
-        if primal_part > dual_part:
-            self._factor = 1 / self.growth
-        else:
-            self._has_held = True
-            self._factor = self.growth if 10 * primal_part < dual_part else 1.0
-
-
-def relative_gap(objective: float, lower_bound: float) -> float:
-    """By what share of itself `objective` may exceed the optimum."""
-    return max(1 - lower_bound / objective, 0.0) if objective > 0 else 0.0
+        return self.growth ** -max(pace, self._LEAST_PACE)

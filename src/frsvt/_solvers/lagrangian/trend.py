@@ -18,12 +18,15 @@ class Trend:
     #: The degrees of freedom of L, as a share of the entries.
     fitted_share: float = 0.0
     is_steady: bool = False
-    #: The largest root mean square of the residual in a line, relative to the clip.
+    #: The largest root mean square of the residual in a line, relative to the clip. This is the dual
+    #: residual too: the two penalties each have a multiplier, and these differ by residual / tau.
     line_residual: float = 1.0
     #: The largest share of outliers in a line.
     line_outliers: float = 0.0
     #: The dual residual relative to the multiplier, where the step measures it.
     drift: float = 0.0
+    #: The share of the observed entries that are outliers.
+    outlier_share: float = 0.0
 
     @property
     def next_residual(self) -> float:

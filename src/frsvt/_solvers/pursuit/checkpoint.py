@@ -25,10 +25,11 @@ from frsvt._sweeps.disk import DiskBlocks, require_disk, scratch_array
 from frsvt._sweeps.measurements import Gram, Measured, Projection
 from frsvt._thresholding.router import Previous
 
-FORMAT, VERSION = "frsvt rpca checkpoint", 1
+FORMAT, VERSION = "frsvt rpca checkpoint", 2
 #: The solve runs at least this many times as long between two saves as the last save took.
 _WORK_PER_SAVE = 10
 _PIECE_BYTES = 2**22
+_DAMAGE = (zipfile.BadZipFile, KeyError, EOFError, ValueError, TypeError)
 
 
 class Checkpoint:
@@ -45,6 +46,7 @@ class Checkpoint:
                 "dtype": self._blocks.dtype.name,
                 "transposed": given.transposed,
                 "unit": given.unit,
+                "ceiling": given.ceiling.level if given.ceiling else None,
                 "sha256": hashlib.sha256(self._blocks.arrays["data"].data).hexdigest(),
             },
             "options": _plain(options | {"random_state": pursuit.router.rng.bit_generator.state}),
@@ -78,7 +80,7 @@ class Checkpoint:
             return None
         try:
             with zipfile.ZipFile(self._path) as archive:
-                record = json.loads(_read(archive, "record").tobytes())
+                record = _record_of(archive)
                 self._check(record)
                 self._restore(record, archive)
                 monitor.history += [Iteration(*entry) for entry in record["history"]]
@@ -86,13 +88,14 @@ class Checkpoint:
                 return int(record["stage"])
         except _RefusedError:
             raise
-        except (zipfile.BadZipFile, KeyError, EOFError, ValueError, TypeError):
+        except _DAMAGE:
             raise self._refusal("is damaged, or is not a checkpoint of rpca") from None
 
     def restore_schedule(self, schedule: Schedule) -> None:
         """Put back what the schedule of the resumed stage had learnt."""
         for name in vars(schedule):
-            setattr(schedule, name, self._schedule[name.lstrip("_")])
+            if name.lstrip("_") in self._schedule:  # What version 1 did not know starts afresh.
+                setattr(schedule, name, self._schedule[name.lstrip("_")])
 
     def remove(self) -> None:
         """The solve has converged, and its answer is safe."""
@@ -186,6 +189,23 @@ def check_path(path: Path) -> None:
         raise ValueError(
             f"checkpoint must name a file in a folder that exists, and {path} does not"
         )
+
+
+def knows_no_ceiling(path: Path) -> bool:
+    """Whether `path` holds a solve from before there were ceilings, which must go on without."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return bool(_record_of(archive)["version"] == 1)
+    except (FileNotFoundError, *_DAMAGE):
+        return False  # `resume` has the words for a damaged file.
+
+
+def _record_of(archive: zipfile.ZipFile) -> dict[str, Any]:
+    """The record, with the keys of the latest version."""
+    record = json.loads(_read(archive, "record").tobytes())
+    if record["version"] == 1:
+        record["data"]["ceiling"] = None
+    return record
 
 
 def _plain(value: Any) -> Any:

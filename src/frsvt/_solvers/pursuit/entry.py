@@ -7,16 +7,18 @@ from typing import Any, Literal
 import numpy as np
 
 from frsvt._base import checks
-from frsvt._base.alerts import DegenerateWarning, warn
 from frsvt._base.matching import matched
 from frsvt._base.types import Seed
 from frsvt._linalg.libraries import of_kind
 from frsvt._solvers.iteration import Callback, as_tolerance, monitored
-from frsvt._solvers.lagrangian.diagnoses import warn_if_trivial, warn_of_crowding
-from frsvt._solvers.pursuit.checkpoint import Checkpoint, check_path
+from frsvt._solvers.lagrangian.ceiling import warn_of_giants
+from frsvt._solvers.pursuit.checkpoint import Checkpoint, check_path, knows_no_ceiling
+from frsvt._solvers.pursuit.diagnoses import diagnose
+from frsvt._solvers.pursuit.giants import count_followed, under_lowest_ceiling
 from frsvt._solvers.pursuit.loop import Pursuit
+from frsvt._solvers.pursuit.observations import observe
 from frsvt._solvers.pursuit.plan import Plan
-from frsvt._solvers.pursuit.problem import Problem, observe
+from frsvt._solvers.pursuit.problem import Problem
 from frsvt._solvers.pursuit.result import (
     RPCAResult,
     check_folder,
@@ -24,7 +26,6 @@ from frsvt._solvers.pursuit.result import (
     form_parts,
     write_parts,
 )
-from frsvt._solvers.pursuit.steps import CROWDED, Outliers
 from frsvt._sweeps.blocks import ThreadedBlocks
 from frsvt._sweeps.placement import PathLike, Storage
 from frsvt._thresholding.lowrank import of_same_kind
@@ -82,7 +83,8 @@ def rpca(
         gap_tol: Also iterate until the objective is proven to be this close to the optimum,
             relative to itself. This can take hundreds of iterations.
         growth: A fixed factor on the penalty mu in each iteration, such as the customary 1.5. A
-            smaller one takes longer and ends nearer the optimum. By default it adapts.
+            smaller one takes longer and ends nearer the optimum. By default it adapts, and slows
+            down by itself near the limit of recovery.
         max_iter: The most iterations.
         random_state: A seed or a generator; by default a fixed seed.
         progress: Show a progress bar.
@@ -113,12 +115,15 @@ def rpca(
         check_folder(Path(out), M, force=force)
     if checkpoint is not None:
         check_path(Path(checkpoint))
-    given = observe(M, matched(observed, M, "observed", "M"), storage)
+    source = observe(M, matched(observed, M, "observed", "M"), storage)
     if out is not None:
-        check_room(Path(out), given.blocks, as_factors=as_factors)
-    m, n = given.blocks.shape
-    lam = 1 / math.sqrt(m * given.fraction) if lam is None else lam
+        check_room(Path(out), source.plain, as_factors=as_factors)
+    m, n = source.plain.shape
+    lam = 1 / math.sqrt(m * source.fraction) if lam is None else lam
     lam = checks.as_number(lam, "lam", strict=True)
+    is_uncut = checkpoint is not None and knows_no_ceiling(Path(checkpoint))
+    given = source.whole() if is_uncut else under_lowest_ceiling(source, lam)
+    del source  # It may hold a copy of M.
     weights = as_weights(weights, n)
     problem = Problem((m, n), given.fraction, lam, keep, weights, _as_noise(noise, given.unit))
     tol = as_tolerance(tol, given.blocks.dtype, double=1e-5 if noise else 1e-7, single=1e-5)
@@ -130,7 +135,8 @@ def rpca(
         options |= {"reweight": reweight, "growth": growth, "gap_tol": gap_tol}
         saved = Checkpoint(Path(checkpoint), pursuit, options | {"method": repr(router.method)})
     with monitored("rpca", tol, max_iter, progress=progress, callback=callback) as monitor:
-        ending, lower_bound = plan.carry_out(pursuit, monitor, saved)
+        ending, schedule = plan.carry_out(pursuit, monitor, saved)
+    followed, _ = count_followed(given, ending)
 
     if out is None:
         low_rank, sparse, outliers = form_parts(pursuit, ending, as_factors=as_factors)
@@ -139,11 +145,15 @@ def rpca(
     if monitor.converged:
         if saved is not None:
             saved.remove()
-        _diagnose(pursuit.problem, ending.thresholded.rank, outliers, given.transposed)
+        rank, was_outrun = ending.thresholded.rank, schedule.has_outrun(pursuit.state.trend)
+        resolution = ending.slack * given.unit / math.sqrt(m * n)
+        warn_of_giants("M", followed=followed, typical=given.typical, resolution=resolution)
+        diagnose(pursuit, rank, outliers, was_outrun=was_outrun, growth=growth, tol=tol)
+    bound = schedule.lower_bound
     return RPCAResult(
         low_rank=of_same_kind(low_rank, M) if as_factors else of_kind(low_rank, M),
         sparse=of_kind(sparse, M),
-        objective=ending.objective * given.unit,
+        objective=given.in_users_units(ending.objective, lam),
         noise=None if noise is None else pursuit.problem.noise * given.unit,
         _problem=pursuit.problem,
         _vectors=np.ascontiguousarray(ending.thresholded.right),
@@ -152,7 +162,7 @@ def rpca(
         _storage=storage,
         _mask=given.mask,
         _was_in_memory=isinstance(given.blocks, ThreadedBlocks),
-        _lower_bound=None if lower_bound is None else lower_bound * given.unit,
+        _lower_bound=None if bound is None else given.in_users_units(bound, lam),
         **monitor.outcome(),
     )
 
@@ -163,18 +173,3 @@ def _as_noise(noise: float | str | None, unit: float) -> float:
             raise ValueError(f'noise must be a number, "auto" or None, not {noise!r}')
         return 0.0
     return 0.0 if noise is None else min(checks.as_number(noise, "noise") / unit, 1e30)
-
-
-def _diagnose(problem: Problem, rank: int, outliers: Outliers, transposed: bool) -> None:
-    (m, n), count = problem.shape, outliers.by_column.sum()
-    if rank == 0 and problem.noise:
-        fault = "the low-rank part is zero: nothing in M stands out from the noise"
-        warn(f"{fault}; pass a lower noise, or raise lam", DegenerateWarning)
-        return
-    warn_if_trivial(
-        "M", problem.lam, rank=rank, is_full=rank == n, has_outliers=count > 0, keep=problem.keep
-    )
-    if problem.is_plain and 0 < 4 * rank <= n and n >= 20 and count <= 0.4 * m * n:
-        counts = int(outliers.crowded_rows), int(np.sum(outliers.by_column > CROWDED * m))
-        warn_of_crowding(counts[transposed], "rows")
-        warn_of_crowding(counts[not transposed], "columns")

@@ -21,6 +21,7 @@ import numpy as np
 from frsvt._base.types import Array, Matrix
 from frsvt._linalg.libraries import dtype_of, in_precision, namespace, to_numpy
 from frsvt._linalg.precision import single
+from frsvt._solvers.lagrangian.ceiling import limit_modulus
 from frsvt._sweeps.blocks import Largest, Total
 
 #: NumPy takes this many entries at a time, so that its temporaries stay in cache.
@@ -132,9 +133,15 @@ def separate(
         return out, by_column, by_row
     xp = namespace(data)
     sparse = xp.where(xp.abs(gauge) > level, data - low_rank, 0.0)
-    is_outlier = xp.astype(sparse != 0, xp.int8)
-    by_column, by_row = (to_numpy(xp.sum(is_outlier, axis=k, dtype=xp.int32)) for k in (0, 1))
-    return sparse, by_column, by_row
+    return sparse, *count_by_line(sparse != 0)
+
+
+def count_by_line(flags: Matrix) -> tuple[Array, Array]:
+    """How many are set in each column, and in each row."""
+    xp = namespace(flags)
+    ones = xp.astype(flags, xp.int8)
+    by_column, by_row = (to_numpy(xp.sum(ones, axis=k, dtype=xp.int32)) for k in (0, 1))
+    return by_column, by_row
 
 
 def _frozen(data: Array) -> Array:
@@ -155,14 +162,3 @@ def _huber_loss(moduli: Matrix, knee: float) -> float:
         return float(xp.sum(moduli))
     inside = limit_modulus(moduli, knee)
     return float(xp.sum(moduli - inside)) + float(xp.sum(inside * inside)) / (2 * knee)
-
-
-def limit_modulus(values: Matrix, bound: float) -> Matrix:
-    """The nearest values of modulus at most `bound`: what soft thresholding takes away."""
-    xp, dtype = namespace(values), dtype_of(values)
-    if bound >= float(np.finfo(dtype).max):
-        return values
-    if dtype.kind != "c":
-        return xp.clip(values, -bound, bound)
-    bound = max(bound, float(np.finfo(dtype).tiny))
-    return values * (bound / xp.clip(xp.abs(values), bound, None))

@@ -3,6 +3,7 @@
 Each is one sweep, which composes L, updates the work matrix and measures it for the next.
 """
 
+import functools
 import itertools
 import math
 from collections.abc import Callable
@@ -17,13 +18,15 @@ from frsvt._linalg.lanczos import norm_bounds
 from frsvt._linalg.precision import EPS_SINGLE, double, epsilon, frobenius, single
 from frsvt._linalg.threads import serial_blas
 from frsvt._solvers.iteration import Monitor
+from frsvt._solvers.lagrangian.gap import GapSchedule
 from frsvt._solvers.lagrangian.schedules import Schedule
 from frsvt._solvers.lagrangian.stopping import residual_scale, step_accuracy
 from frsvt._solvers.lagrangian.trend import Trend
 from frsvt._solvers.pursuit import steps
 from frsvt._solvers.pursuit.kernels import Clip, Totals
 from frsvt._solvers.pursuit.noise import NoiseSchedule
-from frsvt._solvers.pursuit.problem import Observations, Problem
+from frsvt._solvers.pursuit.observations import Observations
+from frsvt._solvers.pursuit.problem import Problem
 from frsvt._sweeps.measurements import Measured
 from frsvt._sweeps.operand import Operand
 from frsvt._thresholding.outcome import Accuracy, Composition, Thresholded
@@ -73,7 +76,7 @@ class Pursuit:
     def start(self) -> None:
         """Take the first step in S, from L = 0 and Y = 0, on a work matrix of zeros."""
         nothing = Composition.zero(self.blocks.shape[1], self.blocks.dtype)
-        load = steps.Update(nothing, Clip(0.0, math.inf), self._compiled)
+        load = self._step(nothing, Clip(0.0, math.inf))
         norm = math.sqrt(steps.advance(self.blocks, load, None)[0].energy)
         largest = _largest_singular_value(self.given.operand(self.blocks, norm))
         # On real data the answer depends a little on the first threshold. Rounding the estimate
@@ -81,7 +84,7 @@ class Pursuit:
         halvings = round(2 * math.log2(norm / largest)) / 2 if largest else 0
         tau = (norm or 1.0) * 2**-halvings / 1.25
         self.state = State(tau, norm, norm, math.sqrt(max(norm**2 - largest**2, 0)), residual=tau)
-        first = steps.Update(nothing, Clip(0.0, self.problem.lam * tau), self._compiled)
+        first = self._step(nothing, Clip(0.0, self.problem.lam * tau))
         self._advance(first, tau)
 
     def run(
@@ -92,7 +95,7 @@ class Pursuit:
         L and S can be had only from a work matrix that has not been advanced yet. So an iteration
         that looks like the last is first tried out, by a sweep that changes nothing.
         """
-        unit = self.given.unit
+        reported = functools.partial(self.given.in_users_units, lam=self.problem.lam)
         while True:
             trend = self.state.trend
             must_end = monitor.next_is_last or monitor.was_stopped
@@ -108,29 +111,31 @@ class Pursuit:
                 # S is read off the last clip, where a fast fall would leave false outliers.
                 self.state.tau / schedule.growth if may_end else 0.0,
             )
-            update = self._update(thresholded, next_tau, precise=may_end)
+            update = self._update(thresholded, next_tau, precise=may_end or schedule.wants_dual)
 
             if may_end or schedule.wants_dual:
                 totals, dual = steps.try_out(self.blocks, update, dual=schedule.wants_dual)
                 residual = totals.residual / scale
                 objective = self.problem.objective(values, totals)
-                schedule.observe(objective, self.problem.lam, dual)
+                if isinstance(schedule, GapSchedule):
+                    schedule.observe(objective, self.problem.lam, dual)
                 if must_end or (may_end and monitor.accepts(residual, schedule.unmet)):
                     if not monitor.was_stopped:
-                        monitor.record(residual, objective * unit, *summary, schedule.unmet)
+                        monitor.record(residual, reported(objective), *summary, schedule.unmet)
                     return Ending(thresholded, update, objective, monitor.tol * scale)
 
             totals = self._advance(update.relaxed(schedule.relaxation), next_tau)
             trend = self.state.trend = self._follow(totals, thresholded.rank, scale)
             objective = self.problem.objective(values, totals)
-            monitor.record(trend.residual, objective * unit, *summary, unmet="not tried out")
+            monitor.record(trend.residual, reported(objective), *summary, unmet="not tried out")
             if between is not None:
                 between()
 
     def _follow(self, totals: Totals, rank: int, scale: float) -> Trend:
         state, (m, n), last = self.state, self.problem.shape, self.state.trend
         earlier, state.residual = state.residual, totals.residual
-        free_share = float(totals.column_outliers.sum()) / (m * n) + 1 - self.problem.fraction
+        outliers, fraction = float(totals.column_outliers.sum()) / (m * n), self.problem.fraction
+        free_share = outliers + 1 - fraction
         squares = max(totals.row_residual.value / n, totals.column_residuals.max() / m)
         bound = self.problem.lam * state.tau
         return Trend(
@@ -143,6 +148,7 @@ class Pursuit:
             is_steady=0 < rank == last.rank and free_share < last.free_share + _STEADY_GAIN,
             line_residual=math.sqrt(squares) / bound if bound else 1.0,
             line_outliers=max(totals.row_outliers.value / n, totals.column_outliers.max() / m),
+            outlier_share=outliers / fraction,
         )
 
     def operand(self) -> Operand:
@@ -163,7 +169,10 @@ class Pursuit:
             dtype = single(dtype)
         clip = self.problem.clip(self.state.tau, next_tau)
         compose = Composition.of(thresholded, self.blocks.shape[0], dtype)
-        return steps.Update(compose, clip, self._compiled)
+        return self._step(compose, clip)
+
+    def _step(self, compose: Composition, clip: Clip) -> steps.Update:
+        return steps.Update(compose, clip, self._compiled, self.given.ceiling)
 
     def _advance(self, update: steps.Update, next_tau: float) -> Totals:
         shrinkage = self.problem.shrinkage(next_tau)

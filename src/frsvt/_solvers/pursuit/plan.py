@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from frsvt._base import checks
 from frsvt._base.types import Array
 from frsvt._solvers.iteration import Monitor
-from frsvt._solvers.lagrangian.schedules import AdaptiveSchedule, GapSchedule, Schedule
+from frsvt._solvers.lagrangian.gap import GapSchedule
+from frsvt._solvers.lagrangian.schedules import AdaptiveSchedule, Schedule
 from frsvt._solvers.lagrangian.trend import Trend
 from frsvt._solvers.pursuit.checkpoint import Checkpoint
 from frsvt._solvers.pursuit.loop import Ending, Pursuit
@@ -48,8 +49,8 @@ class Plan:
 
     def carry_out(
         self, pursuit: Pursuit, monitor: Monitor, checkpoint: Checkpoint | None
-    ) -> tuple[Ending, float | None]:
-        """Solve. Return the ending, and a lower bound on the optimum if one was proven."""
+    ) -> tuple[Ending, Schedule]:
+        """Solve. Return the ending, and the schedule that led to it."""
         resumed = checkpoint.resume(monitor) if checkpoint else None
         stage = resumed or 0
         while True:
@@ -65,7 +66,7 @@ class Plan:
                 save = functools.partial(checkpoint.save_if_due, monitor, stage, schedule)
             ending = pursuit.run(schedule, monitor, save)
             if stage == self.reweight or not monitor.goes_on_after_stage():
-                return ending, schedule.lower_bound
+                return ending, schedule
             pursuit.problem = pursuit.problem.reweighted(self.weights, ending.thresholded.values)
             stage += 1
 

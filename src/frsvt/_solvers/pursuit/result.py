@@ -13,12 +13,13 @@ import numpy as np
 from frsvt._base import checks
 from frsvt._base.files import check_output, staged
 from frsvt._base.types import Array, Matrix
-from frsvt._solvers.iteration import Result, monitored
-from frsvt._solvers.lagrangian.schedules import GapSchedule, relative_gap
+from frsvt._solvers.iteration import Result, monitored, relative_gap
+from frsvt._solvers.lagrangian.gap import GapSchedule
 from frsvt._solvers.pursuit import steps
 from frsvt._solvers.pursuit.loop import Ending, Pursuit
 from frsvt._solvers.pursuit.noise import outlier_cutoff
-from frsvt._solvers.pursuit.problem import Problem, observe_in_memory
+from frsvt._solvers.pursuit.observations import observe_in_memory
+from frsvt._solvers.pursuit.problem import Problem
 from frsvt._sweeps.blocks import Part, RowBlocks
 from frsvt._sweeps.disk import DiskBlocks, new_npy, require_disk
 from frsvt._sweeps.measurements import LeftFactor
@@ -100,7 +101,8 @@ class RPCAResult(Result):
         return relative_gap(self.objective, bound)
 
     def _prove_bound(self, max_iter: int) -> float:
-        given = observe_in_memory(np.asarray(self.low_rank) + self.sparse, self._mask, warn=False)
+        whole = np.asarray(self.low_rank) + self.sparse
+        given = observe_in_memory(whole, self._mask, warn=False).whole()
         pursuit = Pursuit(given, self._problem, Router("auto", np.random.default_rng(0)))
         schedule = GapSchedule(1.5, 1e-6, known_objective=self.objective / given.unit)
         with monitored("duality gap", 0.0, max_iter, warns=False) as monitor:
@@ -137,9 +139,10 @@ def form_parts(pursuit: Pursuit, ending: Ending, *, as_factors: bool) -> Parts:
     if pursuit.problem.noise:
         cutoff = outlier_cutoff(given.blocks, pursuit.problem, thresholded, ending.slack)
     left = thresholded.left.scaled(thresholded.values) if as_factors else None
-    counts, parts = given.blocks.finish(
-        steps.Finish(ending.update, given.unit, cutoff, left), _dense_parts(as_factors)
+    last = steps.Finish(
+        ending.update, given.unit, thresholded.rank, given.fraction < 1, cutoff, left
     )
+    counts, parts = given.blocks.finish(last, _dense_parts(as_factors))
     if as_factors:
         image = LeftFactor(np.eye(thresholded.rank, dtype=thresholded.right.dtype), from_image=True)
         parts["low_rank"] = factorize(

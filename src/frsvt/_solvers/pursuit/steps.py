@@ -12,15 +12,13 @@ from frsvt._linalg.libraries import dot, dtype_of, in_precision, is_foreign, nam
 from frsvt._linalg.precision import EPS_DOUBLE, EPS_SINGLE, double, single
 from frsvt._linalg.products import product
 from frsvt._linalg.threads import serial_blas
-from frsvt._solvers.lagrangian.schedules import Dual
+from frsvt._solvers.lagrangian.ceiling import Ceiling, limit_modulus, without_gaps
+from frsvt._solvers.lagrangian.gap import Dual, fingerprint
 from frsvt._solvers.pursuit import kernels
 from frsvt._solvers.pursuit.kernels import Clip, Totals
 from frsvt._sweeps.blocks import Block, ReadOnly, RowBlocks, Sums
 from frsvt._sweeps.measurements import Gram, LeftFactor, Measured, Projection, gram_of
 from frsvt._thresholding.outcome import Composition
-
-#: Outliers on more than this share of a row or column leave too little to fit it by.
-CROWDED = 0.75
 
 
 @dataclass(frozen=True)
@@ -30,6 +28,7 @@ class Update:
     compose: Composition
     clip: Clip
     compiled: bool
+    ceiling: Ceiling
 
     def relaxed(self, relaxation: float) -> "Update":
         """The same with a longer step. Its C no longer tells the outliers or the multiplier."""
@@ -38,8 +37,9 @@ class Update:
     def apply(self, block: Block, *, keep: bool = True) -> tuple[Matrix, Matrix, Matrix, Totals]:
         """The block's left factor, L, C and totals. With `keep`, its work matrix advances."""
         left, low_rank = self.compose(block)
+        data = self.ceiling.cut(block.data)
         block.matrix, clipped, totals = kernels.advance(
-            block.data, block.matrix, low_rank, self.clip, compiled=self.compiled, overwrite=keep
+            data, block.matrix, low_rank, self.clip, compiled=self.compiled, overwrite=keep
         )
         return left, low_rank, clipped, totals
 
@@ -114,18 +114,21 @@ class _TryOut(ReadOnly):
     dual: bool
 
     def __call__(self, block: Block) -> Sums:
-        _, _, clipped, totals = self.update.apply(block, keep=False)
+        _, low_rank, _, totals = self.update.apply(block, keep=False)
         if not self.dual:
             return totals
-        xp, dtype = namespace(clipped), double(dtype_of(clipped))
-        data = in_precision(_without_gaps(block.data), dtype)
-        value = complex(xp.sum(adjoint(in_precision(clipped, dtype)).T * data)).real
-        return (*totals, value, gram_of(clipped))
-
-
-def _without_gaps(values: Matrix) -> Matrix:
-    xp = namespace(values)
-    return xp.where(xp.isnan(values), xp.zeros_like(values), values)
+        assert block.rows is not None
+        # C once more: in single precision, it could prove no gap below 1e-7.
+        xp, dtype, clip = namespace(low_rank), double(dtype_of(low_rank)), self.update.clip
+        data, work, low_rank = (
+            in_precision(part, dtype)
+            for part in (self.update.ceiling.cut(block.data), block.matrix, low_rank)
+        )
+        pull = without_gaps(data - low_rank + clip.ratio * (work - low_rank))
+        multiplier = limit_modulus(pull, clip.bound) / clip.bound
+        value = complex(xp.sum(adjoint(multiplier).T * without_gaps(data))).real
+        fingerprints = (fingerprint(part, block.rows.start) for part in (low_rank, multiplier))
+        return (*totals, value, gram_of(multiplier), *fingerprints)
 
 
 def try_out(blocks: RowBlocks, update: Update, *, dual: bool) -> tuple[Totals, Dual | None]:
@@ -133,17 +136,26 @@ def try_out(blocks: RowBlocks, update: Update, *, dual: bool) -> tuple[Totals, D
     outcome = blocks.sweep(_TryOut(update, dual))
     if not dual:
         return Totals(*outcome), None
-    *sums, value, gram = outcome
-    bound = update.clip.bound * (1 + EPS_SINGLE)
-    return Totals(*sums), Dual(value / bound, math.sqrt(max(eigenvalues(gram)[0], 0)) / bound)
+    *sums, value, gram, of_low_rank, of_multiplier = outcome
+    norm = math.sqrt(max(eigenvalues(gram)[0], 0))
+    return Totals(*sums), Dual(value, norm, (of_low_rank, of_multiplier))
 
 
 class Outliers(NamedTuple):
     """Counts of the entries of S that are not zero, which can be added from block to block."""
 
     by_column: Array
-    #: The number of rows in which they are more than `CROWDED`.
-    crowded_rows: float
+    gaps_by_column: Array
+    #: The number of rows that are loose.
+    loose_rows: float
+
+
+def is_loose(outliers: Array, observed: Array | int, rank: int) -> Array:
+    """Whether the outliers of each line leave too few entries to confirm L there.
+
+    Any `rank` entries can be fitted, whatever they are.
+    """
+    return (outliers > 0) & (observed - outliers <= np.maximum(rank, observed / 4))
 
 
 @dataclass(frozen=True)
@@ -152,6 +164,8 @@ class Finish:
 
     update: Update
     unit: float
+    rank: int
+    has_gaps: bool
     #: With dense noise: the misfit beyond which an entry is an outlier.
     cutoff: float | None = None
     #: In place of L, leave its left factor as the image.
@@ -182,14 +196,20 @@ class Finish:
 
     def _parts(self, block: Block, out: Array | None = None) -> tuple[Matrix, Matrix, Outliers]:
         _, low_rank, clipped, _ = self.update.apply(block, keep=False)
-        low_rank = in_precision(low_rank, dtype_of(block.data))
+        ceiling = self.update.ceiling
+        data, low_rank = ceiling.cut(block.data), in_precision(low_rank, dtype_of(block.data))
         if self.cutoff is None:
             gauge, level = clipped, self.update.clip.bound * (1 - 4 * EPS_SINGLE)
         else:
-            gauge, level = block.data - low_rank, self.cutoff
+            gauge, level = data - low_rank, self.cutoff
         # On its support S takes the whole misfit, so that L + S = M holds there to the last bit.
-        sparse, by_column, by_row = kernels.separate(block.data, low_rank, gauge, level, out)
+        sparse, by_column, by_row = kernels.separate(data, low_rank, gauge, level, out)
         if self.unit != 1:
             low_rank, sparse = low_rank * self.unit, sparse * self.unit
-        crowded_rows = int(np.count_nonzero(by_row > CROWDED * len(by_column)))
-        return low_rank, sparse, Outliers(by_column, crowded_rows)
+        if ceiling:
+            sparse = sparse + ceiling.excess(block.data)
+        gaps = np.zeros_like(by_column), np.zeros_like(by_row)
+        if self.has_gaps:
+            gaps = kernels.count_by_line(namespace(data).isnan(data))
+        loose_rows = np.count_nonzero(is_loose(by_row, len(by_column) - gaps[1], self.rank))
+        return low_rank, sparse, Outliers(by_column, gaps[0], int(loose_rows))

@@ -65,9 +65,10 @@ class Step(NamedTuple):
 
 
 class _Sums(NamedTuple):
-    """What a block adds: its |S|_1, and three squared norms."""
+    """What a block adds: its |S|_1, its outliers, and three squared norms."""
 
     sparse: float
+    outliers: float
     residual: float
     movement: float
     multiplier: float
@@ -103,6 +104,7 @@ class TensorPursuit:
         self._data = data.reshape(freedom.groups if freedom else data.size, -1)
         missing = np.isnan(self._data)
         self._observed = ~missing if missing.any() else None
+        self._fraction = 1 - np.count_nonzero(missing) / missing.size
         np.copyto(self._data, 0, where=missing)
         self._norm = self._residual = frobenius(self._data)
         rows = max(1, _BLOCK_BYTES // self._data[0].nbytes)
@@ -112,7 +114,7 @@ class TensorPursuit:
         self._work = np.empty((len(self._axes), *self._data.shape), data.dtype)
         self._copies = np.empty_like(self._work)
         self._previous: Array | None = None
-        self._trend = Trend()
+        self.trend = Trend()
         self._outliers = np.zeros(self._data.shape, bool)
         self._work[:] = np.clip(self._data, -self._bound, self._bound)
 
@@ -152,7 +154,7 @@ class TensorPursuit:
             strict=True,
         )
         tau, floor = self.tau, epsilon(self._data.dtype) * self._norm
-        self.tau = max(schedule.next_threshold(tau, self._trend), floor)
+        self.tau = max(schedule.next_threshold(tau, self.trend), floor)
         sums: list[_Sums] = []
         for_each(
             lambda index: self._advance(self._blocks[index], self.tau / tau),
@@ -162,7 +164,7 @@ class TensorPursuit:
         )
         total = _Sums(*np.sum(sums, axis=0).tolist())
         self._residual = math.sqrt(total.residual)
-        self._trend = Trend(drift=math.sqrt(total.movement / (total.multiplier or math.inf)))
+        self.trend = self._follow(total, [len(values) for values in spectra])
         nuclear = float(np.dot(self._alpha, [values.sum() for values in spectra]))
         return Step(
             self._residual,
@@ -181,6 +183,22 @@ class TensorPursuit:
         low_rank = self.low_rank()
         misfit = self._data.reshape(self._shape) - low_rank
         return low_rank, np.where(self._outliers.reshape(self._shape), misfit, 0)
+
+    def _follow(self, total: _Sums, ranks: Sequence[int]) -> Trend:
+        size = self._data.size
+        fitted_shares = [
+            rank * (length + size / length - rank) / size
+            for rank, length in zip(ranks, (self._shape[axis] for axis in self._axes), strict=True)
+        ]
+        return Trend(
+            rank=max(ranks),
+            free_share=total.outliers / size + 1 - self._fraction,
+            fitted_share=min(fitted_shares),
+            # Lines are not summed one by one here. In a matrix the worst has about twice the mean.
+            line_residual=2 * math.sqrt(total.residual / size) / (self._bound or 1.0),
+            drift=math.sqrt(total.movement / (total.multiplier or math.inf)),
+            outlier_share=total.outliers / (size * self._fraction or 1),
+        )
 
     def _advance(self, rows: slice, ratio: float) -> _Sums:
         """Make the next A_k on a block."""
@@ -202,7 +220,8 @@ class TensorPursuit:
             self._previous[rows] = target
         for weight, copy in zip(self._alpha, copies, strict=True):
             squares += weight * _squared_norm(np.subtract(target, copy, out=clipped))
-        return _Sums(float(np.abs(sparse, out=sparse).sum()), squares, movement, multiplier)
+        size, count = np.abs(sparse, out=sparse).sum(), np.count_nonzero(self._outliers[rows])
+        return _Sums(float(size), count, squares, movement, multiplier)
 
     def _misfit(self, rows: slice, target: Array) -> tuple[Array, Array]:
         """T - V and C."""

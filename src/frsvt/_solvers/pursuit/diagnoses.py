@@ -1,0 +1,75 @@
+"""What to say of a solve that converged: whether its split can be trusted, and what to try."""
+
+import math
+
+import numpy as np
+
+from frsvt._base.alerts import DegenerateWarning, warn
+from frsvt._solvers.lagrangian.diagnoses import warn_if_trivial, warn_of_limit
+from frsvt._solvers.pursuit.loop import Pursuit
+from frsvt._solvers.pursuit.steps import Outliers, is_loose
+
+#: With a larger tolerance, S holds what the iteration has not got to yet, and says nothing.
+_TIGHT = 1e-4
+#: A fixed growth up to this is about as careful as the default.
+_SLOW_GROWTH = 1.1
+
+
+def diagnose(
+    pursuit: Pursuit,
+    rank: int,
+    outliers: Outliers,
+    *,
+    was_outrun: bool,
+    growth: float | None,
+    tol: float,
+) -> None:
+    """`growth` is the user's."""
+    problem, count = pursuit.problem, int(outliers.by_column.sum())
+    m, n = problem.shape
+    if problem.noise and rank == 0:
+        fault = "the low-rank part is zero: nothing in M stands out from the noise"
+        warn(f"{fault}; pass a lower noise, or raise lam", DegenerateWarning)
+        return
+    warn_if_trivial(
+        "M", problem.lam, rank=rank, is_full=rank == n, has_outliers=count > 0, keep=problem.keep
+    )
+    if problem.noise or not rank or not count or tol > _TIGHT:
+        return
+    is_hasty = growth is not None and growth > _SLOW_GROWTH
+    # Unless L fits clearly more entries than it could of any matrix, there is no exact split.
+    is_exact = problem.fraction * m * n - count > 1.1 * rank * (m + n - rank)
+    loose = [
+        int(outliers.loose_rows),
+        int(np.count_nonzero(is_loose(outliers.by_column, m - outliers.gaps_by_column, rank))),
+    ]
+    if is_exact and any(loose) and 2 * count < problem.fraction * m * n:
+        rows, columns = loose[::-1] if pursuit.given.transposed else loose
+        _warn_of_loose_lines(rows, columns, is_hasty=is_hasty, is_plain=problem.is_plain)
+    elif was_outrun and problem.is_plain:
+        advice = 'if M has dense noise pass noise="auto", and if you know the rank pass it as keep'
+        share = count / (problem.fraction * math.prod(problem.shape))
+        warn_of_limit("M", rank, share, "leave out growth" if is_hasty else advice)
+
+
+def _warn_of_loose_lines(rows: int, columns: int, *, is_hasty: bool, is_plain: bool) -> None:
+    """The rest of M has an exact split, and these lines do not confirm it.
+
+    In a short line it can be cheaper to call the true entries outliers than to carry their weight
+    in the nuclear norm. That is the optimum of the convex problem, and more iterations keep it.
+    """
+    counts = {"rows": rows, "columns": columns}
+    where = " and ".join(f"{count} of the {lines}" for lines, count in counts.items() if count)
+    if not is_plain:
+        advice = "leave them out, or set their bad entries to NaN"
+    elif is_hasty:
+        advice = "unless they are corrupt as a whole, leave out growth"
+    else:
+        advice = (
+            "unless they are corrupt as a whole, that is the bias of the convex problem, and "
+            "reweight=2 takes most of it away"
+        )
+    warn(
+        f"L may be wrong in {where} of M, where it fits too few entries to be sure of; {advice}",
+        DegenerateWarning,
+    )
