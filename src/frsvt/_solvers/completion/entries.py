@@ -15,6 +15,8 @@ from frsvt._thresholding.lowrank import LowRank
 
 #: Columns are taken to be in different units if their spreads differ by more than this factor.
 UNITS_DIFFER_FROM = 4.0
+#: From this share of observed entries, an array is faster to work on as it is.
+DENSE_FROM = 0.3
 _CHUNK = 2**16
 
 
@@ -46,6 +48,10 @@ class Entries:
     @property
     def density(self) -> float:
         return self.count / (self.shape[0] * self.shape[1])
+
+    @property
+    def is_wide(self) -> bool:
+        return self.shape[0] < self.shape[1]
 
     @property
     def row_counts(self) -> Array:
@@ -157,6 +163,11 @@ class Units:
         rough = cls(centres * unit, scales, unit)
         size = largest_magnitude(rough.standardise(entries.values, entries.columns))
         return replace(rough, unit=unit * unit_near(size, np.dtype(float)))
+
+    def working(self, given: Entries) -> Entries:
+        """The entries of M as the solver sees them: standardised, and of a tall matrix."""
+        entries = given.holding(self.standardise(given.values, given.columns))
+        return entries.transposed() if given.is_wide else entries
 
     def standardise(self, values: Array, columns: Any) -> Array:
         """These values of M, from these columns, in the units that the solver works in."""

@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from frsvt._base import checks
-from frsvt._base.alerts import DegenerateWarning, warn
 from frsvt._base.coverage import check_coverage
 from frsvt._base.matching import matched
 from frsvt._base.progress import progress_bar
 from frsvt._base.types import Seed
 from frsvt._linalg.precision import frobenius
 from frsvt._solvers.completion import steps
-from frsvt._solvers.completion.entries import Entries, Units, observed_entries
+from frsvt._solvers.completion.entries import DENSE_FROM, Entries, Units, observed_entries
+from frsvt._solvers.completion.diagnoses import diagnose, warn_if_constant
+from frsvt._solvers.completion.holdout import hold_out
 from frsvt._solvers.completion.problem import Model, Offsets, Penalty
 from frsvt._solvers.completion.result import CompletionResult
 from frsvt._solvers.iteration import Callback, as_tolerance, monitored
@@ -22,9 +23,6 @@ from frsvt._thresholding import lowrank
 from frsvt._thresholding.methods import Method
 from frsvt._thresholding.router import Router
 from frsvt._thresholding.shrinkage import as_weights
-
-#: From this share of observed entries, an array is faster to work on as it is.
-_DENSE_FROM = 0.3
 
 
 def complete(
@@ -80,28 +78,28 @@ def complete(
     tol = as_tolerance(tol, np.dtype(float), double=1e-6 if tau == 0 else 1e-4, single=1e-4)
     offsets = offsets and tau != 0
     guess = "their values come from the offsets alone" if offsets else "they are filled with 0"
-    is_dense = not checks.is_sparse(M) and given.density >= _DENSE_FROM
+    is_dense = not checks.is_sparse(M) and given.density >= DENSE_FROM
     pattern = given.matrix(np.ones(given.count, bool))
     check_coverage(pattern.toarray() if is_dense else pattern, "M", guess)
+    warn_if_constant(given)
     units = Units.of(given, centre=offsets, scale=scale)
-    entries = given.holding(units.standardise(given.values, given.columns))
-    is_wide = given.shape[0] < given.shape[1]
-    entries = entries.transposed() if is_wide else entries
+    entries, is_wide = units.working(given), given.is_wide
     settings = steps.Settings(router, as_weights(weights, entries.shape[1]), reweight, is_dense)
 
-    held_out_error, level = None, min((tau or 0) / units.unit, 1e30)
+    held_out, held_out_error, level = None, None, min((tau or 0) / units.unit, 1e30)
     if tau is None:
         level, model, test = _choose_tau(entries, offsets, settings, progress)
-        misfit = model.misfit(test) * units.scales[test.rows() if is_wide else test.columns]
+        held_out = model.misfit(test)
+        misfit = held_out * units.scales[test.rows() if is_wide else test.columns]
         held_out_error = (
             units.unit * frobenius(misfit) / math.sqrt(test.count) if test.count else math.nan
         )
     else:
         model = _first_model(entries, offsets)
-    penalty = Penalty(0.0)
     with monitored("complete", tol, max_iter, progress=progress, callback=callback) as monitor:
         if tau == 0:
             model = steps.interpolate(entries, model, settings, monitor, units.unit)
+            penalty = Penalty(0.0, settings.penalty(1.0, model, entries.density).weights)
         else:
             stepper = settings.stepper(entries)
             if tau is not None:
@@ -114,15 +112,8 @@ def complete(
                 if stage == reweight or not monitor.goes_on_after_stage():
                     break
 
-    if (
-        tau
-        and model.factors.rank == 0
-        and frobenius(model.misfit(entries)) > 1e-6 * frobenius(entries.values)
-    ):
-        warn(
-            f"the low-rank part is zero; lower tau (now {tau:.3g}), or leave it out",
-            DegenerateWarning,
-        )
+    if monitor.converged:
+        diagnose(given, entries, model, tau=tau, held_out=held_out, is_reweighted=reweight > 0)
     is_frame = isinstance(M, getattr(sys.modules.get("pandas"), "DataFrame", ()))
     return CompletionResult(
         tau=level * units.unit if tau is None else tau,
@@ -144,7 +135,7 @@ def _first_model(entries: Entries, offsets: bool) -> Model:
 def _choose_tau(
     entries: Entries, offsets: bool, settings: steps.Settings, progress: bool
 ) -> tuple[float, Model, Entries]:
-    is_held = steps.hold_out(entries, settings.router.rng)
+    is_held = hold_out(entries, settings.router.rng)
     training, test = entries.where(~is_held), entries.where(is_held)
     with progress_bar("complete", enabled=progress) as report:
         tau, model = steps.choose_tau(

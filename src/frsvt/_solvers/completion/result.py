@@ -7,13 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from frsvt._base import checks
 from frsvt._base.memory import require_memory
 from frsvt._base.types import Array
-from frsvt._linalg.precision import epsilon
-from frsvt._solvers.completion.entries import Entries, Units
+from frsvt._linalg.precision import epsilon, frobenius
+from frsvt._solvers.completion.entries import DENSE_FROM, Entries, Units
+from frsvt._solvers.completion.gap import lower_bound
 from frsvt._solvers.completion.problem import Model, Penalty
-from frsvt._solvers.iteration import Result
+from frsvt._solvers.completion.steps import Settings
+from frsvt._solvers.iteration import Result, relative_gap
 from frsvt._thresholding.lowrank import LowRank, from_image
+from frsvt._thresholding.router import Router
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -39,6 +43,31 @@ class CompletionResult(Result):
     def rank(self) -> int:
         """The rank of X."""
         return self._model.factors.rank
+
+    @property
+    def objective(self) -> float:
+        """The objective at the model, with the columns divided by `column_scales`."""
+        return self.history[-1].objective
+
+    def duality_gap(self, *, max_iter: int = 60) -> float:
+        """A proven bound on how far `objective` is above the optimum, relative to itself.
+
+        The proof takes up to `max_iter` further iterations, and more of them give a tighter bound.
+        """
+        if self._penalty.weights is not None:
+            raise ValueError("there is a duality gap only without weights and reweight")
+        max_iter = checks.as_count(max_iter, "max_iter", minimum=10)
+        entries, tau = self._units.working(self._entries), self._penalty.tau
+        model = self._model.transposed() if self._entries.is_wide else self._model
+        is_dense = entries.density >= DENSE_FROM
+        router = Router("auto" if is_dense else "randomized", np.random.default_rng(0))
+        bound = lower_bound(entries, model, tau, Settings(router, None, 0, is_dense), max_iter)
+        # In the units of the solver, where no square overflows.
+        objective = float(model.factors.s.sum())
+        if tau:
+            loss = frobenius(model.misfit(entries)) ** 2 / 2
+            objective = tau * objective + loss + model.offsets.penalty()
+        return relative_gap(objective, bound)
 
     @property
     def column_scales(self) -> Array:

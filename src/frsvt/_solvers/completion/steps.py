@@ -22,7 +22,6 @@ from frsvt._thresholding.shrinkage import reweighted
 
 #: The solves on the way need only be good enough to start the next, and to compare errors.
 _PATH_TOL, _PATH_MAX_ITER = 3e-3, 60
-_HELD_OUT_SHARE, _MAX_HELD_OUT = 0.1, 200_000
 #: Factors with no more entries than this are cheap at any rank.
 _SMALL_FACTORS = 300_000
 
@@ -91,14 +90,6 @@ def approach(steps: Steps, entries: Entries, model: Model, tau: float, settings:
     while (level := factor * level) > 1.5 * max(tau, 1e-8):
         model = _solve_roughly(steps, model, Penalty(level, settings.weights), 10 * _PATH_TOL)
     return model
-
-
-def hold_out(entries: Entries, rng: np.random.Generator) -> Array:
-    """Choose the entries to test on. No row or column is left without one to train on."""
-    chosen = rng.random(entries.count) < min(_HELD_OUT_SHARE, _MAX_HELD_OUT / entries.count)
-    rest = entries.where(~chosen)
-    is_emptied = (rest.row_counts == 0)[entries.rows()] | (rest.column_counts == 0)[entries.columns]
-    return chosen & ~is_emptied
 
 
 def choose_tau(

@@ -2,6 +2,10 @@
 
 from frsvt._base.alerts import DegenerateWarning, warn
 
+#: A fixed growth up to this is about as careful as the default.
+SLOW_GROWTH = 1.1
+SLOW_DOWN = "lower growth to 1.05, or leave it out"
+
 
 def warn_if_trivial(
     name: str, lam: float, *, rank: int, is_full: bool, has_outliers: bool, keep: int = 0

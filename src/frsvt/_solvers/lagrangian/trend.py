@@ -18,7 +18,7 @@ class Trend:
     #: The degrees of freedom of L, as a share of the entries.
     fitted_share: float = 0.0
     is_steady: bool = False
-    #: The largest root mean square of the residual in a line, relative to the clip. This is the dual
+    #: The largest root mean square of the residual in a line, relative to the clip. It is the dual
     #: residual too: the two penalties each have a multiplier, and these differ by residual / tau.
     line_residual: float = 1.0
     #: The largest share of outliers in a line.
@@ -27,6 +27,8 @@ class Trend:
     drift: float = 0.0
     #: The share of the observed entries that are outliers.
     outlier_share: float = 0.0
+    #: The root mean square of the entries of L, where the step measures it.
+    level: float = 0.0
 
     @property
     def next_residual(self) -> float:

@@ -41,6 +41,13 @@ class LRRResult(Result):
         """The rank of Z."""
         return self.factors.rank
 
+    def duality_gap(self) -> float:
+        """A proven bound on how far `objective` is above the optimum, relative to itself.
+
+        The solver stops on it, so it is known, and at most `tol` after convergence.
+        """
+        return self.history[-1].residual
+
     def _facts(self) -> str:
         m, n = self.factors.shape
         return f"{m} samples on {n} atoms, rank={self.rank}, lam={self.lam:.3g}"

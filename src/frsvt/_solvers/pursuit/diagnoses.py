@@ -1,18 +1,16 @@
 """What to say of a solve that converged: whether its split can be trusted, and what to try."""
 
-import math
-
 import numpy as np
 
 from frsvt._base.alerts import DegenerateWarning, warn
-from frsvt._solvers.lagrangian.diagnoses import warn_if_trivial, warn_of_limit
+from frsvt._solvers.lagrangian.diagnoses import SLOW_DOWN, SLOW_GROWTH, warn_if_trivial, warn_of_limit
 from frsvt._solvers.pursuit.loop import Pursuit
 from frsvt._solvers.pursuit.steps import Outliers, is_loose
 
 #: With a larger tolerance, S holds what the iteration has not got to yet, and says nothing.
 _TIGHT = 1e-4
-#: A fixed growth up to this is about as careful as the default.
-_SLOW_GROWTH = 1.1
+#: With dense noise, fewer outliers than this share are no sign that its level is wrong.
+_MANY = 0.1
 
 
 def diagnose(
@@ -34,22 +32,36 @@ def diagnose(
     warn_if_trivial(
         "M", problem.lam, rank=rank, is_full=rank == n, has_outliers=count > 0, keep=problem.keep
     )
-    if problem.noise or not rank or not count or tol > _TIGHT:
+    if not rank or not count or tol > _TIGHT:
         return
-    is_hasty = growth is not None and growth > _SLOW_GROWTH
+    known = problem.fraction * m * n
+    is_swamped = outliers.by_column > (m - outliers.gaps_by_column) / 2
+    if problem.noise and is_swamped.any() and count > _MANY * known:
+        _warn_of_uneven_noise(pursuit, int(is_swamped.sum()))
+        return
+    is_hasty = growth is not None and growth > SLOW_GROWTH
     # Unless L fits clearly more entries than it could of any matrix, there is no exact split.
-    is_exact = problem.fraction * m * n - count > 1.1 * rank * (m + n - rank)
+    is_exact = known - count > 1.1 * rank * (m + n - rank)
     loose = [
         int(outliers.loose_rows),
         int(np.count_nonzero(is_loose(outliers.by_column, m - outliers.gaps_by_column, rank))),
     ]
-    if is_exact and any(loose) and 2 * count < problem.fraction * m * n:
+    if is_exact and any(loose) and 2 * count < known and (problem.is_thin or not problem.noise):
         rows, columns = loose[::-1] if pursuit.given.transposed else loose
         _warn_of_loose_lines(rows, columns, is_hasty=is_hasty, is_plain=problem.is_plain)
     elif was_outrun and problem.is_plain:
         advice = 'if M has dense noise pass noise="auto", and if you know the rank pass it as keep'
-        share = count / (problem.fraction * math.prod(problem.shape))
-        warn_of_limit("M", rank, share, "leave out growth" if is_hasty else advice)
+        warn_of_limit("M", rank, count / known, SLOW_DOWN if is_hasty else advice)
+
+
+def _warn_of_uneven_noise(pursuit: Pursuit, count: int) -> None:
+    lines, noise = "rows" if pursuit.given.transposed else "columns", pursuit.problem.noise
+    warn(
+        f"most entries are outliers in {count} of the {lines} of M, so the noise is not "
+        f"{noise * pursuit.given.unit:.2g} throughout; bring the {lines} to one scale, or pass "
+        "the size of change that is to be ignored as noise",
+        DegenerateWarning,
+    )
 
 
 def _warn_of_loose_lines(rows: int, columns: int, *, is_hasty: bool, is_plain: bool) -> None:
@@ -63,7 +75,7 @@ def _warn_of_loose_lines(rows: int, columns: int, *, is_hasty: bool, is_plain: b
     if not is_plain:
         advice = "leave them out, or set their bad entries to NaN"
     elif is_hasty:
-        advice = "unless they are corrupt as a whole, leave out growth"
+        advice = f"unless they are corrupt as a whole, {SLOW_DOWN}"
     else:
         advice = (
             "unless they are corrupt as a whole, that is the bias of the convex problem, and "

@@ -24,16 +24,19 @@ from frsvt._solvers.lagrangian.stopping import residual_scale, step_accuracy
 from frsvt._solvers.lagrangian.trend import Trend
 from frsvt._solvers.pursuit import steps
 from frsvt._solvers.pursuit.kernels import Clip, Totals
-from frsvt._solvers.pursuit.noise import NoiseSchedule
+from frsvt._solvers.pursuit.noise import Gauge, NoiseSchedule
 from frsvt._solvers.pursuit.observations import Observations
 from frsvt._solvers.pursuit.problem import Problem
 from frsvt._sweeps.measurements import Measured
 from frsvt._sweeps.operand import Operand
 from frsvt._thresholding.outcome import Accuracy, Composition, Thresholded
 from frsvt._thresholding.router import Router
+from frsvt._thresholding.shrinkage import Shrinkage
 
 #: The split stands still while the rank does, and the outliers gain less than this share of M.
 _STEADY_GAIN = 0.02
+#: Outliers dwarf L if they lift the root mean square of M to this many typical entries.
+_DWARFED = 8
 
 
 class Ending(NamedTuple):
@@ -67,6 +70,7 @@ class Pursuit:
         self.given, self.blocks = given, given.blocks
         self.problem = problem
         self.router = router
+        self.gauge = Gauge(given)
         self.state = State()
         #: The measurement of the work matrix that was taken while it was made.
         self.measured: Measured | None = None
@@ -104,7 +108,7 @@ class Pursuit:
             values, summary = thresholded.values, (thresholded.rank, thresholded.route)
             scale = self._scale(values, monitor.tol)
             if isinstance(schedule, NoiseSchedule):
-                self.problem = schedule.revise(self.problem, self.blocks, thresholded)
+                self.problem = schedule.revise(self.problem, self.gauge, thresholded)
             next_tau = max(
                 schedule.next_threshold(self.state.tau, trend),
                 epsilon(self.blocks.dtype) * self.state.norm,
@@ -125,17 +129,17 @@ class Pursuit:
                     return Ending(thresholded, update, objective, monitor.tol * scale)
 
             totals = self._advance(update.relaxed(schedule.relaxation), next_tau)
-            trend = self.state.trend = self._follow(totals, thresholded.rank, scale)
+            trend = self.state.trend = self._follow(totals, values, scale)
             objective = self.problem.objective(values, totals)
             monitor.record(trend.residual, reported(objective), *summary, unmet="not tried out")
             if between is not None:
                 between()
 
-    def _follow(self, totals: Totals, rank: int, scale: float) -> Trend:
+    def _follow(self, totals: Totals, values: Array, scale: float) -> Trend:
         state, (m, n), last = self.state, self.problem.shape, self.state.trend
         earlier, state.residual = state.residual, totals.residual
         outliers, fraction = float(totals.column_outliers.sum()) / (m * n), self.problem.fraction
-        free_share = outliers + 1 - fraction
+        rank, free_share = len(values), outliers + 1 - fraction
         squares = max(totals.row_residual.value / n, totals.column_residuals.max() / m)
         bound = self.problem.lam * state.tau
         return Trend(
@@ -149,14 +153,24 @@ class Pursuit:
             line_residual=math.sqrt(squares) / bound if bound else 1.0,
             line_outliers=max(totals.row_outliers.value / n, totals.column_outliers.max() / m),
             outlier_share=outliers / fraction,
+            level=frobenius(values) / math.sqrt(m * n),
         )
 
     def operand(self) -> Operand:
         """The work matrix."""
         return self.given.operand(self.blocks, self.state.norm)
 
+    def _shrinkage(self, tau: float) -> Shrinkage:
+        """A value that is spared would lock onto outliers that dwarf L, until they are clipped."""
+        problem, trend = self.problem, self.state.trend
+        size = self.state.data_norm / math.sqrt(math.prod(problem.shape))
+        if size <= _DWARFED * self.given.typical / self.given.unit:
+            return problem.shrinkage(tau)
+        are_clipped = problem.lam * (tau - problem.nu) <= trend.level
+        return problem.shrinkage(tau, admitted=trend.rank if are_clipped else 0)
+
     def _threshold(self, accuracy: Accuracy) -> Thresholded:
-        shrinkage = self.problem.shrinkage(self.state.tau)
+        shrinkage = self._shrinkage(self.state.tau)
         measured, self.measured = self.measured, None
         return self.router.threshold(self.operand(), shrinkage, accuracy, measured)
 
@@ -175,7 +189,7 @@ class Pursuit:
         return steps.Update(compose, clip, self._compiled, self.given.ceiling)
 
     def _advance(self, update: steps.Update, next_tau: float) -> Totals:
-        shrinkage = self.problem.shrinkage(next_tau)
+        shrinkage = self._shrinkage(next_tau)
         planned = self.router.plan(
             self.operand(), shrinkage, step_accuracy(self.state.residual, last=False)
         )

@@ -57,8 +57,10 @@ class Plan:
             schedule = self._schedule(pursuit.problem)
             if checkpoint and stage == resumed:
                 checkpoint.restore_schedule(schedule)
-            elif stage and pursuit.problem.noise:  # With noise tau stays up, and L can move on.
-                pursuit.state.trend = Trend()
+            elif stage and pursuit.problem.noise and not pursuit.problem.is_thin:
+                # With noise tau stays up, and L can move on; but not as far as a short row must.
+                last = pursuit.state.trend
+                pursuit.state.trend = Trend(rank=last.rank, level=last.level)
             else:
                 pursuit.start()
             save = None

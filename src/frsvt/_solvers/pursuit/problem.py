@@ -17,6 +17,7 @@ from frsvt._thresholding.shrinkage import Shrinkage, reweighted, weighted_norm
 #: nu over the spectral norm of the noise. Clipped outliers add to that norm, and with this margin
 #: they add no rank while they are fewer than about 15% of the entries.
 NOISE_MARGIN = 1.5
+_THIN = 50
 
 
 @dataclass(frozen=True)
@@ -46,8 +47,21 @@ class Problem:
         m, n = self.shape
         return NOISE_MARGIN * self.noise * (math.sqrt(m) + math.sqrt(n)) * math.sqrt(self.fraction)
 
-    def shrinkage(self, tau: float) -> Shrinkage:
-        return Shrinkage(self.shape[1], tau, self.weights, self.keep, pool=True)
+    @property
+    def is_thin(self) -> bool:
+        """Whether the rows are so short that the convex problem gets some of them wrong."""
+        m, n = self.shape
+        return n <= _THIN and m >= 4 * n
+
+    def shrinkage(self, tau: float, admitted: int | None = None) -> Shrinkage:
+        """Values after the first `admitted` are not spared, until they have passed tau."""
+        n, weights, keep = self.shape[1], self.weights, self.keep
+        if admitted is not None and not self.is_convex and keep < n:
+            keep = min(keep, admitted)
+            if weights is not None:
+                least = (np.arange(n) >= admitted) * min(weights.max(), 1)
+                weights = np.maximum(weights, least)
+        return Shrinkage(n, tau, weights, keep, pool=True)
 
     def clip(self, tau: float, next_tau: float) -> Clip:
         """The step in S and in the noise that leads from one threshold to the next."""
@@ -63,5 +77,7 @@ class Problem:
         """The next problem, after one whose L had the singular values `values`."""
         n = self.shape[1]
         # Values are spared from where they stand out: from the noise, or else from their mean.
-        softness = self.nu / self.fraction or float(values.sum()) / n
+        softness, mean = self.nu / self.fraction, float(values.sum()) / n
+        if self.is_thin or not softness:  # The bias of short rows adds values above the noise.
+            softness = max(softness, mean)
         return replace(self, weights=reweighted(weights, values, n, softness))

@@ -17,7 +17,6 @@ from frsvt._solvers.iteration import Result, monitored, relative_gap
 from frsvt._solvers.lagrangian.gap import GapSchedule
 from frsvt._solvers.pursuit import steps
 from frsvt._solvers.pursuit.loop import Ending, Pursuit
-from frsvt._solvers.pursuit.noise import outlier_cutoff
 from frsvt._solvers.pursuit.observations import observe_in_memory
 from frsvt._solvers.pursuit.problem import Problem
 from frsvt._sweeps.blocks import Part, RowBlocks
@@ -137,7 +136,7 @@ def form_parts(pursuit: Pursuit, ending: Ending, *, as_factors: bool) -> Parts:
     given, thresholded = pursuit.given, ending.thresholded
     cutoff = None
     if pursuit.problem.noise:
-        cutoff = outlier_cutoff(given.blocks, pursuit.problem, thresholded, ending.slack)
+        cutoff = pursuit.gauge.outlier_cutoff(pursuit.problem, thresholded, ending.slack)
     left = thresholded.left.scaled(thresholded.values) if as_factors else None
     last = steps.Finish(
         ending.update, given.unit, thresholded.rank, given.fraction < 1, cutoff, left

@@ -98,5 +98,6 @@ def regress(
         tau=level * x_unit * y_unit if tau is None else tau,
         held_out_error=held_out_error,
         _feature_labels=labels_along(X, 1),
+        _gap=problem.duality_gap(min(level, 1e100)),
         **monitor.outcome(),
     )

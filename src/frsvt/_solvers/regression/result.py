@@ -28,6 +28,16 @@ class RegressionResult(Result):
     tau: float
     held_out_error: float | None
     _feature_labels: Labels | None = None
+    _gap: float = 1.0
+
+    @property
+    def objective(self) -> float:
+        """The objective at `coef`."""
+        return self.history[-1].objective
+
+    def duality_gap(self) -> float:
+        """A proven bound on how far `objective` is above the optimum, relative to itself."""
+        return self._gap
 
     def predict(self, X: Any) -> Array:
         """The targets for the rows of X. Labelled columns are matched to those of the fit."""

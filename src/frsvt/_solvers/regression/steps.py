@@ -10,9 +10,9 @@ import math
 import numpy as np
 
 from frsvt._base.types import Array
-from frsvt._linalg.dense import svd
+from frsvt._linalg.dense import spectral_norm, svd
 from frsvt._linalg.precision import frobenius
-from frsvt._solvers.iteration import Monitor
+from frsvt._solvers.iteration import Monitor, relative_gap
 from frsvt._solvers.proximal import ratio
 from frsvt._thresholding import lowrank
 from frsvt._thresholding.outcome import Accuracy
@@ -89,6 +89,14 @@ class ReducedRegression:
                     self._rho *= min(max(math.sqrt(primal_part / dual_part), 0.2), 5) ** (
                         1 / (1 + len(monitor.history) / 200)
                     )
+
+    def duality_gap(self, tau: float) -> float:
+        """Of the latest solve, from its multiplier. It does not count on an exact thresholding."""
+        if tau == 0 or tau >= self.largest_tau:
+            return 0.0
+        dual_point = self._multiplier / self._values / max(spectral_norm(self._multiplier) / tau, 1)
+        bound = float(np.vdot(dual_point, self._target)) - frobenius(dual_point) ** 2 / 2
+        return relative_gap(self._primal(tau) + self._constant, bound + self._constant)
 
     def _primal(self, tau: float) -> float:
         misfit = self._target - self._values * self.factors.toarray()

@@ -1,5 +1,6 @@
 """The entry point of tensor robust PCA."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,11 +8,12 @@ import numpy as np
 from frsvt._base import checks
 from frsvt._base.matching import matched
 from frsvt._base.memory import require_memory
-from frsvt._base.types import Array, Seed
-from frsvt._linalg.precision import largest_magnitude, unit_near
+from frsvt._base.types import Seed
 from frsvt._solvers.iteration import Callback, as_tolerance, monitored
-from frsvt._solvers.lagrangian.diagnoses import warn_if_trivial
+from frsvt._solvers.lagrangian.ceiling import typical_modulus, warn_of_giants
+from frsvt._solvers.lagrangian.diagnoses import warn_if_trivial, warn_of_limit
 from frsvt._solvers.lagrangian.schedules import PacedSchedule
+from frsvt._solvers.tensor.giants import cut_down, lowest_ceiling
 from frsvt._solvers.tensor.problem import (
     Objective,
     as_alpha,
@@ -21,6 +23,7 @@ from frsvt._solvers.tensor.problem import (
 )
 from frsvt._solvers.tensor.result import TensorRPCAResult
 from frsvt._solvers.tensor.steps import TensorPursuit, routers_for, work_bytes
+from frsvt._sweeps.blocks import SingleBlock
 from frsvt._thresholding.methods import Method
 
 #: Up to this many entries a fast fall of the threshold does most harm, and a slow one costs little.
@@ -85,7 +88,10 @@ def tensor_rpca(
         "use float32, a part of it, or alpha=0 on some axes",
     )
     array = checks.with_gaps(array, matched(observed, T, "observed", "T"), "T")
-    fraction = _observed_fraction(array, weights)
+    is_known = ~np.isnan(array)
+    fraction = np.count_nonzero(is_known) / is_known.size
+    if fraction < 1:
+        check_tensor_coverage(is_known, weights)
     if lam is None:
         lam = default_lam(array.shape, weights, fraction)
     objective = Objective(weights, checks.as_number(lam, "lam", strict=True))
@@ -94,34 +100,36 @@ def tensor_rpca(
     else:
         growth = checks.as_number(growth, "growth", minimum=1, strict=True)
 
-    unit = unit_near(largest_magnitude(array), array.dtype)
+    typical = typical_modulus(SingleBlock(array.reshape(len(array), -1)))
+    ceiling, schedule = lowest_ceiling(array, objective, typical), PacedSchedule(growth)
+    excess = float(np.abs(ceiling.excess(array)).sum(dtype=float)) if ceiling else 0.0
     with monitored("tensor_rpca", tol, max_iter, progress=progress, callback=callback) as monitor:
-        pursuit = TensorPursuit(np.multiply(array, 1 / unit, order="C"), objective, routers)
-        ranks = iter(pursuit.run(PacedSchedule(growth), monitor, unit).ranks)
-    low_rank, sparse = pursuit.parts()
-    low_rank *= unit
-    sparse *= unit
+        pursuit = TensorPursuit(cut_down(array, ceiling), objective, routers)
+        last = pursuit.run(schedule, monitor, ceiling.unit, objective.lam * excess)
+    (low_rank, sparse), ranks = pursuit.parts(), iter(last.ranks)
+    followed = ceiling.count_followed(array, low_rank)[0] if ceiling else 0
+    low_rank *= ceiling.unit
+    sparse *= ceiling.unit
+    if ceiling:
+        sparse += ceiling.excess(array)
     result = TensorRPCAResult(
         low_rank=low_rank,
         sparse=sparse,
         ranks=tuple(next(ranks) if weight else None for weight in weights),
         alpha=weights,
         lam=objective.lam,
+        _mask=is_known if fraction < 1 else None,
+        _residual=last.residual * ceiling.unit,
         **monitor.outcome(),
     )
     if result.converged:
-        _diagnose(result)
+        resolution = tol * last.signal * ceiling.unit / math.sqrt(array.size)
+        warn_of_giants("T", followed=followed, typical=typical, resolution=resolution)
+        _diagnose(result, fraction, was_outrun=schedule.has_outrun(pursuit.trend))
     return result
 
 
-def _observed_fraction(array: Array, alpha: tuple[float, ...]) -> float:
-    observed = ~np.isnan(array)
-    if not observed.all():
-        check_tensor_coverage(observed, alpha)
-    return np.count_nonzero(observed) / observed.size
-
-
-def _diagnose(result: TensorRPCAResult) -> None:
+def _diagnose(result: TensorRPCAResult, fraction: float, *, was_outrun: bool) -> None:
     size, has_outliers = result.sparse.size, bool(result.sparse.any())
     is_full = all(
         rank in (None, min(length, size // length))
@@ -129,3 +137,6 @@ def _diagnose(result: TensorRPCAResult) -> None:
     )
     rank = max(each or 0 for each in result.ranks)
     warn_if_trivial("T", result.lam, rank=rank, is_full=is_full, has_outliers=has_outliers)
+    if was_outrun and rank and has_outliers:
+        share = np.count_nonzero(result.sparse) / (fraction * size)
+        warn_of_limit("T", rank, share, "set the entries that you know to be bad to NaN")

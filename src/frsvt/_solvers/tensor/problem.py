@@ -10,6 +10,7 @@ import scipy
 from frsvt._base import checks
 from frsvt._base.coverage import check_coverage, report_coverage
 from frsvt._base.types import Array
+from frsvt._solvers.tensor.unfolding import unfolded
 
 _CONSEQUENCE = "both parts are 0 there"
 
@@ -69,7 +70,7 @@ def check_tensor_coverage(observed: Array, alpha: Sequence[float]) -> None:
         raise ValueError("T has no observed entry")
     axes = np.flatnonzero(alpha)
     if len(axes) == 1:  # A matrix problem, in which one empty fibre is already too many.
-        unfolding = np.moveaxis(observed, axes[0], 0).reshape(observed.shape[axes[0]], -1)
+        unfolding = unfolded(observed, axes[0])
         check_coverage(unfolding, f"T unfolded along axis {axes[0]}", _CONSEQUENCE)
         return
     empty = {

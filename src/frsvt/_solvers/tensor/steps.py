@@ -19,14 +19,16 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from frsvt._base.types import Array
+from frsvt._linalg.dense import spectral_norm
 from frsvt._linalg.precision import epsilon, frobenius
 from frsvt._linalg.threads import core_count, for_each
 from frsvt._solvers.iteration import Monitor
+from frsvt._solvers.lagrangian.gap import Dual, GapSchedule, fingerprint
 from frsvt._solvers.lagrangian.schedules import PacedSchedule, Schedule
 from frsvt._solvers.lagrangian.stopping import residual_scale, step_accuracy
 from frsvt._solvers.lagrangian.trend import Trend
 from frsvt._solvers.tensor.problem import Objective
-from frsvt._solvers.tensor.unfolding import threshold_along
+from frsvt._solvers.tensor.unfolding import threshold_along, unfolded
 from frsvt._thresholding.methods import Method
 from frsvt._thresholding.router import Router
 
@@ -122,8 +124,8 @@ class TensorPursuit:
     def _bound(self) -> float:
         return min(self._lam * self.tau, 1e30)
 
-    def run(self, schedule: Schedule, monitor: Monitor, unit: float = 1.0) -> Step:
-        """Iterate until `monitor` says to stop. T is `unit` times the data."""
+    def run(self, schedule: Schedule, monitor: Monitor, unit: float = 1.0, cut_off: float = 0.0) -> Step:
+        """Iterate until `monitor` says to stop. It sees `unit` times the objective, + `cut_off`."""
         self._previous = np.zeros_like(self._data) if isinstance(schedule, PacedSchedule) else None
         variation, tol, may_end = self._variation(), monitor.tol, False
         while True:
@@ -134,7 +136,7 @@ class TensorPursuit:
                 self._norm, signal=signal, variation=variation, rounding=rounding, tol=tol
             )
             unmet = None if may_end or residual > tol else "the last step is not verified"
-            if monitor.record(residual, step.objective * unit, *step.summary, unmet):
+            if monitor.record(residual, step.objective * unit + cut_off, *step.summary, unmet):
                 return step
             may_end = residual <= schedule.growth**2 * tol
 
@@ -173,6 +175,34 @@ class TensorPursuit:
             routes,
             max(map(frobenius, spectra)),
         )
+
+    def lower_bound(self, known_objective: float, iterations: int) -> float:
+        """Iterate where the multiplier converges, and return what it proves of the optimum."""
+        weight = self._total_weight
+        schedule = GapSchedule(1.5, 1e-6, known_objective / weight)
+        for _ in range(iterations):
+            objective = self.step(schedule).objective / weight
+            if schedule.wants_dual:
+                schedule.observe(objective, self._lam, self._dual())
+        return weight * (schedule.lower_bound or 0.0)
+
+    def _dual(self) -> Dual:
+        """C, as the mean of one share for each axis: its U_k, moved by the residual."""
+        work, copies = self._work.astype(float), self._copies.astype(float)
+        mean = self._blend(work)
+        # The mean of the A_k is V + C + mean U_k, which is the mean of the X_k, plus C.
+        multiplier = (mean - self._blend(copies)).clip(-self._bound, self._bound)
+        if self._observed is not None:
+            multiplier *= self._observed
+        shares = (work - mean + multiplier).reshape(-1, *self._shape) / self._bound
+        norm = max(
+            spectral_norm(unfolded(share, axis))
+            for share, axis in zip(shares, self._axes, strict=True)
+        )
+        multiplier /= self._bound
+        low_rank, flat = unfolded(self.low_rank(), 0), multiplier.reshape(self._shape[0], -1)
+        value = float(np.vdot(multiplier, self._data))
+        return Dual(value, norm, (fingerprint(low_rank), fingerprint(flat)))
 
     def low_rank(self) -> Array:
         """L, as the weighted mean of its copies."""

@@ -12,6 +12,11 @@ from frsvt._thresholding.router import Router
 from frsvt._thresholding.shrinkage import Shrinkage
 
 
+def unfolded(tensor: Array, axis: int) -> Array:
+    """The matrix whose rows are the slices along `axis`."""
+    return np.moveaxis(tensor, axis, 0).reshape(tensor.shape[axis], -1)
+
+
 def threshold_along(
     tensor: Array, axis: int, tau: float, router: Router, accuracy: Accuracy, out: Array
 ) -> tuple[Array, str]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from frsvt._base.types import Array
 from frsvt._solvers.iteration import Result, monitored
-from frsvt._solvers.lagrangian.schedules import Schedule
+from frsvt._solvers.lagrangian.schedules import GuardedSchedule
 from frsvt._solvers.tensor.problem import Objective
 from frsvt._solvers.tensor.steps import TensorPursuit, routers_for
 from frsvt.vision._align.steps import Settings
@@ -17,7 +17,8 @@ from frsvt.vision._registration.linearised import normalise
 #: Below the rounding of an image of 8 bits.
 _TOL = 1e-3
 _GROWTH = 1.5
-_MAX_ITER = 100
+#: With room for the slow fall near the limit of recovery.
+_MAX_ITER = 400
 
 
 class Split(NamedTuple):
@@ -37,7 +38,7 @@ def split(stack: Array, settings: Settings, *, progress: bool) -> Split:
     routers = routers_for(objective.alpha, settings.method, settings.rng)
     pursuit = TensorPursuit(stack, objective, routers)
     with monitored("splitting the images", _TOL, _MAX_ITER, progress=progress) as monitor:
-        last = pursuit.run(Schedule(_GROWTH), monitor)
+        last = pursuit.run(GuardedSchedule(_GROWTH), monitor)
     low_rank, sparse = pursuit.parts()
     return Split(np.multiply(low_rank, norms, out=low_rank), sparse * norms, last.objective)
 
