@@ -108,4 +108,4 @@ def _is_scarce(entries: Entries, rank: int, misfit: float) -> bool:
     """
     m, n = entries.shape
     freedom = rank * (m + n - rank) / entries.count
-    return 3 * rank < 2 * n and freedom > 1 and misfit < (0.3 if freedom > 2 else _EXACT)
+    return rank < 0.6 * n and freedom > 1 and misfit < (0.3 if freedom > 2 else _EXACT)

@@ -22,6 +22,8 @@ from frsvt._thresholding.shrinkage import reweighted
 
 #: The solves on the way need only be good enough to start the next, and to compare errors.
 _PATH_TOL, _PATH_MAX_ITER = 3e-3, 60
+#: An error below this share of the first is not worth a further stride, nor is such a gain.
+_NEGLIGIBLE = 1e-3
 #: Factors with no more entries than this are cheap at any rank.
 _SMALL_FACTORS = 300_000
 
@@ -100,7 +102,7 @@ def choose_tau(
     first_tau = tau
     first = error = best_error = frobenius(model.misfit(test))
     best, stalls, factor = (tau, model), 0, 0.7
-    while stalls < 2 and best_error > 1e-3 * first and tau > 1e-7 * first_tau:
+    while stalls < 2 and best_error > _NEGLIGIBLE * first and tau > 1e-7 * first_tau:
         # How far the rank may rise in one stride before it has to show that it helps.
         start, max_rank = model, max(2 * model.factors.rank + 16, _cheap_rank(model, settings))
         for _ in range(min(settings.reweight, 1) + 1):
@@ -113,8 +115,11 @@ def choose_tau(
                 break
             model, factor = start, math.sqrt(factor)
             continue
+        is_in_noise = model.factors.rank > 1.5 * start.factors.rank + 4
+        if is_in_noise and not settings.is_dense and error - trial < _NEGLIGIBLE * first:
+            break
         tau, previous, error = factor * tau, error, trial
-        report(None, f"choosing tau: rank {model.factors.rank}, error {error / first:.3f}")
+        report(None, f"choosing tau: rank {model.factors.rank}, error {error / first:.3g}")
         stalls = 0 if error < 0.998 * best_error else stalls + 1 + (error > 1.02 * best_error)
         if error < best_error and model.factors.rank <= max_rank:
             best, best_error = (tau, model), error

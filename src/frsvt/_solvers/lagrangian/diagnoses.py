@@ -2,6 +2,11 @@
 
 from frsvt._base.alerts import DegenerateWarning, warn
 
+#: With a larger tolerance, S holds what the iteration has not got to yet, and says nothing.
+TIGHT = 1e-4
+#: Up to this many entries a fast fall of tau does most harm, and a slow one costs little. They are
+#: also too few to tell outliers that level off from noise.
+SMALL = 5000
 #: A fixed growth up to this is about as careful as the default.
 SLOW_GROWTH = 1.1
 SLOW_DOWN = "lower growth to 1.05, or leave it out"

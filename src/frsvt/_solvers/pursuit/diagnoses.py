@@ -3,14 +3,14 @@
 import numpy as np
 
 from frsvt._base.alerts import DegenerateWarning, warn
-from frsvt._solvers.lagrangian.diagnoses import SLOW_DOWN, SLOW_GROWTH, warn_if_trivial, warn_of_limit
+from frsvt._solvers.lagrangian.diagnoses import SLOW_DOWN, SLOW_GROWTH, SMALL, TIGHT, warn_if_trivial, warn_of_limit
 from frsvt._solvers.pursuit.loop import Pursuit
 from frsvt._solvers.pursuit.steps import Outliers, is_loose
 
-#: With a larger tolerance, S holds what the iteration has not got to yet, and says nothing.
-_TIGHT = 1e-4
 #: With dense noise, fewer outliers than this share are no sign that its level is wrong.
 _MANY = 0.1
+#: In data with more than faint noise, a few lines that fit nothing are anomalies, which S reports.
+_FAINT, _FEW_LINES = 0.01, 0.03
 
 
 def diagnose(
@@ -32,7 +32,7 @@ def diagnose(
     warn_if_trivial(
         "M", problem.lam, rank=rank, is_full=rank == n, has_outliers=count > 0, keep=problem.keep
     )
-    if not rank or not count or tol > _TIGHT:
+    if not rank or not count or tol > TIGHT:
         return
     known = problem.fraction * m * n
     is_swamped = outliers.by_column > (m - outliers.gaps_by_column) / 2
@@ -46,10 +46,13 @@ def diagnose(
         int(outliers.loose_rows),
         int(np.count_nonzero(is_loose(outliers.by_column, m - outliers.gaps_by_column, rank))),
     ]
-    if is_exact and any(loose) and 2 * count < known and (problem.is_thin or not problem.noise):
+    is_noisy = problem.noise > _FAINT * pursuit.state.trend.level
+    are_many = loose[0] > _FEW_LINES * m or loose[1] > _FEW_LINES * n
+    is_notable = are_many and problem.is_thin if is_noisy else any(loose)
+    if is_exact and is_notable and 2 * count < known:
         rows, columns = loose[::-1] if pursuit.given.transposed else loose
         _warn_of_loose_lines(rows, columns, is_hasty=is_hasty, is_plain=problem.is_plain)
-    elif was_outrun and problem.is_plain:
+    elif was_outrun and problem.is_plain and m * n > SMALL:
         advice = 'if M has dense noise pass noise="auto", and if you know the rank pass it as keep'
         warn_of_limit("M", rank, count / known, SLOW_DOWN if is_hasty else advice)
 

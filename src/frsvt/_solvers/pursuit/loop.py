@@ -167,7 +167,9 @@ class Pursuit:
         if size <= _DWARFED * self.given.typical / self.given.unit:
             return problem.shrinkage(tau)
         are_clipped = problem.lam * (tau - problem.nu) <= trend.level
-        return problem.shrinkage(tau, admitted=trend.rank if are_clipped else 0)
+        # A component that is most of M is no chance alignment of outliers.
+        leading = int(2 * self.state.variation**2 < self.state.data_norm**2)
+        return problem.shrinkage(tau, admitted=max(trend.rank * are_clipped, leading))
 
     def _threshold(self, accuracy: Accuracy) -> Thresholded:
         shrinkage = self._shrinkage(self.state.tau)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from frsvt._base import checks
 from frsvt._base.types import Array
 from frsvt._solvers.iteration import Monitor
+from frsvt._solvers.lagrangian.diagnoses import SMALL
 from frsvt._solvers.lagrangian.gap import GapSchedule
 from frsvt._solvers.lagrangian.schedules import AdaptiveSchedule, Schedule
 from frsvt._solvers.lagrangian.trend import Trend
@@ -14,9 +15,6 @@ from frsvt._solvers.pursuit.checkpoint import Checkpoint
 from frsvt._solvers.pursuit.loop import Ending, Pursuit
 from frsvt._solvers.pursuit.noise import NoiseSchedule
 from frsvt._solvers.pursuit.problem import Problem
-
-#: Up to this many entries, a fast fall of tau does most harm, and a slow one costs little.
-_SMALL = 5000
 
 
 @dataclass(frozen=True)
@@ -77,7 +75,7 @@ class Plan:
         growth = self.growth or 1 + 0.5 * problem.fraction**2
         if has_noise:
             return NoiseSchedule(growth, estimates=self.estimates_noise)
-        if not self.growth and (not problem.is_convex or math.prod(problem.shape) <= _SMALL):
+        if not self.growth and (not problem.is_convex or math.prod(problem.shape) <= SMALL):
             growth = min(growth, 1.1)
         if self.gap_tol is not None:
             return GapSchedule(growth, self.gap_tol)

@@ -11,7 +11,7 @@ from frsvt._base.memory import require_memory
 from frsvt._base.types import Seed
 from frsvt._solvers.iteration import Callback, as_tolerance, monitored
 from frsvt._solvers.lagrangian.ceiling import typical_modulus, warn_of_giants
-from frsvt._solvers.lagrangian.diagnoses import warn_if_trivial, warn_of_limit
+from frsvt._solvers.lagrangian.diagnoses import TIGHT, warn_if_trivial, warn_of_limit
 from frsvt._solvers.lagrangian.schedules import PacedSchedule
 from frsvt._solvers.tensor.giants import cut_down, lowest_ceiling
 from frsvt._solvers.tensor.problem import (
@@ -125,7 +125,8 @@ def tensor_rpca(
     if result.converged:
         resolution = tol * last.signal * ceiling.unit / math.sqrt(array.size)
         warn_of_giants("T", followed=followed, typical=typical, resolution=resolution)
-        _diagnose(result, fraction, was_outrun=schedule.has_outrun(pursuit.trend))
+        was_outrun = schedule.has_outrun(pursuit.trend) and tol <= TIGHT and array.size > _SMALL
+        _diagnose(result, fraction, was_outrun=was_outrun)
     return result
 
 
@@ -139,4 +140,5 @@ def _diagnose(result: TensorRPCAResult, fraction: float, *, was_outrun: bool) ->
     warn_if_trivial("T", result.lam, rank=rank, is_full=is_full, has_outliers=has_outliers)
     if was_outrun and rank and has_outliers:
         share = np.count_nonzero(result.sparse) / (fraction * size)
-        warn_of_limit("T", rank, share, "set the entries that you know to be bad to NaN")
+        advice = "unless that is due to dense noise, set the entries that you know are bad to NaN"
+        warn_of_limit("T", rank, share, advice)

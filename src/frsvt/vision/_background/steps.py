@@ -13,7 +13,7 @@ from frsvt._base.memory import require_memory
 from frsvt._base.types import Array
 from frsvt._solvers.iteration import Callback, Iteration
 from frsvt._solvers.pursuit.entry import rpca
-from frsvt.vision._background import masks
+from frsvt.vision._background import light, masks
 from frsvt.vision._frames import FEWEST_FRAMES, blend, limits_of, real_type, to_type
 
 #: The weight on S, relative to the usual one. At 1, slow traffic leaves ghosts in L.
@@ -135,7 +135,7 @@ class Separator:
             )
             for background, values in zip(backgrounds, pixels, strict=True):
                 background.reshape(-1)[rows] = values
-        return backgrounds
+        return [light.relit(*pair, (low, high)) for pair in zip(backgrounds, frames, strict=True)]
 
     def _solve(self, frames: Array, carried: Array) -> Array:
         """L for frames that are rows, starting from a reference background.
