@@ -36,6 +36,24 @@ def with_traffic(clean: Array, *, speed: int = 3, level: object = 240) -> tuple[
     return frames, mask
 
 
+def in_changing_light(frames: Array) -> dict[str, Array]:
+    """Grey frames of 8 bits under several kinds of change, each of which comes and goes."""
+    count, height, width = frames.shape
+    t = np.arange(count, dtype=np.float32)[:, None, None]
+    y, x = np.mgrid[:height, :width].astype(np.float32) / np.float32(width)
+
+    def glow(across: Array | float, down: float, radius: float) -> Array:
+        return np.exp(-((x - across) ** 2 + (y - down) ** 2) / radius**2)
+
+    changes = {
+        "A lamp, on for 6 frames in 50": lambda: frames + 90 * glow(0.3, 0.5, 0.25) * (t % 50 < 6),
+        "A beam down one side": lambda: frames + 80 * glow(0.8, y, 0.28) * (t % 70 > 55),
+        "A cloud that passes": lambda: frames * (1 - 0.5 * glow(t / 40 % 2.5 - 0.7, 0.3, 0.3)),
+        "Steps of exposure": lambda: frames * (1 + 0.3 * (t // 17 % 3 - 1)),
+    }
+    return {name: change().clip(0, 255).astype(np.uint8) for name, change in changes.items()}
+
+
 def pedestrian() -> tuple[Array, Array]:
     """People who walk past a fixed camera, with synthetic rain and without."""
     clips = scipy.io.loadmat(data_path("weather/pedestrian.mat"))

@@ -11,6 +11,7 @@ from frsvt._solvers.iteration import Callback, monitored
 from frsvt._solvers.lagrangian.diagnoses import warn_if_trivial
 from frsvt._solvers.tensor.problem import Objective
 from frsvt._thresholding.methods import Method, as_method
+from frsvt.vision._align.drift import chained
 from frsvt.vision._align.problem import (
     as_frame,
     as_placements,
@@ -88,7 +89,7 @@ def align(
     if lam is None:
         lam = default_lam(planes, placements[usable], frame, weights)
     settings = Settings(frame, motion, Objective(weights, lam), method, rng)
-    batch = Batch(planes, placements[usable], settings)
+    batch = Batch(planes, chained(planes, placements[usable], frame, motion), settings)
     with monitored("align", tol, max_iter, progress=progress, callback=callback) as monitor:
         batch.run(monitor)
     aligned = usable[batch.members]
@@ -129,7 +130,7 @@ def _split(stack: Array, blank: Array, failed: Array, settings: Settings, progre
 def _warn_of_failures(blank: Array, failed: Array) -> None:
     for flags, fault in (
         (blank, "are blank within the frame"),
-        (failed & ~blank, "match no other; if they show the same thing, start them closer"),
+        (failed & ~blank, "match no other, or only each other; if they show the same thing, start them closer"),
     ):
         if flags.any():
             indices = list_some(np.flatnonzero(flags).tolist())

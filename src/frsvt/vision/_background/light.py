@@ -1,10 +1,11 @@
 """Changes of light, such as a lamp, a cloud or a new exposure. They belong to the background.
 
 One that is brief or local is sparse, and robust PCA takes it for an object. But an object has an
-outline, and light fades. So the background gets a gain and an offset that vary smoothly, and that
-are fitted to the frame outside all outlines.
+outline, and light fades. So light is a gain and an offset that vary smoothly, fitted outside all
+outlines. It is taken out of the frames before the solve, and put into their backgrounds after it.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import cv2
@@ -16,13 +17,16 @@ from frsvt.vision._frames import real_type, to_type
 #: Light is fitted on a picture of about this many pixels across.
 _SIDE = 96
 #: The widths of the windows in those pixels: to find outlines, and to fit from coarse to fine.
-_SHARP, _WINDOWS = 1.5, (16.0, 8.0, 4.0, 4.0, 3.0)
-#: Departures below this share of the contrast of the scene do not matter.
-_FAINT = 0.08
-#: Light is looked for if this share of the cells of a grid departs evenly from the background.
-_CELLS, _LIT_SHARE = 24, 0.05
-#: A region between outlines is scenery if it is at least this share of the largest.
-_SCENERY = 0.3
+_SHARP, _WIDE, _NARROW = 1.5, (16.0, 8.0, 8.0), (4.0, 4.0, 3.0)
+#: As shares of the contrast of the scene: a misfit that does not matter, and a change that does.
+_FAINT, _NOTICEABLE = 0.08, 0.25
+#: Brighter pixels may hide more light than they show.
+_WHITE = 0.99
+#: Light is looked for if this share of the cells of a grid lies amid an even departure.
+_CELLS, _LIT_SHARE = 24, 0.02
+#: A region between outlines may be scenery if it is at least this share of the largest.
+_SCENERY = 0.2
+_VOTERS = 15
 
 
 class _Field(NamedTuple):
@@ -35,38 +39,65 @@ class _Field(NamedTuple):
         return self.gain * scene + self.offset
 
 
-def relit(background: Array, frame: Array, limits: tuple[float, float]) -> Array:
-    """`background` in the light of `frame`; itself if that is the same. Both are within `limits`."""
-    if min(frame.shape[:2]) < _CELLS or not _may_be_lit(background, frame, limits):
-        return background
+def changes(frames: Sequence[Array], limits: tuple[float, float]) -> bool:
+    """Whether the light changes among `frames`. A look at a few pixels spares most clips the fit."""
+    side = min(frames[0].shape[:2])
+    if side < _CELLS:
+        return False
+    step = max(side // (2 * _CELLS), 1)
+    small = [_in_range(frame[::step, ::step], limits) for frame in frames]
+    scene = median_of(small)
+    least = _NOTICEABLE * float(scene.std())
+    return any(_is_lit(seen - scene, least) for seen in small)
+
+
+def median_of(frames: Sequence[Array]) -> Array:
+    """Of some of them, pixel by pixel."""
+    voters = np.stack(frames[:: max(len(frames) // _VOTERS, 1)], axis=-1)
+    return np.sort(voters)[..., (voters.shape[-1] - 1) // 2].copy()
+
+
+def unlit(frame: Array, scene: Array, limits: tuple[float, float]) -> Array:
+    """`frame` in the light of `scene`. A close fit would follow the traffic in a median."""
+    light = np.subtract(relit(scene, frame, limits, roughly=True), scene, dtype=real_type(frame.dtype))
+    return to_type(frame - light, frame.dtype, limits)
+
+
+def relit(
+    background: Array, frame: Array, limits: tuple[float, float], *, roughly: bool = False
+) -> Array:
+    """`background` in the light of `frame`. Both are within `limits`."""
     scene, seen = (_in_range(image, limits) for image in (background, frame))
     size, shrink = scene.shape[:0:-1], max(np.sqrt(scene[0].size) / _SIDE, 1)
     small = [max(round(length / shrink), 1) for length in size]
-    field = _fit(_resized(scene, small, cv2.INTER_AREA), _resized(seen, small, cv2.INTER_AREA))
+    parts = [_resized(part, small, cv2.INTER_AREA) for part in (scene, seen, _is_white(seen))]
+    field = _fit(*parts, windows=_WIDE if roughly else _WIDE + _NARROW)
     scene += _Field(*(_resized(part, size, cv2.INTER_LINEAR) for part in field)).on(scene)
     low, high = limits
     pixels = np.moveaxis(scene, 0, 2).reshape(frame.shape).astype(real_type(frame.dtype))
     return to_type(pixels * (high - low) + low, frame.dtype, limits)
 
 
-def _may_be_lit(background: Array, frame: Array, limits: tuple[float, float]) -> bool:
-    """A look at a few pixels, which spares most frames the fit."""
-    step = max(min(frame.shape[:2]) // (3 * _CELLS), 1)
-    scene, seen = (_in_range(image[::step, ::step], limits) for image in (background, frame))
-    change = seen - scene
+def _is_lit(change: Array, least: float) -> bool:
     mean, square = (
         _resized(part, (_CELLS, _CELLS), cv2.INTER_AREA) for part in (change, change**2)
     )
-    is_even = mean**2 > np.maximum(0.8 * square, (_FAINT * scene.std()) ** 2)
-    return bool(is_even.any(axis=0).mean() > _LIT_SHARE)
+    is_even = mean**2 > np.maximum(0.8 * square, least**2)
+    # The flat parts of an object are even too, but narrow.
+    inner = cv2.erode(is_even.any(axis=0).view(np.uint8), np.ones((3, 3), np.uint8))
+    return bool(inner.mean() > _LIT_SHARE)
 
 
-def _fit(scene: Array, seen: Array) -> _Field:
+def _is_white(planes: Array) -> Array:
+    return (planes > _WHITE).astype(np.float32)
+
+
+def _fit(scene: Array, seen: Array, white: Array, *, windows: Sequence[float]) -> _Field:
     """Each window fits what the wider ones have left. Where it sees no scenery, they stand."""
     faint, rest = _FAINT * float(scene.std()) + 1e-6, seen - scene
-    is_usable = _scenery(scene, rest, faint) & (seen < 0.99)  # White may hide more light.
+    is_usable = _scenery(scene, rest, white < 0.1, faint)
     field, weights = _Field(np.zeros_like(scene), np.zeros_like(scene)), is_usable.astype("f4")
-    for width in _WINDOWS:
+    for width in windows:
         further = _local_fit(scene, rest, weights, width, faint)
         field, rest = _Field(*map(np.add, field, further)), rest - further.on(scene)
         misfit = np.abs(rest).max(axis=0)
@@ -75,15 +106,27 @@ def _fit(scene: Array, seen: Array) -> _Field:
     return field
 
 
-def _scenery(scene: Array, change: Array, faint: float) -> Array:
+def _scenery(scene: Array, change: Array, is_clear: Array, faint: float) -> Array:
     """True outside the outlines, which are where the change is not smooth."""
-    smooth = _local_fit(scene, change, np.ones_like(scene), _SHARP, faint)
-    roughness = np.abs(change - smooth.on(scene)).max(axis=0)
+    smooth = _local_fit(scene, change, is_clear.astype(np.float32), _SHARP, faint)
+    roughness = np.abs((change - smooth.on(scene)) * is_clear).max(axis=0)
     is_outline = roughness > max(faint, 5 * float(np.median(roughness)))
     outlines = cv2.dilate(is_outline.view(np.uint8), np.ones((3, 3), np.uint8))
     count, regions = cv2.connectedComponents(1 - outlines, connectivity=4)
     areas = np.bincount(regions.ravel(), minlength=count) * (np.arange(count) > 0)
-    return np.asarray(areas > _SCENERY * areas.max())[regions]
+    is_scenery = (areas > _SCENERY * areas.max()) & _keeps_texture(scene, change, regions)
+    is_scenery[areas.argmax()] = areas.any()
+    return np.asarray(is_scenery[regions] & is_clear)
+
+
+def _keeps_texture(scene: Array, change: Array, regions: Array) -> Array:
+    """Whether the detail of the scene still shows in each region, as under any light."""
+    before, after = (part - _blurred(part, _SHARP) for part in (scene, scene + change))
+    shared, old, new = (
+        np.bincount(regions.ravel(), product.sum(axis=0).ravel())
+        for product in (before * after, before**2, after**2)
+    )
+    return np.asarray(shared > 0.7 * np.sqrt(old * new))
 
 
 def _local_fit(scene: Array, change: Array, weights: Array, width: float, faint: float) -> _Field:

@@ -117,15 +117,25 @@ class Separator:
         return [_Estimate(*pair, threshold) for pair in zip(frames, backgrounds, strict=True)]
 
     def _backgrounds(self, frames: Sequence[Array]) -> list[Array]:
-        """L, as frames. A column of M is a frame with all its channels."""
         require_memory(
             3 * len(frames) * frames[0].nbytes, f"a chunk of {len(frames)} frames", "lower chunk"
         )
-        low, high = limits_of([*self._carried, *frames])
-        backgrounds = [frame.copy() for frame in frames]
+        limits = low, high = limits_of([*self._carried, *frames])
         if low == high or min(len(frames), frames[0].size) < FEWEST_FRAMES:
-            return backgrounds
-        columns, real = [*frames, *self._carried], real_type(frames[0].dtype)
+            return [frame.copy() for frame in frames]
+        if not light.changes(frames, limits):
+            return self._low_rank(frames, self._carried, limits)
+        scene = light.median_of(frames)
+        steady = [light.unlit(frame, scene, limits) for frame in (*frames, *self._carried)]
+        backgrounds = self._low_rank(steady[: len(frames)], steady[len(frames) :], limits)
+        return [light.relit(*pair, limits) for pair in zip(backgrounds, frames, strict=True)]
+
+    def _low_rank(
+        self, frames: Sequence[Array], carried: Sequence[Array], limits: tuple[float, float]
+    ) -> list[Array]:
+        """L, as frames. A column of M is a frame with all its channels."""
+        (low, high), backgrounds = limits, [frame.copy() for frame in frames]
+        columns, real = [*frames, *carried], real_type(frames[0].dtype)
         for rows in _interleaved(frames[0].size):
             part = np.stack([column.reshape(-1)[rows] for column in columns], dtype=real)
             part = ((part - low) / (high - low)).astype(np.float32, copy=False)
@@ -135,7 +145,7 @@ class Separator:
             )
             for background, values in zip(backgrounds, pixels, strict=True):
                 background.reshape(-1)[rows] = values
-        return [light.relit(*pair, (low, high)) for pair in zip(backgrounds, frames, strict=True)]
+        return backgrounds
 
     def _solve(self, frames: Array, carried: Array) -> Array:
         """L for frames that are rows, starting from a reference background.

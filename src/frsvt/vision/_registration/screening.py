@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 
 from frsvt._base.types import Array
 from frsvt.vision._registration.geometry import Frame
@@ -35,19 +36,20 @@ def peak(planes: Sequence[Plane], placements: Array, frame: Frame) -> float:
 
 
 def is_unmatched(planes: Sequence[Plane], placements: Array, frame: Frame) -> Array:
-    """Whether each image, where it lies, looks like none of the others."""
+    """Whether each image, where it lies, looks like none of the others, or none of the main group."""
     if len(planes) < 2:
         return np.zeros(len(planes), bool)
     frame = frame.at_most(_SIDE)
-    directions = _edge_directions(Sampler(planes, placements, frame)(placements))
+    directions = edge_directions(Sampler(planes, placements, frame)(placements))
     references = np.unique(np.linspace(0, len(planes) - 1, _REFERENCES).astype(int))
     agreements = directions @ directions[references].T
     agreements[references, np.arange(len(references))] = 0
-    best = agreements.max(axis=1)
-    return np.asarray(best < max(_LEAST_AGREEMENT, _LEAST_SHARE * np.median(best)))
+    is_match = agreements >= max(_LEAST_AGREEMENT, _LEAST_SHARE * np.median(agreements.max(axis=1)))
+    groups = scipy.sparse.csgraph.connected_components(is_match[references], directed=False)[1]
+    return np.asarray(~is_match[:, groups == np.bincount(groups).argmax()].any(axis=1))
 
 
-def _edge_directions(samples: Array) -> Array:
+def edge_directions(samples: Array) -> Array:
     """For each image a unit vector of its gradients, in which strong edges count no more than fair.
 
     Brightness would not do: any two smooth images correlate. Nor would plain gradients, of which an
