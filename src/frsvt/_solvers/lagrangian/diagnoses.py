@@ -2,6 +2,15 @@
 
 from frsvt._base.alerts import DegenerateWarning, warn
 
+#: With a larger tolerance, S holds what the iteration has not got to yet, and says nothing.
+TIGHT = 1e-4
+#: Up to this many entries a fast fall of tau does most harm, and a slow one costs little. They are
+#: also too few to tell outliers that level off from noise.
+SMALL = 5000
+#: A fixed growth up to this is about as careful as the default.
+SLOW_GROWTH = 1.1
+SLOW_DOWN = "lower growth to 1.05, or leave it out"
+
 
 def warn_if_trivial(
     name: str, lam: float, *, rank: int, is_full: bool, has_outliers: bool, keep: int = 0
@@ -16,14 +25,11 @@ def warn_if_trivial(
         warn(f"{fault}; {advice}", DegenerateWarning)
 
 
-def warn_of_crowding(count: int, lines: str) -> None:
-    """A line with bad luck in its outliers converges slowly, and a fast fall of tau freezes it.
-
-    It is then off in nearly every entry, which stands out where the rest has an exact split.
-    """
-    if count:
-        warn(
-            f"nearly all entries are outliers in {count} of the {lines} of M, so L may be "
-            "wrong there; unless they are corrupt as a whole, lower growth to 1.1 or 1.05",
-            DegenerateWarning,
-        )
+def warn_of_limit(name: str, rank: int, share: float, advice: str) -> None:
+    """The outliers had levelled off, as in an exact split, and yet the solve came to none."""
+    warn(
+        f"{name} is near or beyond the limit of recovery, and no exact split was found: L has rank "
+        f"{rank} and {share:.0%} of the entries are outliers, so L may be far from the truth; "
+        f"{advice}",
+        DegenerateWarning,
+    )

@@ -3,6 +3,7 @@
 Each is one sweep, which composes L, updates the work matrix and measures it for the next.
 """
 
+import functools
 import itertools
 import math
 from collections.abc import Callable
@@ -17,20 +18,25 @@ from frsvt._linalg.lanczos import norm_bounds
 from frsvt._linalg.precision import EPS_SINGLE, double, epsilon, frobenius, single
 from frsvt._linalg.threads import serial_blas
 from frsvt._solvers.iteration import Monitor
+from frsvt._solvers.lagrangian.gap import GapSchedule
 from frsvt._solvers.lagrangian.schedules import Schedule
 from frsvt._solvers.lagrangian.stopping import residual_scale, step_accuracy
 from frsvt._solvers.lagrangian.trend import Trend
 from frsvt._solvers.pursuit import steps
 from frsvt._solvers.pursuit.kernels import Clip, Totals
-from frsvt._solvers.pursuit.noise import NoiseSchedule
-from frsvt._solvers.pursuit.problem import Observations, Problem
+from frsvt._solvers.pursuit.noise import Gauge, NoiseSchedule
+from frsvt._solvers.pursuit.observations import Observations
+from frsvt._solvers.pursuit.problem import Problem
 from frsvt._sweeps.measurements import Measured
 from frsvt._sweeps.operand import Operand
 from frsvt._thresholding.outcome import Accuracy, Composition, Thresholded
 from frsvt._thresholding.router import Router
+from frsvt._thresholding.shrinkage import Shrinkage
 
 #: The split stands still while the rank does, and the outliers gain less than this share of M.
 _STEADY_GAIN = 0.02
+#: Outliers dwarf L if they lift the root mean square of M to this many typical entries.
+_DWARFED = 8
 
 
 class Ending(NamedTuple):
@@ -64,6 +70,7 @@ class Pursuit:
         self.given, self.blocks = given, given.blocks
         self.problem = problem
         self.router = router
+        self.gauge = Gauge(given)
         self.state = State()
         #: The measurement of the work matrix that was taken while it was made.
         self.measured: Measured | None = None
@@ -73,7 +80,7 @@ class Pursuit:
     def start(self) -> None:
         """Take the first step in S, from L = 0 and Y = 0, on a work matrix of zeros."""
         nothing = Composition.zero(self.blocks.shape[1], self.blocks.dtype)
-        load = steps.Update(nothing, Clip(0.0, math.inf), self._compiled)
+        load = self._step(nothing, Clip(0.0, math.inf))
         norm = math.sqrt(steps.advance(self.blocks, load, None)[0].energy)
         largest = _largest_singular_value(self.given.operand(self.blocks, norm))
         # On real data the answer depends a little on the first threshold. Rounding the estimate
@@ -81,7 +88,7 @@ class Pursuit:
         halvings = round(2 * math.log2(norm / largest)) / 2 if largest else 0
         tau = (norm or 1.0) * 2**-halvings / 1.25
         self.state = State(tau, norm, norm, math.sqrt(max(norm**2 - largest**2, 0)), residual=tau)
-        first = steps.Update(nothing, Clip(0.0, self.problem.lam * tau), self._compiled)
+        first = self._step(nothing, Clip(0.0, self.problem.lam * tau))
         self._advance(first, tau)
 
     def run(
@@ -92,7 +99,7 @@ class Pursuit:
         L and S can be had only from a work matrix that has not been advanced yet. So an iteration
         that looks like the last is first tried out, by a sweep that changes nothing.
         """
-        unit = self.given.unit
+        reported = functools.partial(self.given.in_users_units, lam=self.problem.lam)
         while True:
             trend = self.state.trend
             must_end = monitor.next_is_last or monitor.was_stopped
@@ -101,36 +108,38 @@ class Pursuit:
             values, summary = thresholded.values, (thresholded.rank, thresholded.route)
             scale = self._scale(values, monitor.tol)
             if isinstance(schedule, NoiseSchedule):
-                self.problem = schedule.revise(self.problem, self.blocks, thresholded)
+                self.problem = schedule.revise(self.problem, self.gauge, thresholded)
             next_tau = max(
                 schedule.next_threshold(self.state.tau, trend),
                 epsilon(self.blocks.dtype) * self.state.norm,
                 # S is read off the last clip, where a fast fall would leave false outliers.
                 self.state.tau / schedule.growth if may_end else 0.0,
             )
-            update = self._update(thresholded, next_tau, precise=may_end)
+            update = self._update(thresholded, next_tau, precise=may_end or schedule.wants_dual)
 
             if may_end or schedule.wants_dual:
                 totals, dual = steps.try_out(self.blocks, update, dual=schedule.wants_dual)
                 residual = totals.residual / scale
                 objective = self.problem.objective(values, totals)
-                schedule.observe(objective, self.problem.lam, dual)
+                if isinstance(schedule, GapSchedule):
+                    schedule.observe(objective, self.problem.lam, dual)
                 if must_end or (may_end and monitor.accepts(residual, schedule.unmet)):
                     if not monitor.was_stopped:
-                        monitor.record(residual, objective * unit, *summary, schedule.unmet)
+                        monitor.record(residual, reported(objective), *summary, schedule.unmet)
                     return Ending(thresholded, update, objective, monitor.tol * scale)
 
             totals = self._advance(update.relaxed(schedule.relaxation), next_tau)
-            trend = self.state.trend = self._follow(totals, thresholded.rank, scale)
+            trend = self.state.trend = self._follow(totals, values, scale)
             objective = self.problem.objective(values, totals)
-            monitor.record(trend.residual, objective * unit, *summary, unmet="not tried out")
+            monitor.record(trend.residual, reported(objective), *summary, unmet="not tried out")
             if between is not None:
                 between()
 
-    def _follow(self, totals: Totals, rank: int, scale: float) -> Trend:
+    def _follow(self, totals: Totals, values: Array, scale: float) -> Trend:
         state, (m, n), last = self.state, self.problem.shape, self.state.trend
         earlier, state.residual = state.residual, totals.residual
-        free_share = float(totals.column_outliers.sum()) / (m * n) + 1 - self.problem.fraction
+        outliers, fraction = float(totals.column_outliers.sum()) / (m * n), self.problem.fraction
+        rank, free_share = len(values), outliers + 1 - fraction
         squares = max(totals.row_residual.value / n, totals.column_residuals.max() / m)
         bound = self.problem.lam * state.tau
         return Trend(
@@ -143,14 +152,27 @@ class Pursuit:
             is_steady=0 < rank == last.rank and free_share < last.free_share + _STEADY_GAIN,
             line_residual=math.sqrt(squares) / bound if bound else 1.0,
             line_outliers=max(totals.row_outliers.value / n, totals.column_outliers.max() / m),
+            outlier_share=outliers / fraction,
+            level=frobenius(values) / math.sqrt(m * n),
         )
 
     def operand(self) -> Operand:
         """The work matrix."""
         return self.given.operand(self.blocks, self.state.norm)
 
+    def _shrinkage(self, tau: float) -> Shrinkage:
+        """A value that is spared would lock onto outliers that dwarf L, until they are clipped."""
+        problem, trend = self.problem, self.state.trend
+        size = self.state.data_norm / math.sqrt(math.prod(problem.shape))
+        if size <= _DWARFED * self.given.typical / self.given.unit:
+            return problem.shrinkage(tau)
+        are_clipped = problem.lam * (tau - problem.nu) <= trend.level
+        # A component that is most of M is no chance alignment of outliers.
+        leading = int(2 * self.state.variation**2 < self.state.data_norm**2)
+        return problem.shrinkage(tau, admitted=max(trend.rank * are_clipped, leading))
+
     def _threshold(self, accuracy: Accuracy) -> Thresholded:
-        shrinkage = self.problem.shrinkage(self.state.tau)
+        shrinkage = self._shrinkage(self.state.tau)
         measured, self.measured = self.measured, None
         return self.router.threshold(self.operand(), shrinkage, accuracy, measured)
 
@@ -163,10 +185,13 @@ class Pursuit:
             dtype = single(dtype)
         clip = self.problem.clip(self.state.tau, next_tau)
         compose = Composition.of(thresholded, self.blocks.shape[0], dtype)
-        return steps.Update(compose, clip, self._compiled)
+        return self._step(compose, clip)
+
+    def _step(self, compose: Composition, clip: Clip) -> steps.Update:
+        return steps.Update(compose, clip, self._compiled, self.given.ceiling)
 
     def _advance(self, update: steps.Update, next_tau: float) -> Totals:
-        shrinkage = self.problem.shrinkage(next_tau)
+        shrinkage = self._shrinkage(next_tau)
         planned = self.router.plan(
             self.operand(), shrinkage, step_accuracy(self.state.residual, last=False)
         )

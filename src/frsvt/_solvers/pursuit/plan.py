@@ -7,15 +7,14 @@ from dataclasses import dataclass
 from frsvt._base import checks
 from frsvt._base.types import Array
 from frsvt._solvers.iteration import Monitor
-from frsvt._solvers.lagrangian.schedules import AdaptiveSchedule, GapSchedule, Schedule
+from frsvt._solvers.lagrangian.diagnoses import SMALL
+from frsvt._solvers.lagrangian.gap import GapSchedule
+from frsvt._solvers.lagrangian.schedules import AdaptiveSchedule, Schedule
 from frsvt._solvers.lagrangian.trend import Trend
 from frsvt._solvers.pursuit.checkpoint import Checkpoint
 from frsvt._solvers.pursuit.loop import Ending, Pursuit
 from frsvt._solvers.pursuit.noise import NoiseSchedule
 from frsvt._solvers.pursuit.problem import Problem
-
-#: Up to this many entries, a fast fall of tau does most harm, and a slow one costs little.
-_SMALL = 5000
 
 
 @dataclass(frozen=True)
@@ -48,16 +47,18 @@ class Plan:
 
     def carry_out(
         self, pursuit: Pursuit, monitor: Monitor, checkpoint: Checkpoint | None
-    ) -> tuple[Ending, float | None]:
-        """Solve. Return the ending, and a lower bound on the optimum if one was proven."""
+    ) -> tuple[Ending, Schedule]:
+        """Solve. Return the ending, and the schedule that led to it."""
         resumed = checkpoint.resume(monitor) if checkpoint else None
         stage = resumed or 0
         while True:
             schedule = self._schedule(pursuit.problem)
             if checkpoint and stage == resumed:
                 checkpoint.restore_schedule(schedule)
-            elif stage and pursuit.problem.noise:  # With noise tau stays up, and L can move on.
-                pursuit.state.trend = Trend()
+            elif stage and pursuit.problem.noise and not pursuit.problem.is_thin:
+                # With noise tau stays up, and L can move on; but not as far as a short row must.
+                last = pursuit.state.trend
+                pursuit.state.trend = Trend(rank=last.rank, level=last.level)
             else:
                 pursuit.start()
             save = None
@@ -65,7 +66,7 @@ class Plan:
                 save = functools.partial(checkpoint.save_if_due, monitor, stage, schedule)
             ending = pursuit.run(schedule, monitor, save)
             if stage == self.reweight or not monitor.goes_on_after_stage():
-                return ending, schedule.lower_bound
+                return ending, schedule
             pursuit.problem = pursuit.problem.reweighted(self.weights, ending.thresholded.values)
             stage += 1
 
@@ -74,7 +75,7 @@ class Plan:
         growth = self.growth or 1 + 0.5 * problem.fraction**2
         if has_noise:
             return NoiseSchedule(growth, estimates=self.estimates_noise)
-        if not self.growth and (not problem.is_convex or math.prod(problem.shape) <= _SMALL):
+        if not self.growth and (not problem.is_convex or math.prod(problem.shape) <= SMALL):
             growth = min(growth, 1.1)
         if self.gap_tol is not None:
             return GapSchedule(growth, self.gap_tol)

@@ -19,14 +19,16 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from frsvt._base.types import Array
+from frsvt._linalg.dense import spectral_norm
 from frsvt._linalg.precision import epsilon, frobenius
 from frsvt._linalg.threads import core_count, for_each
 from frsvt._solvers.iteration import Monitor
+from frsvt._solvers.lagrangian.gap import Dual, GapSchedule, fingerprint
 from frsvt._solvers.lagrangian.schedules import PacedSchedule, Schedule
 from frsvt._solvers.lagrangian.stopping import residual_scale, step_accuracy
 from frsvt._solvers.lagrangian.trend import Trend
 from frsvt._solvers.tensor.problem import Objective
-from frsvt._solvers.tensor.unfolding import threshold_along
+from frsvt._solvers.tensor.unfolding import threshold_along, unfolded
 from frsvt._thresholding.methods import Method
 from frsvt._thresholding.router import Router
 
@@ -65,9 +67,10 @@ class Step(NamedTuple):
 
 
 class _Sums(NamedTuple):
-    """What a block adds: its |S|_1, and three squared norms."""
+    """What a block adds: its |S|_1, its outliers, and three squared norms."""
 
     sparse: float
+    outliers: float
     residual: float
     movement: float
     multiplier: float
@@ -103,6 +106,7 @@ class TensorPursuit:
         self._data = data.reshape(freedom.groups if freedom else data.size, -1)
         missing = np.isnan(self._data)
         self._observed = ~missing if missing.any() else None
+        self._fraction = 1 - np.count_nonzero(missing) / missing.size
         np.copyto(self._data, 0, where=missing)
         self._norm = self._residual = frobenius(self._data)
         rows = max(1, _BLOCK_BYTES // self._data[0].nbytes)
@@ -112,7 +116,7 @@ class TensorPursuit:
         self._work = np.empty((len(self._axes), *self._data.shape), data.dtype)
         self._copies = np.empty_like(self._work)
         self._previous: Array | None = None
-        self._trend = Trend()
+        self.trend = Trend()
         self._outliers = np.zeros(self._data.shape, bool)
         self._work[:] = np.clip(self._data, -self._bound, self._bound)
 
@@ -120,8 +124,8 @@ class TensorPursuit:
     def _bound(self) -> float:
         return min(self._lam * self.tau, 1e30)
 
-    def run(self, schedule: Schedule, monitor: Monitor, unit: float = 1.0) -> Step:
-        """Iterate until `monitor` says to stop. T is `unit` times the data."""
+    def run(self, schedule: Schedule, monitor: Monitor, unit: float = 1.0, cut_off: float = 0.0) -> Step:
+        """Iterate until `monitor` says to stop. It sees `unit` times the objective, + `cut_off`."""
         self._previous = np.zeros_like(self._data) if isinstance(schedule, PacedSchedule) else None
         variation, tol, may_end = self._variation(), monitor.tol, False
         while True:
@@ -132,7 +136,7 @@ class TensorPursuit:
                 self._norm, signal=signal, variation=variation, rounding=rounding, tol=tol
             )
             unmet = None if may_end or residual > tol else "the last step is not verified"
-            if monitor.record(residual, step.objective * unit, *step.summary, unmet):
+            if monitor.record(residual, step.objective * unit + cut_off, *step.summary, unmet):
                 return step
             may_end = residual <= schedule.growth**2 * tol
 
@@ -152,7 +156,7 @@ class TensorPursuit:
             strict=True,
         )
         tau, floor = self.tau, epsilon(self._data.dtype) * self._norm
-        self.tau = max(schedule.next_threshold(tau, self._trend), floor)
+        self.tau = max(schedule.next_threshold(tau, self.trend), floor)
         sums: list[_Sums] = []
         for_each(
             lambda index: self._advance(self._blocks[index], self.tau / tau),
@@ -162,7 +166,7 @@ class TensorPursuit:
         )
         total = _Sums(*np.sum(sums, axis=0).tolist())
         self._residual = math.sqrt(total.residual)
-        self._trend = Trend(drift=math.sqrt(total.movement / (total.multiplier or math.inf)))
+        self.trend = self._follow(total, [len(values) for values in spectra])
         nuclear = float(np.dot(self._alpha, [values.sum() for values in spectra]))
         return Step(
             self._residual,
@@ -171,6 +175,34 @@ class TensorPursuit:
             routes,
             max(map(frobenius, spectra)),
         )
+
+    def lower_bound(self, known_objective: float, iterations: int) -> float:
+        """Iterate where the multiplier converges, and return what it proves of the optimum."""
+        weight = self._total_weight
+        schedule = GapSchedule(1.5, 1e-6, known_objective / weight)
+        for _ in range(iterations):
+            objective = self.step(schedule).objective / weight
+            if schedule.wants_dual:
+                schedule.observe(objective, self._lam, self._dual())
+        return weight * (schedule.lower_bound or 0.0)
+
+    def _dual(self) -> Dual:
+        """C, as the mean of one share for each axis: its U_k, moved by the residual."""
+        work, copies = self._work.astype(float), self._copies.astype(float)
+        mean = self._blend(work)
+        # The mean of the A_k is V + C + mean U_k, which is the mean of the X_k, plus C.
+        multiplier = (mean - self._blend(copies)).clip(-self._bound, self._bound)
+        if self._observed is not None:
+            multiplier *= self._observed
+        shares = (work - mean + multiplier).reshape(-1, *self._shape) / self._bound
+        norm = max(
+            spectral_norm(unfolded(share, axis))
+            for share, axis in zip(shares, self._axes, strict=True)
+        )
+        multiplier /= self._bound
+        low_rank, flat = unfolded(self.low_rank(), 0), multiplier.reshape(self._shape[0], -1)
+        value = float(np.vdot(multiplier, self._data))
+        return Dual(value, norm, (fingerprint(low_rank), fingerprint(flat)))
 
     def low_rank(self) -> Array:
         """L, as the weighted mean of its copies."""
@@ -181,6 +213,22 @@ class TensorPursuit:
         low_rank = self.low_rank()
         misfit = self._data.reshape(self._shape) - low_rank
         return low_rank, np.where(self._outliers.reshape(self._shape), misfit, 0)
+
+    def _follow(self, total: _Sums, ranks: Sequence[int]) -> Trend:
+        size = self._data.size
+        fitted_shares = [
+            rank * (length + size / length - rank) / size
+            for rank, length in zip(ranks, (self._shape[axis] for axis in self._axes), strict=True)
+        ]
+        return Trend(
+            rank=max(ranks),
+            free_share=total.outliers / size + 1 - self._fraction,
+            fitted_share=min(fitted_shares),
+            # Lines are not summed one by one here. In a matrix the worst has about twice the mean.
+            line_residual=2 * math.sqrt(total.residual / size) / (self._bound or 1.0),
+            drift=math.sqrt(total.movement / (total.multiplier or math.inf)),
+            outlier_share=total.outliers / (size * self._fraction or 1),
+        )
 
     def _advance(self, rows: slice, ratio: float) -> _Sums:
         """Make the next A_k on a block."""
@@ -202,7 +250,8 @@ class TensorPursuit:
             self._previous[rows] = target
         for weight, copy in zip(self._alpha, copies, strict=True):
             squares += weight * _squared_norm(np.subtract(target, copy, out=clipped))
-        return _Sums(float(np.abs(sparse, out=sparse).sum()), squares, movement, multiplier)
+        size, count = np.abs(sparse, out=sparse).sum(), np.count_nonzero(self._outliers[rows])
+        return _Sums(float(size), count, squares, movement, multiplier)
 
     def _misfit(self, rows: slice, target: Array) -> tuple[Array, Array]:
         """T - V and C."""

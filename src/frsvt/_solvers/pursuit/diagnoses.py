@@ -1,0 +1,90 @@
+"""What to say of a solve that converged: whether its split can be trusted, and what to try."""
+
+import numpy as np
+
+from frsvt._base.alerts import DegenerateWarning, warn
+from frsvt._solvers.lagrangian.diagnoses import SLOW_DOWN, SLOW_GROWTH, SMALL, TIGHT, warn_if_trivial, warn_of_limit
+from frsvt._solvers.pursuit.loop import Pursuit
+from frsvt._solvers.pursuit.steps import Outliers, is_loose
+
+#: With dense noise, fewer outliers than this share are no sign that its level is wrong.
+_MANY = 0.1
+#: In data with more than faint noise, a few lines that fit nothing are anomalies, which S reports.
+_FAINT, _FEW_LINES = 0.01, 0.03
+
+
+def diagnose(
+    pursuit: Pursuit,
+    rank: int,
+    outliers: Outliers,
+    *,
+    was_outrun: bool,
+    growth: float | None,
+    tol: float,
+) -> None:
+    """`growth` is the user's."""
+    problem, count = pursuit.problem, int(outliers.by_column.sum())
+    m, n = problem.shape
+    if problem.noise and rank == 0:
+        fault = "the low-rank part is zero: nothing in M stands out from the noise"
+        warn(f"{fault}; pass a lower noise, or raise lam", DegenerateWarning)
+        return
+    warn_if_trivial(
+        "M", problem.lam, rank=rank, is_full=rank == n, has_outliers=count > 0, keep=problem.keep
+    )
+    if not rank or not count or tol > TIGHT:
+        return
+    known = problem.fraction * m * n
+    is_swamped = outliers.by_column > (m - outliers.gaps_by_column) / 2
+    if problem.noise and is_swamped.any() and count > _MANY * known:
+        _warn_of_uneven_noise(pursuit, int(is_swamped.sum()))
+        return
+    is_hasty = growth is not None and growth > SLOW_GROWTH
+    # Unless L fits clearly more entries than it could of any matrix, there is no exact split.
+    is_exact = known - count > 1.1 * rank * (m + n - rank)
+    loose = [
+        int(outliers.loose_rows),
+        int(np.count_nonzero(is_loose(outliers.by_column, m - outliers.gaps_by_column, rank))),
+    ]
+    is_noisy = problem.noise > _FAINT * pursuit.state.trend.level
+    are_many = loose[0] > _FEW_LINES * m or loose[1] > _FEW_LINES * n
+    is_notable = are_many and problem.is_thin if is_noisy else any(loose)
+    if is_exact and is_notable and 2 * count < known:
+        rows, columns = loose[::-1] if pursuit.given.transposed else loose
+        _warn_of_loose_lines(rows, columns, is_hasty=is_hasty, is_plain=problem.is_plain)
+    elif was_outrun and problem.is_plain and m * n > SMALL:
+        advice = 'if M has dense noise pass noise="auto", and if you know the rank pass it as keep'
+        warn_of_limit("M", rank, count / known, SLOW_DOWN if is_hasty else advice)
+
+
+def _warn_of_uneven_noise(pursuit: Pursuit, count: int) -> None:
+    lines, noise = "rows" if pursuit.given.transposed else "columns", pursuit.problem.noise
+    warn(
+        f"most entries are outliers in {count} of the {lines} of M, so the noise is not "
+        f"{noise * pursuit.given.unit:.2g} throughout; bring the {lines} to one scale, or pass "
+        "the size of change that is to be ignored as noise",
+        DegenerateWarning,
+    )
+
+
+def _warn_of_loose_lines(rows: int, columns: int, *, is_hasty: bool, is_plain: bool) -> None:
+    """The rest of M has an exact split, and these lines do not confirm it.
+
+    In a short line it can be cheaper to call the true entries outliers than to carry their weight
+    in the nuclear norm. That is the optimum of the convex problem, and more iterations keep it.
+    """
+    counts = {"rows": rows, "columns": columns}
+    where = " and ".join(f"{count} of the {lines}" for lines, count in counts.items() if count)
+    if not is_plain:
+        advice = "leave them out, or set their bad entries to NaN"
+    elif is_hasty:
+        advice = f"unless they are corrupt as a whole, {SLOW_DOWN}"
+    else:
+        advice = (
+            "unless they are corrupt as a whole, that is the bias of the convex problem, and "
+            "reweight=2 takes most of it away"
+        )
+    warn(
+        f"L may be wrong in {where} of M, where it fits too few entries to be sure of; {advice}",
+        DegenerateWarning,
+    )
