@@ -4,5 +4,16 @@ from frsvt.tables._fill.entry import fill
 from frsvt.tables._fill.result import ColumnError, FillResult
 from frsvt.tables._outliers.entry import find_outliers
 from frsvt.tables._outliers.result import Outlier, OutlierResult
+from frsvt.tables._ratings.entry import fit_ratings
+from frsvt.tables._ratings.result import RatingsResult
 
-__all__ = ["ColumnError", "FillResult", "Outlier", "OutlierResult", "fill", "find_outliers"]
+__all__ = [
+    "ColumnError",
+    "FillResult",
+    "Outlier",
+    "OutlierResult",
+    "RatingsResult",
+    "fill",
+    "find_outliers",
+    "fit_ratings",
+]

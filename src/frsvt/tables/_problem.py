@@ -12,6 +12,7 @@ from frsvt.tables._warp import Warp, is_wild
 
 #: The models are tried on a part of the table with about so many cells.
 _TRIED_CELLS = 2**18
+_LARGE_SIDE, _SPARSE = 200, 0.2
 
 
 @dataclass(frozen=True)
@@ -25,12 +26,12 @@ class View:
     timeline: Timeline
 
     @classmethod
-    def of(cls, values: Array, timeline: Timeline) -> "View":
+    def of(cls, values: Array, timeline: Timeline, *, is_one_unit: bool = False) -> "View":
         low, high = np.fmin.reduce(values, axis=0), np.fmax.reduce(values, axis=0)
-        is_panel = timeline.along == "columns"
-        varies = np.ones(len(low), bool) if is_panel else low < high
+        is_one_unit |= timeline.along == "columns"
+        varies = np.ones(len(low), bool) if is_one_unit else low < high
         varies[np.argmax(~np.isnan(low))] |= not varies.any()  # A model needs some column.
-        warp = Warp.standard(values if varies.all() else values[:, varies], is_one_unit=is_panel)
+        warp = Warp.standard(values if varies.all() else values[:, varies], is_one_unit=is_one_unit)
         return cls(varies, low, warp, timeline)
 
     def standardise(self, values: Array) -> Array:
@@ -74,6 +75,20 @@ class View:
         whole = np.full((len(cells), len(self.varies)), elsewhere, cells.dtype)
         whole[:, self.varies] = cells
         return whole
+
+
+def is_large_and_sparse(values: Array) -> bool:
+    """Whether a table is like ratings: no line has enough cells to be regressed on the others."""
+    is_large = min(values.shape) >= _LARGE_SIDE
+    return is_large and np.count_nonzero(~np.isnan(values)) < _SPARSE * values.size
+
+
+def shares_one_unit(values: Array) -> bool:
+    """Whether the fuller columns are of about one size."""
+    counts = np.sum(~np.isnan(values), axis=0)
+    fuller = values[:, np.argsort(-counts)[:50]]
+    sizes = np.fmax.reduce(np.abs(fuller), axis=0, initial=0)
+    return bool(sizes.max() / 4 <= np.quantile(sizes, 0.1))
 
 
 def part_of(table: Array, is_ordered: bool) -> tuple[Array, int]:

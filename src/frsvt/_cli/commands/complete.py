@@ -41,6 +41,12 @@ def complete(
             "held-out values."
         ),
     ] = None,
+    rank: Annotated[
+        str | None,
+        typer.Option(
+            help="Fit factors of at most this rank instead; or 'auto', as for a sparse long table."
+        ),
+    ] = None,
     scale: Annotated[
         bool | None,
         typer.Option(
@@ -68,8 +74,8 @@ def complete(
 ) -> int:
     """Fill the gaps in a table or a matrix. What is known stays as it is.
 
-    A table gets the models that suit it best, unless one of --tau, --scale, --method, --tol and
-    --max-iter asks for the low-rank solver itself.
+    A table gets the models that suit it best, unless one of --tau, --rank, --scale, --method,
+    --tol and --max-iter asks for the low-rank solver itself.
 
     \b
     Example: frsvt complete readings.csv --missing -200 -o filled.csv
@@ -83,7 +89,10 @@ def complete(
     if listed and (data.layout != "long" or (target and target.kind not in TABLES)):
         raise ValueError("--listed is for a long table that is saved as a table; see --long")
     matrix = _known_entries(data.values) if is_sparse(data.values) else dense_matrix(data)
-    given = [each is not None for each in (tau, scale, tol)] + [method != "auto", max_iter != 1000]
+    given = [each is not None for each in (tau, rank, scale, tol)] + [
+        method != "auto",
+        max_iter != 1000,
+    ]
     is_plain = data.layout != "array" and not any(given)
     summary = Summary(source, data, matrix.shape, verbose=verbose or not is_plain)
     counts = _count_known(matrix)
@@ -109,6 +118,7 @@ def complete(
         result = frsvt.complete(
             matrix,
             tau=tau,
+            rank="auto" if is_plain else _as_rank(rank),
             scale=False if scale is None and data.layout == "long" else scale,
             method=cast(Method, method),
             tol=tol,
@@ -130,6 +140,12 @@ def complete(
         _plot(plot, matrix, result, data)
         summary.add_output(plot, "a picture")
     return summary.finish(as_json=as_json, quiet=quiet)
+
+
+def _as_rank(given: str | None) -> Any:
+    if given not in (None, "auto") and not str(given).isdecimal():
+        raise typer.BadParameter(f"{given!r} is not 'auto' or a number", param_hint="--rank")
+    return int(given) if given and given.isdecimal() else given
 
 
 def _known_entries(sparse: Matrix) -> Matrix:

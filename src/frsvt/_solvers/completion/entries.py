@@ -11,6 +11,7 @@ from frsvt._base import checks
 from frsvt._base.types import Array, Matrix
 from frsvt._linalg.precision import largest_magnitude, unit_near
 from frsvt._solvers.completion.kernels import sample_product
+from frsvt._sweeps.sparse import compressed
 from frsvt._thresholding.lowrank import LowRank
 
 #: Columns are taken to be in different units if their spreads differ by more than this factor.
@@ -36,10 +37,11 @@ class Entries:
     @classmethod
     def of_array(cls, array: Array) -> "Entries":
         """Those that are not NaN."""
-        (m, n), positions = array.shape, np.flatnonzero(~np.isnan(array))
-        index_type = scipy.sparse.get_index_dtype(maxval=array.size)
-        starts = np.searchsorted(positions, np.arange(m + 1) * n).astype(index_type)
-        return cls((m, n), starts, positions.astype(index_type) % n, array.ravel()[positions])
+        return cls(array.shape, *compressed(array))
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.values.dtype
 
     @property
     def count(self) -> int:
@@ -150,19 +152,37 @@ class Units:
         """`scale=None` scales the columns if they seem to be in different units."""
         unit = unit_near(largest_magnitude(entries.values), np.dtype(float))
         values = entries.values.astype(float) / unit
-        counts, n = np.maximum(entries.column_counts, 1), entries.shape[1]
+        counts = np.maximum(entries.column_counts, 1)
         means = np.where(entries.column_counts, entries.column_sums(values) / counts, values.mean())
         deviations = np.sqrt(entries.column_sums((values - means[entries.columns]) ** 2) / counts)
-        varies = deviations > 1e-12 * np.abs(means)
+        columns = entries.column_counts, means, deviations
+        rough = cls.of_columns(*columns, entries.shape[0], unit, centre=centre, scale=scale)
+        size = largest_magnitude(rough.standardise(entries.values, entries.columns))
+        return replace(rough, unit=unit * unit_near(size, np.dtype(float)))
+
+    @classmethod
+    def of_columns(
+        cls,
+        counts: Array,
+        means: Array,
+        deviations: Array,
+        height: int,
+        unit: float,
+        *,
+        centre: bool,
+        scale: bool | None,
+    ) -> "Units":
+        """From the moments of each column's entries over `unit`."""
+        varies, n = deviations > 1e-12 * np.abs(means), len(counts)
         if scale is None:  # A handful of values can agree by chance.
-            scale = _units_differ(deviations[varies & (counts >= min(20, 0.5 * entries.shape[0]))])
+            scale = _units_differ(deviations[varies & (counts >= min(20, 0.5 * height))])
         scales = np.ones(n)
         if scale and varies.any():
             scales[varies] = deviations[varies] / np.exp(np.log(deviations[varies]).mean())
-        centres = np.zeros(n) if not centre else means if scale else np.full(n, values.mean())
-        rough = cls(centres * unit, scales, unit)
-        size = largest_magnitude(rough.standardise(entries.values, entries.columns))
-        return replace(rough, unit=unit * unit_near(size, np.dtype(float)))
+        overall = np.full(n, np.average(means, weights=counts))
+        return cls(
+            (np.zeros(n) if not centre else means if scale else overall) * unit, scales, unit
+        )
 
     def working(self, given: Entries) -> Entries:
         """The entries of M as the solver sees them: standardised, and of a tall matrix."""

@@ -2,7 +2,7 @@
 
 import math
 import sys
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -13,12 +13,15 @@ from frsvt._base.progress import progress_bar
 from frsvt._base.types import Seed
 from frsvt._linalg.precision import frobenius
 from frsvt._solvers.completion import steps
-from frsvt._solvers.completion.entries import DENSE_FROM, Entries, Units, observed_entries
+from frsvt._solvers.completion.by_factors import fit_factors
 from frsvt._solvers.completion.diagnoses import diagnose, warn_if_constant
+from frsvt._solvers.completion.entries import DENSE_FROM, Entries, Units, observed_entries
 from frsvt._solvers.completion.holdout import hold_out
 from frsvt._solvers.completion.problem import Model, Offsets, Penalty
 from frsvt._solvers.completion.result import CompletionResult
+from frsvt._solvers.completion.swept import Swept
 from frsvt._solvers.iteration import Callback, as_tolerance, monitored
+from frsvt._sweeps.placement import PathLike, Storage
 from frsvt._thresholding import lowrank
 from frsvt._thresholding.methods import Method
 from frsvt._thresholding.router import Router
@@ -29,6 +32,7 @@ def complete(
     M: Any,
     *,
     tau: float | None = None,
+    rank: int | Literal["auto"] | None = None,
     observed: Any = None,
     offsets: bool = True,
     scale: bool | None = None,
@@ -40,6 +44,8 @@ def complete(
     random_state: Seed = None,
     progress: bool = False,
     callback: Callback | None = None,
+    memory: int | str | None = None,
+    scratch: PathLike | None = None,
 ) -> CompletionResult:
     """Fill the gaps in M: min |M - offsets - X|^2 / 2 over the observed entries, + tau |X|_*.
 
@@ -49,6 +55,9 @@ def complete(
         tau: The weight on the nuclear norm, in the units of M. By default the one that best
             predicts a tenth of the entries from the rest. With 0, X is the matrix of least nuclear
             norm that agrees with every observed entry, and there are no offsets.
+        rank: Fit X as a product of two factors instead, of at most this rank; or "auto". Their priors
+            and the noise are learnt from the entries, so there is no tau. It is much faster on sparse
+            data, and gets by with fewer entries. Not convex.
         observed: A boolean array like M, True where an entry is known.
         offsets: Fit an offset for each row and each column.
         scale: Bring the columns to one standard deviation. By default only if their spreads
@@ -57,9 +66,12 @@ def complete(
         reweight: Solve this many more times, each with weights that spare the large singular
             values of the last X. This undoes the bias of shrinking them. Not convex.
         tol: How nearly the conditions for an optimum must hold, 1e-4 by default. With tau=0, the
-            relative misfit on the observed entries, 1e-6 by default.
+            relative misfit on the observed entries, 1e-6 by default. With a `rank`, the gain in
+            log-likelihood for each entry at which to stop, 5e-4 by default.
         method, max_iter, random_state, progress, callback: As for `rpca`. The limit, the callback
             and the history cover the last solve, not those that lead up to it.
+        memory, scratch: As for `rpca`, with a `rank`. Then M may also be a Dask or Zarr array, or a
+            sparse matrix whose arrays are mapped from files.
 
     Example:
         >>> import numpy as np, frsvt
@@ -71,6 +83,24 @@ def complete(
     tau = None if tau is None else checks.as_number(tau, "tau")
     reweight = checks.as_count(reweight, "reweight")
     max_iter = checks.as_count(max_iter, "max_iter", minimum=1)  # Now, and not after the path.
+    is_frame = isinstance(M, getattr(sys.modules.get("pandas"), "DataFrame", ()))
+    labels = (M.index, M.columns) if is_frame else None
+    if rank is not None:
+        if tau is not None or weights is not None or reweight or method != "auto":
+            raise ValueError(
+                "with a rank there is no tau, weights, reweight or method; leave them out"
+            )
+        most = None if rank == "auto" else _as_rank(rank)
+        tol = as_tolerance(tol, np.dtype(float), double=5e-4, single=5e-4)
+        rng, swept = (
+            checks.as_generator(random_state),
+            Swept.of(M, observed, Storage.of(memory, scratch)),
+        )
+        with monitored("complete", tol, max_iter, progress=progress, callback=callback) as monitor:
+            fields = fit_factors(swept, most, monitor, rng, offsets=offsets, scale=scale)
+        return CompletionResult(**fields, _labels=labels, **monitor.outcome())
+    if memory is not None or scratch is not None:
+        raise ValueError('only factors can be fitted in files; pass rank="auto" as well')
     if checks.is_sparse(M) and method == "auto":
         method = "randomized"  # The direct routes form m x n or n x n arrays.
     router = Router(method, checks.as_generator(random_state))
@@ -114,7 +144,6 @@ def complete(
 
     if monitor.converged:
         diagnose(given, entries, model, tau=tau, held_out=held_out, is_reweighted=reweight > 0)
-    is_frame = isinstance(M, getattr(sys.modules.get("pandas"), "DataFrame", ()))
     return CompletionResult(
         tau=level * units.unit if tau is None else tau,
         held_out_error=held_out_error,
@@ -122,9 +151,15 @@ def complete(
         _penalty=penalty,
         _units=units,
         _entries=given,
-        _labels=(M.index, M.columns) if is_frame else None,
+        _labels=labels,
         **monitor.outcome(),
     )
+
+
+def _as_rank(rank: Any) -> int:
+    if isinstance(rank, str):
+        raise ValueError(f'rank must be a number, "auto" or None, not {rank!r}')
+    return checks.as_count(rank, "rank", minimum=1)
 
 
 def _first_model(entries: Entries, offsets: bool) -> Model:

@@ -28,6 +28,10 @@ def hold_out(entries: Entries, rng: np.random.Generator) -> Array:
     return chosen & ~is_emptied
 
 
+def has_runs(is_gap: Array) -> bool:
+    return max(_persistence(is_gap.T), _persistence(is_gap)) > _RUNS_FROM
+
+
 def _persistence(is_gap: Array) -> float:
     """How much likelier a gap is beside another in its row than its row and column explain."""
     is_gap = is_gap[:: max(min(is_gap.size // 2**18, len(is_gap) // 50), 1)]

@@ -15,6 +15,7 @@ from frsvt._solvers.completion.entries import DENSE_FROM, Entries, Units
 from frsvt._solvers.completion.gap import lower_bound
 from frsvt._solvers.completion.problem import Model, Penalty
 from frsvt._solvers.completion.steps import Settings
+from frsvt._solvers.completion.swept import Swept
 from frsvt._solvers.iteration import Result, relative_gap
 from frsvt._thresholding.lowrank import LowRank, from_image
 from frsvt._thresholding.router import Router
@@ -25,17 +26,19 @@ class CompletionResult(Result):
     """A model of the whole matrix: row offsets + column offsets + X, in the units of M.
 
     Attributes:
-        tau: The weight on the nuclear norm, as given or chosen.
+        tau: The weight on the nuclear norm, as given or chosen. With a `rank`, the weight that
+            the priors put on the weakest component.
         held_out_error: The root mean square error on the entries that were held out to choose
-            tau, in the units of M. None if tau was given.
+            tau, in the units of M. None if tau was given, or a rank with gaps that lie in runs.
     """
 
     tau: float
     held_out_error: float | None
     _model: Model
-    _penalty: Penalty
+    #: None for a model of factors.
+    _penalty: Penalty | None
     _units: Units
-    _entries: Entries
+    _entries: Entries | Swept
     #: The index and columns of a DataFrame.
     _labels: tuple[Any, Any] | None
 
@@ -54,8 +57,9 @@ class CompletionResult(Result):
 
         The proof takes up to `max_iter` further iterations, and more of them give a tighter bound.
         """
-        if self._penalty.weights is not None:
-            raise ValueError("there is a duality gap only without weights and reweight")
+        if self._penalty is None or self._penalty.weights is not None:
+            raise ValueError("there is a duality gap only without rank, weights and reweight")
+        assert isinstance(self._entries, Entries)
         max_iter = checks.as_count(max_iter, "max_iter", minimum=10)
         entries, tau = self._units.working(self._entries), self._penalty.tau
         model = self._model.transposed() if self._entries.is_wide else self._model
@@ -78,6 +82,8 @@ class CompletionResult(Result):
     def filled(self) -> Any:
         """M with its gaps filled and its observed entries unchanged; a DataFrame if M was one."""
         entries, model = self._entries, self._model
+        if isinstance(entries, Swept):
+            return entries.filled(model, self._units)
         m, n = entries.shape
         require_memory(
             24 * m * n, f"the filled {m} x {n} matrix", "use predict(rows, cols) or factors instead"
@@ -98,7 +104,7 @@ class CompletionResult(Result):
         """The whole model as a singular value decomposition. The offsets add up to 2 to `rank`."""
         m, units = self._entries.shape[0], self._units
         X, offsets = self._model.factors, self._model.offsets
-        scales, dtype = units.unit * units.scales, self._entries.values.dtype
+        scales, dtype = units.unit * units.scales, self._entries.dtype
         left = np.column_stack([X.U * X.s, offsets.rows, np.ones(m)])
         right = np.vstack([X.Vt * scales, scales, units.restore(offsets.columns, slice(None))])
         basis, triangle = np.linalg.qr(right.T)
@@ -111,7 +117,7 @@ class CompletionResult(Result):
             _as_positions(rows, "rows", m), _as_positions(cols, "cols", n)
         )
         values = self._model.at(rows.flatten(), cols.flatten()).reshape(rows.shape)
-        return self._units.restore(values, cols).astype(self._entries.values.dtype)
+        return self._units.restore(values, cols).astype(self._entries.dtype)
 
     def _facts(self) -> str:
         m, n = self._entries.shape

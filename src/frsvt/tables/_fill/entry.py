@@ -15,7 +15,7 @@ from frsvt.tables._fill.steps import Filler, Outcome
 from frsvt.tables._frames.reading import as_table
 from frsvt.tables._frames.table import Table
 from frsvt.tables._order import find_timeline
-from frsvt.tables._problem import View
+from frsvt.tables._problem import View, is_large_and_sparse, shares_one_unit
 
 
 def fill(
@@ -50,7 +50,8 @@ def fill(
     given, rng = as_table(table), checks.as_generator(random_state)
     limits = as_bounds(bounds, given)
     with progress_bar("fill", enabled=progress) as report:
-        view = View.of(given.values, find_timeline(given, ordered))
+        is_ratings = is_large_and_sparse(given.values) and shares_one_unit(given.values)
+        view = View.of(given.values, find_timeline(given, ordered), is_one_unit=is_ratings)
         filler, outcome = Filler.fit(given.values, view, limits, rng, report, is_whole=True)
     along = view.timeline.along if ordered or filler.blend.uses_time else None
     _warn_of_empty_lines(given, along)

@@ -15,10 +15,11 @@ from frsvt.tables._fill.gaps import Gaps
 from frsvt.tables._fill.holdout import Outages, topped_up
 from frsvt.tables._fill.intervals import Calibration
 from frsvt.tables._gross import find_gross_errors, without_gross_errors
-from frsvt.tables._models.catalogue import LINES, MEANS, Catalogue, Choice, Setting
+from frsvt.tables._models.catalogue import LINES, MEANS, SPARSE_FACTORS, Catalogue, Choice, Setting
 from frsvt.tables._order import Timeline
-from frsvt.tables._problem import View, part_of
+from frsvt.tables._problem import View, is_large_and_sparse, part_of
 from frsvt.tables._screening import scout_of
+from frsvt.tables._warp import is_wild
 
 #: The trials together go over about so many cells, in no more than so many turns.
 _TRIAL_BUDGET, _MOST_TRIALS = 60_000, 8
@@ -62,11 +63,14 @@ class Filler:
         table = view.standardise(values)
         setting, n = view.setting(table, is_whole=is_whole), table.shape[1]
         outages = Outages.of(view.arrange(np.isnan(values)), is_ordered=setting.is_ordered)
-        is_gross = find_gross_errors(table, setting)
-        table[is_gross] = np.nan
-
-        part, offset = part_of(table, setting.is_ordered)
-        choices = setting.choices(part)
+        if is_whole and not setting.is_ordered and is_large_and_sparse(table):
+            is_gross, choices = is_wild(table), [Choice(MEANS), Choice(SPARSE_FACTORS)]
+            table[is_gross] = np.nan
+            part, offset = table, 0
+        else:
+            table[is_gross := find_gross_errors(table, setting)] = np.nan
+            part, offset = part_of(table, setting.is_ordered)
+            choices = setting.choices(part)
         trials, steps = _try_out(part, setting, choices, outages, view.timeline, rng, report)
         blend = Blend.of_one(Choice(LINES) if setting.is_ordered else scout_of(choices, part), n)
         if len(trials.truths) >= 10:

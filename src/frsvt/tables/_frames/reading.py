@@ -40,7 +40,7 @@ def as_table(given: Any) -> Table:
 
 def _read(given: Any) -> Table:
     if checks.is_sparse(given):
-        raise TypeError("table is sparse; frsvt.complete fills a sparse matrix")
+        raise TypeError('table is sparse; frsvt.complete(table, rank="auto") fills a sparse matrix')
     if hasattr(given, "row_labels") and hasattr(given, "toarray"):
         return _read_dataset(given)
     xarray = sys.modules.get("xarray")

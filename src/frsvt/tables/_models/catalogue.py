@@ -18,6 +18,7 @@ from frsvt.tables._models.base import (
 from frsvt.tables._models.baselines import Lines, Means
 from frsvt.tables._models.factors import Factors
 from frsvt.tables._models.mixture import Mixture, row_cost
+from frsvt.tables._models.ratings import SparseFactors
 from frsvt.tables._models.seasons import find_periods
 from frsvt.tables._models.series import Autoregression, Persistent
 from frsvt.tables._warp import Warp
@@ -31,6 +32,7 @@ REGRESSION, FACTORS, CLUSTERS = (
 ACROSS, OWN_PAST = "regression on the other rows", "each series' own course"
 _DAMPED, _TREND = "damped regression", "each series' trend"
 _JOINT, _LONG_JOINT = "all series together", "all series together, with a longer memory"
+SPARSE_FACTORS = "offsets and a few factors"
 _LASTING = "regression with errors that last"
 IN_TIME = (LINES, OWN_PAST, _TREND, _JOINT, _LONG_JOINT, _LASTING)
 
@@ -58,7 +60,7 @@ class Choice(NamedTuple):
 
 def is_by_row(choice: Choice) -> bool:
     """Whether the model predicts each row from itself alone."""
-    return choice.name not in (*IN_TIME, ACROSS)
+    return choice.name not in (*IN_TIME, ACROSS, SPARSE_FACTORS)
 
 
 @dataclass(frozen=True)
@@ -144,6 +146,8 @@ class Catalogue:
         table = self._table
         if name == MEANS:
             return Means.fit(table)
+        if name == SPARSE_FACTORS:
+            return SparseFactors(self._seed)
         if name == ACROSS:
             return Transposed(self._like(np.ascontiguousarray(table.T))._get(REGRESSION))
         if name in IN_TIME:

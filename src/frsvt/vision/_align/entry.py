@@ -130,7 +130,10 @@ def _split(stack: Array, blank: Array, failed: Array, settings: Settings, progre
 def _warn_of_failures(blank: Array, failed: Array) -> None:
     for flags, fault in (
         (blank, "are blank within the frame"),
-        (failed & ~blank, "match no other, or only each other; if they show the same thing, start them closer"),
+        (
+            failed & ~blank,
+            "match no other, or only each other; if they show the same thing, start them closer",
+        ),
     ):
         if flags.any():
             indices = list_some(np.flatnonzero(flags).tolist())

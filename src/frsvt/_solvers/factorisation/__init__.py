@@ -1,0 +1,1 @@
+"""Completion by two factors, whose priors and noise are learnt from the entries."""
