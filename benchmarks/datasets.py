@@ -139,6 +139,30 @@ def sampled_low_rank(
     return known, (rows[:held].copy(), columns[:held].copy(), values[:held].copy())
 
 
+def planted_ratings(
+    m: int = 1000, n: int = 1700, count: int = 100_000, seed: int = 0
+) -> tuple[Any, tuple[Array, Array, Array]]:
+    """Stars, 1 to 5, with Zipf-like counts, sparse; and (rows, columns, values) of others."""
+    rng, held = np.random.default_rng(seed), count // 10
+    tastes = rng.standard_normal((m, 8)) * 0.35 / np.sqrt(np.arange(1, 9))
+    liking = (
+        3.5 + rng.normal(0, 0.4, (m, 1)) + rng.normal(0, 0.5, n) + tastes @ rng.normal(size=(8, n))
+    )
+    stars = np.clip(np.rint(liking + rng.normal(0, 0.8, (m, n))), 1, 5)
+    odds = np.outer((np.arange(m) + 30.0) ** -0.8, (np.arange(n) + 15.0) ** -1.1)
+    chosen = np.argsort(rng.exponential(size=m * n) / odds.ravel())[: count + held]
+    rows, columns = np.divmod(rng.permutation(chosen), n)
+    values = stars[rows, columns]
+    known = scipy.sparse.csr_array((values[held:], (rows[held:], columns[held:])), shape=(m, n))
+    return known, (rows[:held], columns[:held], values[:held])
+
+
+def tracks(name: str) -> Array:
+    """One of the problems of Buchanan and Fitzgibbon, with NaN for what is not seen."""
+    content = scipy.io.loadmat(data_path(f"sfm/{name}.mat"))
+    return np.where(content["W"] == 1, content["M"], np.nan)
+
+
 def air_quality() -> Array:
     """13 hourly readings of gas and weather, 9357 x 13, with NaN for no reading."""
     path = data_path("sensors/AirQualityUCI.csv")

@@ -15,6 +15,7 @@ from benchmarks.datasets import corrupted_low_rank
 from benchmarks.harness import relative_error
 from frsvt._sweeps.measurements import Gram
 from frsvt._sweeps.shard import Changes, Shard
+from tests.helpers import planted, random_mask
 from tests.sweeps.conftest import start_cluster
 
 M, L = corrupted_low_rank(4000, 150, rank=4)
@@ -81,3 +82,11 @@ def test_a_shard_applies_each_change_once_wherever_it_is():
     twin = pickle.loads(pickle.dumps(shard))
     assert twin.run(Changes(2, (add_one,)), None) == (30,)
     np.testing.assert_array_equal(shard.run(Changes(2), Gram())[0], np.full((2, 2), 20))
+
+
+def test_completion_by_factors_gives_the_answer_in_memory(on_cluster):
+    gappy = np.where(random_mask((200, 60), 0.6), np.nan, planted(200, 60, 3, noise=0.1)[1])
+    found, expected = (
+        frsvt.complete(M, rank="auto") for M in (dask.array.from_array(gappy, (50, 30)), gappy)
+    )
+    assert relative_error(found.filled.compute(), expected.filled) < 1e-4

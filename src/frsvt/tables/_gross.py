@@ -12,6 +12,7 @@ from frsvt.tables._warp import is_wild, quantiles
 
 #: A gross error is off by so many of its deviations, and by so many of those times spreads.
 _GROSS_SCORE, _GROSS_PRODUCT = 6.0, 10.0
+_GROSS_PRODUCT_IN_TIME = 60.0
 _MOST_ROUNDS = 4
 #: Robust PCA gives a start from so many rows and columns on, and up to so many cells.
 _LEAST_SIDE, _MOST_CELLS = 15, 2**22
@@ -19,9 +20,9 @@ _LEAST_SIDE, _MOST_CELLS = 15, 2**22
 
 def find_gross_errors(table: Array, setting: Setting) -> Array:
     """Cells that are far beyond what their row and, in a sequence, their neighbours allow."""
-    suspects, gauge = is_wild(table), Gauge.plain(table)
+    suspects, gauge = (wild := is_wild(table)), Gauge.plain(table)
     if min(table.shape) >= _LEAST_SIDE and table.size <= _MOST_CELLS:
-        suspects |= _sparse_part(table)
+        suspects = wild | _sparse_part(table)
     scouts = [scout_of(setting.choices(table), table), *[Choice(OWN_PAST)] * setting.is_ordered]
     is_small = table.size < 2**18
     for _ in range(_MOST_ROUNDS):
@@ -29,9 +30,18 @@ def find_gross_errors(table: Array, setting: Setting) -> Array:
         catalogue = Catalogue(sound, setting, seed=0, cross_fit=is_small)
         found = ~np.isnan(table)
         for scout in scouts:
-            layout = {"is_ordered": scout.name == OWN_PAST}
-            layout["is_by_row"] = not is_small and is_by_row(scout)
-            found &= peel(catalogue[scout], table, gauge, _is_gross, suspects, **layout).is_bad
+            in_time = scout.name == OWN_PAST
+            # A stretch that is unlike its rows may be sound, and hidden it could not show that.
+            hidden, by_row = wild if in_time else suspects, not is_small and is_by_row(scout)
+            found &= peel(
+                catalogue[scout],
+                table,
+                gauge,
+                _is_gross_in_time if in_time else _is_gross,
+                hidden,
+                is_ordered=in_time,
+                is_by_row=by_row,
+            ).is_bad
         if np.sum(found & ~suspects) <= 0.02 * np.sum(found):
             break
         suspects = found
@@ -54,6 +64,11 @@ def _sparse_part(table: Array) -> Array:
         sizes = np.abs(table - rpca(table, tol=1e-3, max_iter=50).low_rank)
     (usual,) = quantiles(some_rows(sizes, 4000), [0.68])
     return _is_gross(sizes / np.hypot(usual, FLOOR), sizes)
+
+
+def _is_gross_in_time(scores: Array, errors: Array) -> Array:
+    """Series jump, and the cells at a jump are the best evidence for the gaps beside them."""
+    return (scores > _GROSS_SCORE) & (scores * np.abs(errors) > _GROSS_PRODUCT_IN_TIME)
 
 
 def _is_gross(scores: Array, errors: Array) -> Array:

@@ -14,6 +14,7 @@ from frsvt.tables._models.seasons import find_periods
 
 #: Neighbours must be more alike than shuffled lines by so many deviations.
 _SIGNIFICANT, _SHUFFLES = 5.5, 24
+_SHORT, _SHORT_SHUFFLES = 150, 4000
 #: Unlabelled columns are a sequence if neighbours differ by less than this share of any two.
 _SMOOTH = 0.3
 _SAMPLE = 2**17
@@ -130,8 +131,16 @@ def _is_sequence(steps: Array) -> bool:
     together = products.sum(axis=1)
     is_broad = together.sum() > 2.5 * np.linalg.norm(together)
     is_alike = (is_broad and together.sum() > _SIGNIFICANT * by_chance) or own.max() > _SIGNIFICANT
-    is_steady = is_broad and len(ranks) >= 10 and _roughness(ranks) < _SMOOTH
-    return bool(is_alike or is_steady or find_periods(ranks)[0])
+    is_short = is_broad and 8 <= len(ranks) <= _SHORT
+    return bool(is_alike or (is_short and _beats_shuffles(known, rng)) or find_periods(ranks)[0])
+
+
+def _beats_shuffles(rows: Array, rng: np.random.Generator) -> bool:
+    """A few rows cannot stand out by many deviations, but many of their orders can be tried."""
+    orders = rng.permuted(np.tile(np.arange(len(rows)), (_SHORT_SHUFFLES, 1)), axis=1)
+    likeness = rows @ rows.T
+    by_chance = likeness[orders[:, 1:], orders[:, :-1]].sum(axis=1)
+    return bool(np.trace(likeness, 1) > by_chance.max())
 
 
 def _middle(steps: Array) -> Array:

@@ -80,7 +80,7 @@ class View:
 def is_large_and_sparse(values: Array) -> bool:
     """Whether a table is like ratings: no line has enough cells to be regressed on the others."""
     is_large = min(values.shape) >= _LARGE_SIDE
-    return is_large and np.count_nonzero(~np.isnan(values)) < _SPARSE * values.size
+    return is_large and int(np.count_nonzero(~np.isnan(values))) < _SPARSE * values.size
 
 
 def shares_one_unit(values: Array) -> bool:

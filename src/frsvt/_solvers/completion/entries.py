@@ -171,11 +171,14 @@ class Units:
         *,
         centre: bool,
         scale: bool | None,
+        differ_from: float = UNITS_DIFFER_FROM,
     ) -> "Units":
         """From the moments of each column's entries over `unit`."""
         varies, n = deviations > 1e-12 * np.abs(means), len(counts)
         if scale is None:  # A handful of values can agree by chance.
-            scale = _units_differ(deviations[varies & (counts >= min(20, 0.5 * height))])
+            scale = _units_differ(
+                deviations[varies & (counts >= min(20, 0.5 * height))], differ_from
+            )
         scales = np.ones(n)
         if scale and varies.any():
             scales[varies] = deviations[varies] / np.exp(np.log(deviations[varies]).mean())
@@ -200,9 +203,9 @@ class Units:
         return values * self.unit * self.scales[columns] + self.centres[columns]
 
 
-def _units_differ(deviations: Array) -> bool:
+def _units_differ(deviations: Array, factor: float) -> bool:
     """Among thousands of items rated on one scale, a few always have a small spread by chance."""
     if deviations.size < 2:
         return False
     small = min(np.quantile(deviations, 0.02, method="lower"), 8 * deviations.min())
-    return bool(deviations.max() > UNITS_DIFFER_FROM * small)
+    return bool(deviations.max() > factor * small)

@@ -55,13 +55,13 @@ def complete(
         tau: The weight on the nuclear norm, in the units of M. By default the one that best
             predicts a tenth of the entries from the rest. With 0, X is the matrix of least nuclear
             norm that agrees with every observed entry, and there are no offsets.
-        rank: Fit X as a product of two factors instead, of at most this rank; or "auto". Their priors
-            and the noise are learnt from the entries, so there is no tau. It is much faster on sparse
-            data, and gets by with fewer entries. Not convex.
+        rank: Fit X as a product of two factors instead, of at most this rank; or "auto". Their
+            priors and the noise are learnt from the entries, so there is no tau. It is much faster
+            on sparse data, and gets by with fewer entries. Not convex.
         observed: A boolean array like M, True where an entry is known.
         offsets: Fit an offset for each row and each column.
         scale: Bring the columns to one standard deviation. By default only if their spreads
-            differ by more than a factor of 4.
+            differ by more than a factor of 4, or of 30 with a `rank`.
         weights: One factor on `tau` for each of the min(m, n) singular values, largest value first.
         reweight: Solve this many more times, each with weights that spare the large singular
             values of the last X. This undoes the bias of shrinking them. Not convex.

@@ -24,6 +24,7 @@ class RowModel:
 
     @classmethod
     def of(cls, result: CompletionResult) -> "RowModel":
+        assert result._penalty is not None
         X, offsets = result._model.factors, result._model.offsets
         # With tau = 0 the ridge is left just strong enough to choose among exact fits.
         penalties = np.maximum(result._penalty.thresholds(X.rank), 1e-10 * X.s.max(initial=0))

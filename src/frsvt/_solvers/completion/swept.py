@@ -16,6 +16,9 @@ from frsvt._sweeps.blocks import Block, Largest, ReadOnly, RowBlocks, Sums, Tota
 from frsvt._sweeps.placement import Storage, place
 from frsvt._sweeps.sparse import Compressed, SparseBlocks, in_batches
 
+#: Factors take one noise level for all columns, and would fit the noise of those that were enlarged.
+_UNITS_DIFFER_FROM = 30.0
+
 
 @dataclass(frozen=True)
 class Swept:
@@ -66,7 +69,14 @@ class Swept:
             about_means = self.blocks.sweep(replace(tally, centres=means))[-1]
         variances = np.maximum(about_means, 0) / np.maximum(counts, 1)
         columns = counts, means, np.sqrt(variances)
-        units = Units.of_columns(*columns, self.shape[0], tally.unit, centre=centre, scale=scale)
+        units = Units.of_columns(
+            *columns,
+            self.shape[0],
+            tally.unit,
+            centre=centre,
+            scale=scale,
+            differ_from=_UNITS_DIFFER_FROM,
+        )
         about_centres = (variances + (means - units.centres / tally.unit) ** 2) / units.scales**2
         size = np.sqrt(np.average(about_centres, weights=counts))
         is_flat = size <= 1e-14 * np.abs(means).max()
@@ -99,7 +109,7 @@ def _is_mapped(M: Any) -> bool:
 
 @dataclass(frozen=True)
 class _Tally(ReadOnly):
-    """The largest entry, the counts of the rows of M, and the counts, sums and squares by column."""
+    """The largest entry, the counts by row of M, and the counts, sums and squares by column."""
 
     shape: tuple[int, int]
     is_transposed: bool

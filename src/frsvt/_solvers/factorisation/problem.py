@@ -14,6 +14,8 @@ from frsvt._base.types import Array
 
 #: The variance of an offset that the model does not have.
 _PINNED = 1e-20
+#: A component dies below this reliability or this worth. One with a slight share must be worth 1.
+_IDLE, _WORTHLESS, _SLIGHT = 0.01, 0.7, 0.01
 
 
 @functools.cache
@@ -118,9 +120,10 @@ class Components(NamedTuple):
     turns: tuple[Array, Array]
     #: The share of each that is sure in the rows, times that in the columns. Idle ones tend to 0.
     reliabilities: Array
+    is_alive: Array
 
     @classmethod
-    def of(cls, rows: Census, columns: Census) -> "Components":
+    def of(cls, rows: Census, columns: Census, count_over_noise: float) -> "Components":
         left, right = (side.average()[:-2, :-2] for side in (rows, columns))
         values, vectors = np.linalg.eigh(left)
         root = vectors * np.sqrt(np.maximum(values, 1e-12 * values.max(initial=0) + 1e-300))
@@ -132,7 +135,13 @@ class Components(NamedTuple):
         ]
         energies = energies[::-1]
         is_real = energies > 1e-13 * max(energies.max(initial=0), 1)
-        return cls(turns, is_real * shares[0] * shares[1] / np.where(is_real, energies, math.inf))
+        a, b = shares[0], shares[1] / np.where(is_real, energies, math.inf)
+        a, b = np.clip([a, b], 0, 1 - 1e-9)
+        prices = -rows.lines * np.log1p(-a) - columns.lines * np.log1p(-b)
+        # What each gains in likelihood, over the price of its factors. Noise gets 0.5 to 0.8.
+        worths = count_over_noise * energies / (prices + 1e-9)
+        bars = np.where(energies < _SLIGHT * energies.sum(), 1, _WORTHLESS)
+        return cls(turns, a * b, (a * b > _IDLE) & (worths > bars))
 
 
 def turned(squares: Array, turn: Array) -> Array:

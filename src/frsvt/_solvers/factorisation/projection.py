@@ -149,10 +149,10 @@ class LeastSquares:
         left = point.left[:, : k + self.column_offsets]
         design = point.right[:, [*range(k), *[k + 1] * self.row_offsets]]
         width = left.shape[1]
-        hessian = np.zeros((n, width, n, width))
+        blocks = np.zeros((n, width, n, width))
         outers = (left[:, :, None] * left[:, None]).reshape(len(left), -1)
-        hessian[np.arange(n), :, np.arange(n)] = (known.T @ outers).reshape(n, width, width)
-        hessian = hessian.reshape(n * width, -1)
+        blocks[np.arange(n), :, np.arange(n)] = (known.T @ outers).reshape(n, width, width)
+        hessian = blocks.reshape(n * width, -1)
         # Rows whose entries lie in the same band go together, and touch only its columns.
         order = np.argsort(known @ np.arange(n) / np.maximum(known.sum(axis=1), 1))
         for rows in np.array_split(order, -(-len(order) // _BATCH)):

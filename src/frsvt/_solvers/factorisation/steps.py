@@ -22,12 +22,10 @@ from frsvt._sweeps.blocks import RowBlocks
 
 #: The rank begins here, and doubles while even the weakest component is reliable.
 _FIRST_RANK, _MOST_RANK = 12, 192
-#: A component is dropped below the first reliability. The rank doubles from the second on if a pass
-#: then takes few multiplications, and else from the third, or from `_BAR` times the rank.
-_IDLE, _RELIABLE, _SURE = 0.01, 0.1, 0.6
-_FEW, _BAR = 3e7, 0.02
-#: New factors start with a share of the noise, and the noise with less than is left: one that starts
-#: too high makes them die before they have found their place.
+#: Reliable is above `_BAR` times the rank, or `_SURE`; or `_RELIABLE`, if a pass costs `_FEW`.
+_BAR, _SURE, _RELIABLE, _FEW = 0.02, 0.6, 0.1, 3e7
+#: New factors start with a share of the noise, and the noise with less than is left: if it starts
+#: too high, they die before they have found their place.
 _FRESH_SHARE, _NOISE_LEFT = 0.5, 0.3
 #: The passes that find new directions, and that new factors get before they are judged.
 _PROBING, _GRACE = 3, 3
@@ -78,7 +76,7 @@ class Factorisation:
     def run(self, rank: int | None, monitor: Monitor, unit: float) -> Fit:
         """With at most `rank` factors, or as many as help. `unit` is that of the objective."""
         for gain, unmet in self._passes(rank, monitor.tol):
-            objective = self.count * self.noise * unit * unit / 2
+            objective = self.count * float(self.noise) * unit * unit / 2
             if monitor.record(gain, objective, self.rank, "factors", unmet):
                 break
         left = self.blocks.stack(self._row_step().means, self.rank + 2, np.dtype(float))
@@ -96,9 +94,7 @@ class Factorisation:
         while wanted > self.rank:
             yield from ((gain, searching) for gain in self._grow(wanted))
             yield from ((gain, searching) for gain in self._settle(_ROUGH * tol))
-            weakest = (
-                Components.of(*self._censuses).reliabilities.min() if self.rank == wanted else 0
-            )
+            weakest = self._components().reliabilities.min() if self.rank == wanted else 0
             bar = _RELIABLE if self.count * (2 * wanted) ** 2 < _FEW else min(_BAR * wanted, _SURE)
             wanted = min(2 * wanted, most) if weakest > bar and self.noise > EXACT else 0
         self.reading, self._energy = self.reading._replace(held_share=0.0), math.inf
@@ -127,7 +123,7 @@ class Factorisation:
         return RowStep(self.reading, self.rank, moments, prior, probe)
 
     def _iterate(self) -> float:
-        """Rows, columns, priors and noise in turn. Return the change in free energy for each entry."""
+        """Rows, columns, priors and noise in turn. Return the gain in free energy, by entry."""
         step = self._row_step()
         found = Pass.of(self.blocks.sweep(step))
         counts = found.sums[:, problem.unpacked(np.arange(found.sums.shape[1]), self.rank)[-2, -2]]
@@ -139,7 +135,12 @@ class Factorisation:
             for each in self._censuses
         ]
         count = max(float(counts.sum()), 1.0)
-        self.noise = max((found.squares + squares) / count, EXACT, self.noise / 1e3)
+        noise = (found.squares + squares) / count
+        # A share of this is the doubt that the last noise left in the factors. Where that is small,
+        # taking it out leads to the same point much sooner.
+        if (share := (self.rank + 1) * sum(self.blocks.shape) / count) < 0.25 and self.rank:
+            noise = max((noise - share * self.noise) / (1 - share), noise / 10)
+        self.noise = max(noise, EXACT, self.noise / 1e3)
         if found.held_count:
             self.held_out_error = (
                 math.sqrt(found.held_squares / found.held_count) / self.reading.gains[0]
@@ -187,8 +188,8 @@ class Factorisation:
 
     def _prune(self) -> bool:
         """Drop the idle components, and say whether there were any."""
-        turns, reliabilities = Components.of(*self._censuses)
-        if not np.all(is_alive := reliabilities > _IDLE):
+        turns, _, is_alive = self._components()
+        if not is_alive.all():
             averages = [
                 problem.turned(census.average(), turn[:, is_alive])
                 for census, turn in zip(self._censuses, turns, strict=True)
@@ -196,6 +197,9 @@ class Factorisation:
             squares = problem.unpacked(self._moments, self.rank)
             self._adopt(problem.turned(squares, turns[1][:, is_alive]), averages)
         return not is_alive.all()
+
+    def _components(self) -> Components:
+        return Components.of(*self._censuses, self.count / self.noise)
 
     def _adopt(self, squares: Array, averages: list[Array]) -> None:
         self._moments, self.rank = problem.packed(squares), squares.shape[1] - 2

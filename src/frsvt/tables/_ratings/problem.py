@@ -60,7 +60,7 @@ def as_listing(table: Any, columns: Sequence[Any] | None) -> Listing:
                 "a file of ratings must be read as a long table, with its columns named"
             )
         ids = Ids.of(table.row_labels), Ids.of(table.column_labels)
-        return _listing(*table.values.coords, table.values.data, *ids)
+        return _listing(table.values.row, table.values.col, table.values.data, *ids)
     users, items, values = _three_columns(table, columns)
     if not len(values):
         raise ValueError("table is empty")
