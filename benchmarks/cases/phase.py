@@ -44,7 +44,7 @@ def solve(M: Array, L: Array, **options: Any) -> Outcome:
 def cells(shape: tuple[int, int], rank: int, shares: list[float]) -> Iterator[Cell]:
     """More and more outliers, up to the first share at which both fail."""
     for place, share in enumerate(shares):
-        M, L = near_the_limit(*shape, rank, share, seed=1000 + 20 * rank + place)
+        M, L = near_the_limit(*shape, rank, share, seed=5000 + 20 * rank + place)
         yield (cell := Cell(solve(M, L), solve(M, L, growth=1.05)))
         if not (cell.default.is_recovered or cell.slow.is_recovered):
             return

@@ -16,6 +16,8 @@ CHECKPOINTS = {
     "version-1-noise": {"noise": "auto"},
     "version-1-gap": {"gap_tol": 1e-3},
     "version-1-defaults": {},
+    "version-2-defaults": {},
+    "version-2-gap": {"gap_tol": 1e-3},
 }
 #: For each file: the estimator, and its options.
 PICKLES = {

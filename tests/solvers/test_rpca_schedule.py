@@ -5,7 +5,7 @@ import pytest
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 import frsvt
-from benchmarks.datasets import corrupted_low_rank
+from benchmarks.datasets import corrupted_low_rank, near_the_limit
 from benchmarks.harness import relative_error
 from frsvt._solvers.lagrangian.trend import Trend
 from tests.helpers import planted, random_mask, with_outliers
@@ -22,6 +22,16 @@ def test_a_row_that_a_steady_fall_freezes_is_reported_and_the_advice_frees_it():
     with pytest.warns(frsvt.DegenerateWarning, match="in 1 of the columns of M.*lower growth"):
         assert relative_error(frsvt.rpca(M.T, growth=1.5).low_rank, L.T) > 1e-4
     assert relative_error(frsvt.rpca(M, growth=1.1).low_rank, L) < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("shape", "rank", "share"), [((240, 240), 12, 0.32), ((200, 200), 30, 0.15)]
+)
+def test_near_the_limit_of_recovery_it_slows_down_by_itself(shape, rank, share):
+    M, L = near_the_limit(*shape, rank, share)
+    result = frsvt.rpca(M)
+    assert result.rank == rank
+    assert relative_error(result.low_rank, L) < 1e-6
 
 
 def test_it_does_not_wait_for_ever_for_rows_that_are_corrupt_as_a_whole():

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import scipy.linalg
+import scipy.ndimage
 
 from benchmarks import known_answers as known
 from frsvt import ConvergenceWarning, DegenerateWarning
@@ -263,3 +264,31 @@ def test_the_windows_are_aligned_and_upright():
     assert not result.failed.any()
     assert known.disagreement(result.images) < 0.2
     assert known.lean(result.images.mean(axis=0)) < 1
+
+
+def drifting(count, shift, degrees=0):
+    scene = scipy.ndimage.gaussian_filter(np.random.default_rng(0).random((160, 160)), 2)
+    places = np.arange(count) - count / 2
+    return views([known.rigid(degrees * k, np.array([shift, shift]) * k) for k in places], scene)
+
+
+@pytest.mark.parametrize(("count", "shift", "degrees"), [(10, 3, 0), (10, 1, 4), (40, 0.6, 0)])
+def test_a_steady_drift_is_followed(count, shift, degrees):
+    images, truth = drifting(count, shift, degrees)
+    result = align(images)
+    assert not result.failed.any()
+    assert worst_corner(result, truth) < 0.2
+
+
+def test_a_bad_image_does_not_break_the_chain():
+    images, truth = drifting(10, 3)
+    images[4] = np.random.default_rng(1).permutation(images[4].ravel()).reshape(SHAPE)
+    with pytest.warns(DegenerateWarning, match="left unaligned: 4 "):
+        result = align(images, transform="translation")
+    assert worst_corner(result, truth, ~result.failed) < 0.2
+
+
+def test_a_group_that_matches_only_itself_is_reported():
+    images = drifting(2, 45)[0][[0, 1, 0, 1, 0]]
+    with pytest.warns(DegenerateWarning, match="left unaligned: 1, 3 "):
+        align(images, transform="translation")

@@ -64,6 +64,26 @@ def test_the_background_follows_the_light_with_no_jump_at_the_joins(count):
     assert_finds(result.mask, box)
 
 
+@pytest.mark.parametrize("kind", ["lamp", "cloud", "exposure"])
+def test_a_change_of_light_is_background(kind):
+    t, x = np.arange(24)[:, None, None], np.arange(72)
+    scene = {
+        "lamp": SCENE + 70 * np.exp(-(((x - 55) / 20) ** 2)) * (abs(t - 10) < 2),
+        "cloud": SCENE * (1 - 0.6 * np.exp(-(((x - 8 * t + 60) / 20) ** 2))),
+        "exposure": SCENE * np.where(t % 8 < 2, 1.5, 1),
+    }[kind]
+    frames, box = with_traffic(scene, speed=5)
+    result = separate_background(with_noise(frames, 1))
+    assert_finds(result.mask, box)
+    assert np.abs(result.background - scene).mean(axis=(1, 2)).max() < 3
+
+
+def test_a_large_plain_object_is_not_taken_for_light():
+    frames = SCENE.copy()
+    frames[8:11, :, 46:] = 200
+    assert_finds(separate_background(frames).mask, frames != SCENE)
+
+
 def test_the_chunk_before_keeps_what_pauses_out_of_the_background_but_not_what_stays():
     frames = scenery(120, 48, 72)
     frames[29:, 15:30, 20:40] = 240
@@ -135,3 +155,9 @@ def test_a_bad_option_is_named(options):
 def test_highway():
     frames, labels = footage.highway()
     assert f_measure(separate_background(frames[160:220]).mask, labels[160:220]) > 0.93
+
+
+def test_highway_under_a_cloud():
+    frames, labels = (clip[130:190] for clip in footage.highway())
+    clouded = footage.in_changing_light(frames)["A cloud that passes"]
+    assert f_measure(separate_background(clouded).mask, labels) > 0.9

@@ -9,6 +9,7 @@ from typing import Any, Literal, TypeVar, get_args
 import numpy as np
 
 from frsvt._base import checks
+from frsvt._base.alerts import DegenerateWarning, warn
 from frsvt._base.progress import progress_bar
 from frsvt._base.types import Array
 from frsvt._linalg.threads import core_count
@@ -21,12 +22,43 @@ Outcome = TypeVar("Outcome")
 FEWEST_FRAMES = 3
 #: Each thread holds frames of its own, and beyond this many the decoder cannot keep them busy.
 _MOST_THREADS = 8
+#: A value may be a marker if it lies so many interquartile ranges from the other pixels.
+_FILL_FROM, _PROBES = 1e4, 1000
 _LUMA = {"rgb": (0.299, 0.587, 0.114), "bgr": (0.114, 0.587, 0.299), "yuv": (1, 0, 0)}
 
 
 def as_clip(frames: Any) -> Array:
     """The argument `frames` as (t, h, w) or (t, h, w, c), in its own type."""
-    return _as_pixels(frames, "frames", (3, 4))
+    clip = _as_pixels(frames, "frames", (3, 4))
+    warn_of_fill_values(clip, "frames")
+    return clip
+
+
+def warn_of_fill_values(images: Iterable[Array], name: str) -> None:
+    """The work is in single precision over the range of the pixels, which these would use up."""
+    for index, image in enumerate(images):
+        if image.dtype.kind != "f":
+            return
+        some = image.flat[:: max(image.size // _PROBES, 1) | 1]
+        if not (some := np.sort(some[~np.isnan(some)])).size:
+            continue
+        low, high = float(some[len(some) // 4]), float(some[3 * len(some) // 4])
+        least, most = float(np.nanmin(image)), float(np.nanmax(image))
+        value = most if most - high > low - least else least
+        is_far = 0 < _FILL_FROM * (high - low) < abs(value - low)
+        if is_far and not _leads_up_to(image, low, value):
+            warn(
+                f"{name}[{index}] holds {value:g}, which drowns the rest of the picture; if that "
+                "marks bad pixels, clip it to the range of the others",
+                DegenerateWarning,
+            )
+            return
+
+
+def _leads_up_to(image: Array, low: float, value: float) -> bool:
+    """Whether other pixels lie on the way from `low` to `value`, as on the flanks of a star."""
+    way = (image.astype(float) - low) / (value - low)
+    return bool(np.any((way > 0.01) & (way < 0.99)))
 
 
 def checked_stream(frames: Iterable[Any]) -> Iterator[Array]:

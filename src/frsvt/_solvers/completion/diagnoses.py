@@ -17,6 +17,10 @@ _EXACT = 0.02
 _GROSS_DEVIATIONS, _GROSS_SHARE = 6.0, 0.5
 #: An entry may be a spike from so many standard deviations of all entries.
 _SPIKE_DEVIATIONS = 20.0
+#: A rank from this share of the smaller side is not low.
+_NEAR_FULL = 0.6
+#: A line has a component to itself from this leverage, if that is this share of the largest.
+_LONE, _NEGLIGIBLE = 0.8, 1e-4
 _SAMPLE_SIZE = 20_000
 
 
@@ -49,13 +53,18 @@ def diagnose(
         )
     else:
         error = size if held_out is None or not held_out.size else _typical(held_out)
+        advice = "" if is_reweighted else "pass reweight=2, which gets by with fewer, or "
         if error > _EXACT / 2 * size and _is_scarce(entries, rank, _typical(misfit) / error):
-            advice = "" if is_reweighted else "pass reweight=2, which gets by with fewer, or "
-            warn(
-                f"M has too few observed entries for its rank: a model of rank {rank} can fit any "
-                f"{entries.count}, so the fills may be far off; {advice}observe more entries",
-                DegenerateWarning,
-            )
+            fault = f"for its rank: a model of rank {rank} can fit any {entries.count}"
+        elif _typical(misfit) < _EXACT / 10 * size and (count := _lone_lines(entries, model)):
+            fault = f"in {count} of its rows and columns: each has a component to itself"
+        else:
+            return
+        warn(
+            f"M has too few observed entries {fault}, so the fills may be far off; "
+            f"{advice}observe more entries",
+            DegenerateWarning,
+        )
 
 
 def warn_if_constant(given: Entries) -> None:
@@ -100,6 +109,20 @@ def _has_spike(given: Entries) -> bool:
     return bool(np.any((squares > least**2) & (squares > 0.75 * lines)))
 
 
+def _lone_lines(entries: Entries, model: Model) -> int:
+    """Lines with gaps that the others do not confirm, in a model that is otherwise exact.
+
+    Where few entries of a large line are seen, it costs less norm to fit just those than to fill it.
+    """
+    (m, n), X = entries.shape, model.factors
+    counts = X.s > _NEGLIGIBLE * X.s.max(initial=0)
+    if counts.sum() >= _NEAR_FULL / 2 * n:
+        return 0
+    rows = (np.sum(X.U[:, counts] ** 2, axis=1) > _LONE) & (entries.row_counts < n)
+    columns = (np.sum(X.Vt[counts] ** 2, axis=0) > _LONE) & (entries.column_counts < m)
+    return int(rows.sum() + columns.sum())
+
+
 def _is_scarce(entries: Entries, rank: int, misfit: float) -> bool:
     """Whether the model owes its `misfit`, relative to its errors in the gaps, to its freedom.
 
@@ -108,4 +131,4 @@ def _is_scarce(entries: Entries, rank: int, misfit: float) -> bool:
     """
     m, n = entries.shape
     freedom = rank * (m + n - rank) / entries.count
-    return rank < 0.6 * n and freedom > 1 and misfit < (0.3 if freedom > 2 else _EXACT)
+    return rank < _NEAR_FULL * n and freedom > 1 and misfit < (0.3 if freedom > 2 else _EXACT)

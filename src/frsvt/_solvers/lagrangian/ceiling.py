@@ -22,6 +22,8 @@ from frsvt._sweeps.blocks import Block, ReadOnly, RowBlocks, Sums
 _HEIGHTS = (2.0**10, 2.0**26)
 #: A steady fall shows after so many steps whether L follows the entries at the ceiling.
 TRIAL_GROWTH, TRIAL_STEPS = 1.5, 25
+#: Moduli trail off if there are more octaves than this from the lower quartile to the median.
+_TRAILING = 8
 _SAMPLE_SIZE, _SAMPLE_ROWS = 20_000, 32
 _LOWEST_EXPONENT, _EXPONENTS = -1080, 2110
 
@@ -96,11 +98,16 @@ class _Exponents(ReadOnly):
 
 
 def typical_modulus(blocks: RowBlocks) -> float:
-    """The power of two below the median of the moduli that are not 0; or 0."""
+    """The power of two below the median of the moduli that are not 0; or 0.
+
+    If they trail off through many orders of magnitude, as round a peak, it is the ninth decile.
+    """
     m, n = blocks.shape
     (counts,) = blocks.sweep(_Exponents(max(1, min(m * n // _SAMPLE_SIZE, m // _SAMPLE_ROWS))))
-    median = int(np.searchsorted(np.cumsum(counts), counts.sum() / 2))
-    return math.ldexp(0.5, median + _LOWEST_EXPONENT)
+    low, median, high = np.searchsorted(
+        np.cumsum(counts), counts.sum() * np.array([0.25, 0.5, 0.9])
+    )
+    return math.ldexp(0.5, int(high if median - low > _TRAILING else median) + _LOWEST_EXPONENT)
 
 
 def warn_of_giants(name: str, *, followed: int, typical: float, resolution: float) -> None:

@@ -79,6 +79,8 @@ class GuardedSchedule(Schedule):
     #: The dual residual to keep to, and the range of the fall that does so.
     _TARGET, _FASTEST, _SLOWEST = 0.005, 1 / 1.5, 0.98
     _MOST_STEPS = 250
+    #: On the way to an exact split, L and S can have this many parameters for each entry.
+    _HOPELESS = 1.3
 
     def __init__(self, growth: float) -> None:
         super().__init__(growth)
@@ -91,7 +93,7 @@ class GuardedSchedule(Schedule):
         if not (self.is_near_limit and self._careful_steps_left):
             return self._usual_fall(trend)
         lag = trend.line_residual / self._TARGET
-        is_in_vain = lag < 2 and not trend.is_determined
+        is_in_vain = lag < 2 and trend.free_share + trend.fitted_share > self._HOPELESS
         self._careful_steps_left = 0 if is_in_vain else self._careful_steps_left - 1
         self.relaxation = _MOST_RELAXATION
         return min(max(math.sqrt(lag), self._FASTEST), self._SLOWEST)

@@ -3,7 +3,14 @@
 import numpy as np
 
 from frsvt._base.alerts import DegenerateWarning, warn
-from frsvt._solvers.lagrangian.diagnoses import SLOW_DOWN, SLOW_GROWTH, SMALL, TIGHT, warn_if_trivial, warn_of_limit
+from frsvt._solvers.lagrangian.diagnoses import (
+    SLOW_DOWN,
+    SLOW_GROWTH,
+    SMALL,
+    TIGHT,
+    warn_if_trivial,
+    warn_of_limit,
+)
 from frsvt._solvers.pursuit.loop import Pursuit
 from frsvt._solvers.pursuit.steps import Outliers, is_loose
 

@@ -124,7 +124,9 @@ class TensorPursuit:
     def _bound(self) -> float:
         return min(self._lam * self.tau, 1e30)
 
-    def run(self, schedule: Schedule, monitor: Monitor, unit: float = 1.0, cut_off: float = 0.0) -> Step:
+    def run(
+        self, schedule: Schedule, monitor: Monitor, unit: float = 1.0, cut_off: float = 0.0
+    ) -> Step:
         """Iterate until `monitor` says to stop. It sees `unit` times the objective, + `cut_off`."""
         self._previous = np.zeros_like(self._data) if isinstance(schedule, PacedSchedule) else None
         variation, tol, may_end = self._variation(), monitor.tol, False

@@ -21,6 +21,7 @@ from frsvt.vision._align.problem import (
 )
 from frsvt.vision._align.result import AlignResult, Split, split
 from frsvt.vision._align.steps import Batch, Settings
+from frsvt.vision._frames import warn_of_fill_values
 from frsvt.vision._registration.geometry import Motion, to_transforms
 from frsvt.vision._registration.pictures import Pictures
 from frsvt.vision._registration.screening import is_blank
@@ -78,6 +79,7 @@ def align(
     tol = 0.05 if tol is None else checks.as_number(tol, "tol", strict=True)
     method = as_method(method)
     pictures = Pictures.of_stack(images)
+    warn_of_fill_values(pictures.images, "images")
     frame = as_frame(shape, pictures)
     require_room(pictures, frame, motion, weights)
     placements = as_placements(initial, pictures, frame)
@@ -130,7 +132,10 @@ def _split(stack: Array, blank: Array, failed: Array, settings: Settings, progre
 def _warn_of_failures(blank: Array, failed: Array) -> None:
     for flags, fault in (
         (blank, "are blank within the frame"),
-        (failed & ~blank, "match no other, or only each other; if they show the same thing, start them closer"),
+        (
+            failed & ~blank,
+            "match no other, or only each other; if they show the same thing, start them closer",
+        ),
     ):
         if flags.any():
             indices = list_some(np.flatnonzero(flags).tolist())

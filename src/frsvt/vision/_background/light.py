@@ -59,7 +59,9 @@ def median_of(frames: Sequence[Array]) -> Array:
 
 def unlit(frame: Array, scene: Array, limits: tuple[float, float]) -> Array:
     """`frame` in the light of `scene`. A close fit would follow the traffic in a median."""
-    light = np.subtract(relit(scene, frame, limits, roughly=True), scene, dtype=real_type(frame.dtype))
+    light = np.subtract(
+        relit(scene, frame, limits, roughly=True), scene, dtype=real_type(frame.dtype)
+    )
     return to_type(frame - light, frame.dtype, limits)
 
 
