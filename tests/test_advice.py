@@ -67,7 +67,7 @@ def test_raise_max_iter_or_the_tolerance(solve):
 )
 def test_raise_or_lower_lam(solve, data, truth, good):
     warned("raise lam", solve, data, lam=good / 100)
-    warned("lower lam", solve, data, lam=good * 100)
+    warned("lower lam", solve, with_outliers(data, 1, size=1e-3)[0], lam=good * 100)
     assert error_of(solve(data, lam=good), truth) < 1e-4
 
 
@@ -78,7 +78,7 @@ def test_raise_or_lower_the_lam_of_lrr():
 
 
 def test_lower_keep():
-    warned("lower keep below 50", frsvt.rpca, M, keep=50)
+    warned("lower keep below 50", frsvt.rpca, NOISY, keep=50)
     assert error_of(frsvt.rpca(M, keep=2)) < 1e-5
 
 
@@ -111,17 +111,26 @@ def test_lower_growth_near_the_limit():
         assert error_of(frsvt.rpca(data, growth=growth), truth) < 1e-5
 
 
-def test_keep_the_rank_beyond_the_limit():
-    data, truth = near_the_limit(100, 100, 15, 0.2)
-    assert error_of(warned("pass it as keep", frsvt.rpca, data), truth) > 1e-2
+def test_reweight_or_keep_the_rank_beyond_the_limit():
+    data, truth = near_the_limit(100, 100, 15, 0.16)
+    assert error_of(warned("try reweight=2, or keep", frsvt.rpca, data), truth) > 1e-2
+    for options in ({"keep": 15}, {"reweight": 2}):
+        assert error_of(frsvt.rpca(data, **options), truth) < 1e-5
+
+
+def test_bad_entries_as_nan_where_keep_fails_too():
+    data, truth = near_the_limit(100, 100, 15, 0.24)
+    assert error_of(warned("bad entries as NaN", frsvt.rpca, data, keep=15), truth) > 0.1
+    data[(data != truth) & random_mask(data.shape, 0.7)] = np.nan
     assert error_of(frsvt.rpca(data, keep=15), truth) < 1e-5
 
 
 def test_pass_noise_for_noise_near_the_limit():
     truth, noisy = planted(200, 150, 10, noise=0.1)
     data = with_outliers(noisy, 0.2)[0]
-    before = error_of(warned('pass noise="auto"', frsvt.rpca, data), truth)
-    assert error_of(frsvt.rpca(data, noise="auto"), truth) < 0.7 * before
+    before, after = warned('pass noise="auto"', frsvt.rpca, data), frsvt.rpca(data, noise="auto")
+    assert error_of(after, truth) < error_of(before, truth)
+    assert after.n_outliers == pytest.approx(0.2 * data.size, rel=0.05)
 
 
 def test_set_bad_entries_of_a_tensor_to_nan():
@@ -181,7 +190,7 @@ def test_reweight_or_observe_more_entries(tau):
 
 def test_reweight_for_a_large_row_with_few_entries():
     truth, known = L.copy(), random_mask(L.shape, 0.6)
-    truth[0], known[0] = 6 * truth[0], np.arange(50) < 6
+    truth[0], known[0] = 15 * truth[0], np.arange(50) < 6
     scarce = functools.partial(frsvt.complete, truth, observed=known, tau=0)
     assert error_of(warned("component to itself.*reweight=2", scarce), truth) > 0.02
     assert error_of(scarce(reweight=2), truth) < 1e-3

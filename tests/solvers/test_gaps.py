@@ -8,6 +8,7 @@ import scipy.sparse
 import frsvt
 from benchmarks.known_answers import corrupted_tensor
 from frsvt._solvers.completion import gap
+from frsvt._solvers.completion.entries import Entries
 from tests.helpers import planted, random_mask, with_outliers
 from tests.promise import optimum_of
 
@@ -44,12 +45,13 @@ def test_complete_proves_an_exact_fill():
     assert frsvt.complete(L, observed=random_mask(L.shape, 0.5), tau=0).duality_gap() < 1e-4
 
 
-def test_complete_on_a_large_sparse_matrix_bounds_the_norm_by_lanczos(monkeypatch):
-    data = planted(120, 100, 2, noise=0.1)[1]
-    result = frsvt.complete(scipy.sparse.csr_array(data * random_mask(data.shape, 0.25)), tau=2)
-    exact = result.duality_gap()
-    monkeypatch.setattr(gap, "_GRAM_UP_TO", 0)
-    assert exact < result.duality_gap() < 2e-3
+@pytest.mark.parametrize("gram_up_to", [0, 1000])
+def test_complete_bounds_the_norm_of_a_sparse_multiplier_tightly(monkeypatch, gram_up_to):
+    monkeypatch.setattr(gap, "_GRAM_UP_TO", gram_up_to)
+    matrix = scipy.sparse.random_array((500, 400), density=0.05, format="csr", rng=0)
+    matrix.data -= 0.5
+    bound = gap._spectral_norm(Entries.of_csr(matrix), matrix.data)
+    assert 1 - 1e-12 < bound / np.linalg.norm(matrix.toarray(), 2) < 1 + 1e-3
 
 
 @pytest.mark.parametrize("options", [{"reweight": 1}, {"weights": np.arange(1.0, 10)}])

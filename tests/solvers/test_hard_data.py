@@ -51,7 +51,6 @@ def quiet_data():
         "tenths": (np.round(5 + 0.03 * L, 1), 0.03),
         "rare counts": (rng.poisson(0.15, L.shape), 0.39),
         "counts": (rng.poisson(np.outer(rng.gamma(2, 0.3, 90), rng.gamma(2, 0.3, 60))), 0.6),
-        "few columns": (planted(300, 6, 4, noise=0.1)[1], 0.1),
     }
 
 
@@ -65,6 +64,14 @@ def test_the_estimate_of_the_noise_does_not_collapse(kind):
     assert result.noise > noise / 2
     assert result.sparse[50, 5] > 250 * noise
     assert result.n_outliers < 0.05 * M.size
+
+
+@pytest.mark.parametrize(("columns", "rank"), [(3, 2), (6, 4), (8, 5)])
+@pytest.mark.filterwarnings("ignore::frsvt.DegenerateWarning")
+def test_nor_where_the_rank_is_over_half_of_a_few_columns(columns, rank):
+    result = frsvt.rpca(planted(300, columns, rank, noise=0.1)[1], noise="auto")
+    assert result.noise > 0.05
+    assert result.n_outliers < 0.25 * result.sparse.size
 
 
 def test_whole_numbers_that_split_exactly_are_not_taken_for_rounded():

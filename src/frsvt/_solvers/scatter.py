@@ -26,6 +26,7 @@ _FEWEST = 20
 _RARE = 0.1
 #: The same for misfits of a single step.
 _RARE_STEPS = 0.01
+_GLANCE = 10_000
 #: Its multiples spread evenly over a step, however many are taken.
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
@@ -44,9 +45,12 @@ class Scatter:
         is_known = ~np.isnan(sample)
         if sample.dtype.kind == "c":
             return cls(_without(is_known, sample == 0), 0.0)
-        step = _common_step(sample[is_known])
-        lines = [_repeats(sample, step), [flags.T for flags in _repeats(sample.T, step)]]
-        is_constant, is_repeat = np.logical_or(*lines)
+        known = sample[is_known]
+        some = known[:: max(known.size // _GLANCE, 1) | 1]
+        if len(np.unique(some)) > 0.98 * len(some):  # As in most data, next to nothing repeats.
+            return cls(is_known, 0.0)
+        step = _common_step(known)
+        is_constant, is_repeat = _repeats(sample, step) | _repeats(sample.T, step).mT
         is_telling = _without(is_known, is_constant)
         if np.count_nonzero(is_telling & ~is_repeat) <= _RARE * np.count_nonzero(is_telling):
             is_repeat &= sample == 0
@@ -92,7 +96,7 @@ def _common_step(values: Array) -> float:
     return step if counts[is_on_grid].sum() >= (1 - _RARE) * len(values) else 0.0
 
 
-def _repeats(sample: Array, step: float) -> list[Array]:
+def _repeats(sample: Array, step: float) -> Array:
     """The entries of constant columns, and those that hold a value that dominates their column.
 
     Where the other entries lie right beside that value on the grid, it is only the likeliest count.
@@ -105,7 +109,7 @@ def _repeats(sample: Array, step: float) -> list[Array]:
     others = counts - tied
     beside = np.count_nonzero(np.abs(sample - mode) <= 2.5 * step, axis=0) - tied
     is_mode = (sample == mode) & (tied >= np.maximum(counts / 4, 3))
-    return [is_mode & (others == 0) & (counts >= _FEWEST), is_mode & (2 * beside < others)]
+    return is_mode & np.array([(others == 0) & (counts >= _FEWEST), 2 * beside < others])[:, None]
 
 
 def _differ_by_steps(steps: Array) -> bool:

@@ -112,7 +112,7 @@ def _has_spike(given: Entries) -> bool:
 def _lone_lines(entries: Entries, model: Model) -> int:
     """Lines with gaps that the others do not confirm, in a model that is otherwise exact.
 
-    Where few entries of a large line are seen, it costs less norm to fit just those than to fill it.
+    If few entries of a large line are seen, it takes less norm to fit just those than to fill it.
     """
     (m, n), X = entries.shape, model.factors
     counts = X.s > _NEGLIGIBLE * X.s.max(initial=0)

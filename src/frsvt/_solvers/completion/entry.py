@@ -13,8 +13,8 @@ from frsvt._base.progress import progress_bar
 from frsvt._base.types import Seed
 from frsvt._linalg.precision import frobenius
 from frsvt._solvers.completion import steps
-from frsvt._solvers.completion.entries import DENSE_FROM, Entries, Units, observed_entries
 from frsvt._solvers.completion.diagnoses import diagnose, warn_if_constant
+from frsvt._solvers.completion.entries import DENSE_FROM, Entries, Units, observed_entries
 from frsvt._solvers.completion.holdout import hold_out
 from frsvt._solvers.completion.problem import Model, Offsets, Penalty
 from frsvt._solvers.completion.result import CompletionResult
@@ -88,7 +88,8 @@ def complete(
 
     held_out, held_out_error, level = None, None, min((tau or 0) / units.unit, 1e30)
     if tau is None:
-        level, model, test = _choose_tau(entries, offsets, settings, progress)
+        centred = None if np.ptp(units.centres) == 0 else "rows" if is_wide else "columns"
+        level, model, test = _choose_tau(entries, centred, offsets, settings, progress)
         held_out = model.misfit(test)
         misfit = held_out * units.scales[test.rows() if is_wide else test.columns]
         held_out_error = (
@@ -133,9 +134,13 @@ def _first_model(entries: Entries, offsets: bool) -> Model:
 
 
 def _choose_tau(
-    entries: Entries, offsets: bool, settings: steps.Settings, progress: bool
+    entries: Entries, centred: str | None, offsets: bool, settings: steps.Settings, progress: bool
 ) -> tuple[float, Model, Entries]:
     is_held = hold_out(entries, settings.router.rng)
+    if centred:  # A mean that takes in the held entries would give their sum away.
+        lines = entries.rows() if centred == "rows" else entries.columns
+        sums, counts = (np.bincount(lines, part * ~is_held) for part in (entries.values, 1.0))
+        entries = entries.holding(entries.values - (sums / np.maximum(counts, 1))[lines])
     training, test = entries.where(~is_held), entries.where(is_held)
     with progress_bar("complete", enabled=progress) as report:
         tau, model = steps.choose_tau(

@@ -45,7 +45,8 @@ def _persistence(is_gap: Array) -> float:
 def _borrowed_gaps(is_gap: Array, share: float, between: float, rng: np.random.Generator) -> Array:
     """Rows take on the gaps of other rows: in bands, if gaps also persist `between` rows."""
     m = len(is_gap)
-    height = min(round(2 / (1.01 - between)), max(m // 10, 1)) if between > _RUNS_FROM else 1
+    run = int(is_gap.sum()) / max(int(np.sum(is_gap & ~np.roll(is_gap, 1, axis=0))), 1)
+    height = min(round(2 * run), max(m // 4, 1)) if between > _RUNS_FROM else 1
     wanted, held = share * np.count_nonzero(~is_gap), np.zeros_like(is_gap)
     bands = np.arange(m) // height
     for _ in range(_MOST_LOANS):

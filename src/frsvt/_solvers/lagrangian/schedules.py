@@ -48,8 +48,8 @@ class Schedule:
         return tau * self._fall(trend)
 
     def has_outrun(self, trend: Trend) -> bool:
-        """Whether a solve that ends with `trend` was frozen near the limit of recovery."""
-        return self.is_near_limit and trend.line_residual > _FROZEN
+        """Whether a solve that ends with `trend` froze near the limit, or found no exact split."""
+        return self.is_near_limit and (trend.line_residual > _FROZEN or not trend.is_determined)
 
     def _fall(self, trend: Trend) -> float:
         return 1 / self.growth

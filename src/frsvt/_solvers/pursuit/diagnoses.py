@@ -59,8 +59,9 @@ def diagnose(
     if is_exact and is_notable and 2 * count < known:
         rows, columns = loose[::-1] if pursuit.given.transposed else loose
         _warn_of_loose_lines(rows, columns, is_hasty=is_hasty, is_plain=problem.is_plain)
-    elif was_outrun and problem.is_plain and m * n > SMALL:
-        advice = 'if M has dense noise pass noise="auto", and if you know the rank pass it as keep'
+    elif was_outrun and not problem.noise and m * n > SMALL:
+        further = "reweight=2, or keep with the rank" if problem.is_plain else "bad entries as NaN"
+        advice = f'if M has dense noise pass noise="auto", and if not, try {further}'
         warn_of_limit("M", rank, count / known, SLOW_DOWN if is_hasty else advice)
 
 

@@ -146,7 +146,7 @@ def rpca(
         if saved is not None:
             saved.remove()
         rank, was_outrun = ending.thresholded.rank, schedule.has_outrun(pursuit.state.trend)
-        resolution = ending.slack * given.unit / math.sqrt(m * n)
+        resolution = min(tol, 1e-5) * pursuit.state.trend.level * given.unit
         warn_of_giants("M", followed=followed, typical=given.typical, resolution=resolution)
         diagnose(pursuit, rank, outliers, was_outrun=was_outrun, growth=growth, tol=tol)
     bound = schedule.lower_bound

@@ -123,7 +123,7 @@ def tensor_rpca(
         **monitor.outcome(),
     )
     if result.converged:
-        resolution = tol * last.signal * ceiling.unit / math.sqrt(array.size)
+        resolution = min(tol, 1e-5) * last.signal * ceiling.unit / math.sqrt(array.size)
         warn_of_giants("T", followed=followed, typical=typical, resolution=resolution)
         was_outrun = schedule.has_outrun(pursuit.trend) and tol <= TIGHT and array.size > _SMALL
         _diagnose(result, fraction, was_outrun=was_outrun)

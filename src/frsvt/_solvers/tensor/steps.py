@@ -253,7 +253,7 @@ class TensorPursuit:
         for weight, copy in zip(self._alpha, copies, strict=True):
             squares += weight * _squared_norm(np.subtract(target, copy, out=clipped))
         size, count = np.abs(sparse, out=sparse).sum(), np.count_nonzero(self._outliers[rows])
-        return _Sums(float(size), count, squares, movement, multiplier)
+        return _Sums(float(size), int(count), squares, movement, multiplier)
 
     def _misfit(self, rows: slice, target: Array) -> tuple[Array, Array]:
         """T - V and C."""

@@ -27,10 +27,9 @@ def chained(planes: Sequence[Plane], placements: Array, frame: Frame, motion: Mo
     """`placements` with the drift taken out, about the middle of the stack; unchanged if none."""
     frame, motion, count = frame.at_most(_SIDE), motion.up_to(Move.ZOOM), len(planes)
     # A fast drift shows in the first images, and a slow one in a few from all over the stack.
-    trials = (np.arange(_TRIAL), np.arange(_TRIAL) * (count // _TRIAL))
+    trials = (slice(_TRIAL), slice(None, None, max(count // _TRIAL, 1)))
     if count > 2 * _TRIAL and all(
-        _chain([planes[index] for index in some], placements[some], frame, motion) is None
-        for some in trials
+        _chain(planes[some], placements[some], frame, motion) is None for some in trials
     ):
         return placements
     found = _chain(planes, placements, frame, motion) if count > 2 else None

@@ -40,7 +40,7 @@ class _Field(NamedTuple):
 
 
 def changes(frames: Sequence[Array], limits: tuple[float, float]) -> bool:
-    """Whether the light changes among `frames`. A look at a few pixels spares most clips the fit."""
+    """Whether the light changes among `frames`. This quick look spares most clips the fit."""
     side = min(frames[0].shape[:2])
     if side < _CELLS:
         return False
@@ -86,7 +86,7 @@ def _is_lit(change: Array, least: float) -> bool:
     )
     is_even = mean**2 > np.maximum(0.8 * square, least**2)
     # The flat parts of an object are even too, but narrow.
-    inner = cv2.erode(is_even.any(axis=0).view(np.uint8), np.ones((3, 3), np.uint8))
+    inner = cv2.erode(np.asarray(is_even.any(axis=0), np.uint8), np.ones((3, 3), np.uint8))
     return bool(inner.mean() > _LIT_SHARE)
 
 

@@ -36,7 +36,7 @@ def peak(planes: Sequence[Plane], placements: Array, frame: Frame) -> float:
 
 
 def is_unmatched(planes: Sequence[Plane], placements: Array, frame: Frame) -> Array:
-    """Whether each image, where it lies, looks like none of the others, or none of the main group."""
+    """Whether each image, where it lies, looks like no other in the main group."""
     if len(planes) < 2:
         return np.zeros(len(planes), bool)
     frame = frame.at_most(_SIDE)
