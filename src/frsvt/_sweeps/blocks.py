@@ -151,6 +151,11 @@ class ThreadedBlocks:
             for block, rows in zip(self.blocks, self.rows, strict=True):
                 setattr(block, name, array[rows])
 
+    def detach(self, name: str) -> None:
+        del self.companions[name]
+        for block in self.blocks:
+            setattr(block, name, None)
+
     def sweep(self, step: Step) -> Sums:
         total = Total()
         for_each(lambda index: step(self.blocks[index]), len(self.blocks), self.workers, total.add)

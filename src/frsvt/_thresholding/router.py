@@ -27,6 +27,9 @@ from frsvt._thresholding.randomized import (
 )
 from frsvt._thresholding.shrinkage import Shrinkage
 
+#: What a second Gram matrix can be trusted to leave of the first one's blur.
+_REFINED = 1e-3
+
 
 @dataclass(frozen=True)
 class Previous:
@@ -187,7 +190,7 @@ def _fits(size: float, operand: Operand) -> bool:
 def _gram_may_do(operand: Operand, shrinkage: Shrinkage, accuracy: Accuracy) -> bool:
     if operand.shape[1] ** 2 * operand.shape[0] < 40**3:  # Not worth the risk of doing both.
         return False
-    blur = EPS_DOUBLE * operand.norm**2
+    blur = EPS_DOUBLE * operand.norm**2 * (_REFINED if direct.may_refine(operand, accuracy) else 1)
     fits = operand.has_gram and _fits(direct.gram_bytes(operand), operand)
     level = float(shrinkage.cutoffs[-1])
     allowed = max(accuracy.absolute, accuracy.relative * operand.norm / 4)

@@ -74,7 +74,7 @@ class Pursuit:
         self.state = State()
         #: The measurement of the work matrix that was taken while it was made.
         self.measured: Measured | None = None
-        self._compiled = math.prod(self.blocks.shape) >= COMPILE_FROM
+        self._compiled = math.prod(self.blocks.shape) >= COMPILE_FROM // 2
 
     @serial_blas()
     def start(self) -> None:
@@ -107,6 +107,8 @@ class Pursuit:
             thresholded = self._threshold(step_accuracy(self.state.residual, last=may_end))
             values, summary = thresholded.values, (thresholded.rank, thresholded.route)
             scale = self._scale(values, monitor.tol)
+            if 6 * thresholded.rank > self.blocks.shape[1] > self.blocks.shape[0] / 8:
+                self.given.spare_copy()  # The factors now weigh as M does, and take the time.
             if isinstance(schedule, NoiseSchedule):
                 self.problem = schedule.revise(self.problem, self.gauge, thresholded)
             next_tau = max(
@@ -129,6 +131,7 @@ class Pursuit:
                     return Ending(thresholded, update, objective, monitor.tol * scale)
 
             totals = self._advance(update.relaxed(schedule.relaxation), next_tau)
+            del thresholded, update  # Their factors would lie beside the next ones.
             trend = self.state.trend = self._follow(totals, values, scale)
             objective = self.problem.objective(values, totals)
             monitor.record(trend.residual, reported(objective), *summary, unmet="not tried out")

@@ -43,6 +43,12 @@ class Observations:
     #: The l1 norm of what the ceiling cuts off.
     excess: float = 0.0
 
+    def spare_copy(self) -> None:
+        """Read M where it lies, if it was copied only to read it faster."""
+        if isinstance(self.blocks, _Reordered) and "low_rank" in self.blocks.companions:
+            self.blocks.attach(data=self.blocks.original)
+            self.blocks.detach("low_rank")
+
     def in_users_units(self, objective: float, lam: float) -> float:
         return objective * self.unit + lam * self.excess
 
@@ -138,10 +144,20 @@ def observe_in_memory(M: Any, observed: Any, *, warn: bool = True) -> Source:
     return Source(plain, work_blocks, unit, size, m < n, fraction, mask=mask)
 
 
+class _Reordered(ThreadedBlocks):
+    """The data is a copy of `original`, in rows."""
+
+    original: Array
+
+
 def _work_blocks(plain: ThreadedBlocks, unit: float) -> ThreadedBlocks:
-    data = plain.matrix
-    companions = {"data": data}
-    if unit != 1 or not (data.flags.c_contiguous and data.flags.aligned):
-        data = plain.stack(lambda block: block.matrix * (1 / unit), data.shape[1], data.dtype)
-        companions = {"data": data, "low_rank": data}  # The copy is ours, so L can take its place.
-    return ThreadedBlocks(np.zeros(data.shape, data.dtype), **companions)
+    data, work = plain.matrix, np.zeros(plain.shape, plain.dtype)
+    if unit == 1 and data.flags.c_contiguous and data.flags.aligned:
+        return ThreadedBlocks(work, data=data)
+    copy = plain.stack(lambda block: block.matrix * (1 / unit), data.shape[1], data.dtype)
+    # The copy is ours, so L can take its place.
+    if unit != 1 or not data.flags.aligned:
+        return ThreadedBlocks(work, data=copy, low_rank=copy)
+    blocks = _Reordered(work, data=copy, low_rank=copy)
+    blocks.original = data
+    return blocks

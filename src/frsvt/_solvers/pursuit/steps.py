@@ -16,7 +16,7 @@ from frsvt._solvers.lagrangian.ceiling import Ceiling, limit_modulus, without_ga
 from frsvt._solvers.lagrangian.gap import Dual, fingerprint
 from frsvt._solvers.pursuit import kernels
 from frsvt._solvers.pursuit.kernels import Clip, Totals
-from frsvt._sweeps.blocks import Block, ReadOnly, RowBlocks, Sums
+from frsvt._sweeps.blocks import Block, ReadOnly, RowBlocks, Sums, Total, split_rows
 from frsvt._sweeps.measurements import Gram, LeftFactor, Measured, Projection, gram_of
 from frsvt._thresholding.outcome import Composition
 
@@ -50,8 +50,12 @@ class _AdvanceAndMeasure:
     measurement: Projection | Gram | None
 
     def __call__(self, block: Block) -> Sums:
-        totals = self.update.apply(block)[-1]
-        return (*totals, *(self.measurement(block) if self.measurement else ()))
+        total, (m, n) = Total(), block.matrix.shape
+        # A block for A'A may be the whole matrix, and L would be another of its size.
+        strips = split_rows(m, n, 1) if isinstance(block.matrix, np.ndarray) else []
+        for part in [block[rows] for rows in strips] if len(strips) > 2 else [block]:
+            total.add(self.update.apply(part)[-1])
+        return (*total.sums, *(self.measurement(block) if self.measurement else ()))
 
 
 @dataclass(frozen=True)
