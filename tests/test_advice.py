@@ -56,9 +56,10 @@ def nearest(tau, **options):
     ids=lambda solve: solve.func.__name__,
 )
 def test_raise_max_iter_or_the_tolerance(solve):
-    warned("raise max_iter, or the tolerance", solve, max_iter=3, tol=1e-6)
-    assert solve(max_iter=1000, tol=1e-6).converged
-    assert solve(max_iter=3, tol=10).converged
+    limit = solve(tol=1e-6).n_iter * 3 // 4
+    warned("raise max_iter, or the tolerance", solve, max_iter=limit, tol=1e-6)
+    assert solve(max_iter=2 * limit, tol=1e-6).converged
+    assert solve(max_iter=limit, tol=1e-2).converged
 
 
 @pytest.mark.parametrize(
@@ -112,7 +113,7 @@ def test_lower_growth_near_the_limit():
 
 
 def test_reweight_or_keep_the_rank_beyond_the_limit():
-    data, truth = near_the_limit(100, 100, 15, 0.16)
+    data, truth = near_the_limit(120, 120, 15, 0.22)
     assert error_of(warned("try reweight=2, or keep", frsvt.rpca, data), truth) > 1e-2
     for options in ({"keep": 15}, {"reweight": 2}):
         assert error_of(frsvt.rpca(data, **options), truth) < 1e-5

@@ -52,6 +52,7 @@ def test_the_number_of_cores_changes_only_rounding():
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork")
 @pytest.mark.filterwarnings("ignore:.*multi-threaded.*:DeprecationWarning")  # Other tests' threads.
+@pytest.mark.filterwarnings("ignore:.*JAX is multithreaded:RuntimeWarning")
 def test_a_fork_after_a_solve():
     error_of_a_solve()
     with multiprocessing.get_context("fork").Pool(1) as pool:

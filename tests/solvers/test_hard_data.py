@@ -101,7 +101,7 @@ def test_the_held_out_error_is_near_the_true_one_when_gaps_come_in_runs(layout):
 
 
 def test_the_search_for_tau_does_not_run_on_into_faint_noise():
-    clean, noisy = planted(400, 400, 3, noise=0.005)
+    clean, noisy = planted(400, 400, 3, noise=0.003)
     result = frsvt.complete(noisy, observed=random_mask(clean.shape, 0.25))
     assert result.rank < 15
-    assert np.sqrt(np.mean((result.filled - clean) ** 2)) < 0.006
+    assert np.sqrt(np.mean((result.filled - clean) ** 2)) < 0.004

@@ -42,8 +42,8 @@ def diagnose(
     if tau and rank == 0 and _typical(misfit) > 1e-6 * size:
         fault = "the low-rank part is zero"
         warn(f"{fault}; lower tau (now {tau:.3g}), or leave it out", DegenerateWarning)
-    elif entries.density == 1 or not size:
-        return
+    elif entries.density == 1 or not size or (tau and entries.density > 0.99):
+        return  # What is asked for is a model of the entries at hand, and not fills.
     elif _has_gross_misfit(values, misfit) or _has_spike(given):
         warn(
             "a few observed entries of M are far from all that the others suggest; if they are "
