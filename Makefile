@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint record bench check-install
+.PHONY: demo test lint docs record bench check-install
 
 demo: $(VENV)/.has-plot
 	$(BIN)/frsvt demo
@@ -18,6 +18,10 @@ lint: $(VENV)/.has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The manual as a site, in site/. Building it runs the gallery.
+docs: $(VENV)/.has-docs
+	$(BIN)/mkdocs build --strict
 
 # Adds new public names, flags and stored formats to what the tests guard.
 record: $(VENV)/.has-dev

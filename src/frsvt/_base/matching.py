@@ -13,20 +13,20 @@ from frsvt._base.alerts import list_some
 Labels: TypeAlias = Sequence[Hashable]
 
 
-def _is_a(value: object, module: str, *names: str) -> bool:
+def is_a(value: object, module: str, *names: str) -> bool:
     kinds = tuple(getattr(sys.modules.get(module), name, ()) for name in names)
     return isinstance(value, kinds)
 
 
 def labels_along(value: Any, axis: int) -> Labels | None:
     """The labels of an axis, or None if `value` has no such axis, or no labels on it."""
-    if _is_a(value, "pandas", "DataFrame", "Series"):
+    if is_a(value, "pandas", "DataFrame", "Series"):
         return value.axes[axis] if axis < value.ndim else None
-    if _is_a(value, "xarray", "DataArray"):
+    if is_a(value, "xarray", "DataArray"):
         return value.indexes.get(value.dims[axis]) if axis < value.ndim else None
-    if axis == 1 and _is_a(value, "polars", "DataFrame"):
+    if axis == 1 and is_a(value, "polars", "DataFrame"):
         return value.columns
-    if axis == 1 and _is_a(value, "pyarrow", "Table", "RecordBatch"):
+    if axis == 1 and is_a(value, "pyarrow", "Table", "RecordBatch"):
         return value.column_names
     return None
 
@@ -46,16 +46,16 @@ def in_order(value: Any, axis: int, wanted: Labels | None, name: str, owner: str
             f"to pair them by position, pass np.asarray({name})"
         )
     order = [positions[label] for label in wanted]
-    if _is_a(value, "pandas", "DataFrame", "Series"):
+    if is_a(value, "pandas", "DataFrame", "Series"):
         return value.take(order, axis=axis)
-    if _is_a(value, "xarray", "DataArray"):
+    if is_a(value, "xarray", "DataArray"):
         return value.isel({value.dims[axis]: order})
     return value.select(list(wanted))
 
 
 def matched(value: Any, model: Any, name: str, owner: str, axis: int | None = None) -> Any:
     """`value` in the order of `model` along one axis, or by default along all."""
-    if _is_a(value, "xarray", "DataArray") and _is_a(model, "xarray", "DataArray"):
+    if is_a(value, "xarray", "DataArray") and is_a(model, "xarray", "DataArray"):
         value = _with_dimensions_of(model, value, axis, name, owner)
     for each in range(len(getattr(model, "shape", ()))) if axis is None else (axis,):
         value = in_order(value, each, labels_along(model, each), name, owner)
@@ -73,6 +73,6 @@ def _with_dimensions_of(model: Any, value: Any, axis: int | None, name: str, own
 
 
 def _are_equal(first: Labels, second: Labels) -> bool:
-    if all(_is_a(labels, "pandas", "Index") for labels in (first, second)):
+    if all(is_a(labels, "pandas", "Index") for labels in (first, second)):
         return bool(first.equals(second))  # type: ignore[attr-defined]
     return list(first) == list(second)

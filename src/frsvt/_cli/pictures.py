@@ -6,21 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from frsvt._base.checks import is_sparse
+from frsvt._base.drawing import colour_limits, draw
 from frsvt._base.extras import needs_extra
 from frsvt._base.files import staged
-from frsvt._base.types import Array, Matrix
+from frsvt._base.showing import Picture, sample_of, thinned
+from frsvt._base.types import Array
 from frsvt._solvers.iteration import Iteration
 from frsvt._solvers.lrr.result import LRRResult
-from frsvt._thresholding.lowrank import LowRank
 
 with needs_extra("plot"):
     from matplotlib.backend_bases import FigureCanvasBase
     from matplotlib.figure import Figure
-
-#: More rows or columns than this are thinned out: a screen has no pixels for them.
-MAX_SIDE = 1000
-_MOST_NAMES = 25
 
 
 def check_format(path: Path) -> None:
@@ -29,25 +25,10 @@ def check_format(path: Path) -> None:
         raise ValueError(f"{path}: the name of a picture must end in .png, .svg, .pdf or the like")
 
 
-def thinned(size: int) -> slice:
-    """At most `MAX_SIDE` of `size` rows or columns, evenly spaced."""
-    return slice(None, None, -(-size // MAX_SIDE))
-
-
 def save(figure: Figure, path: Path) -> None:
     """Write the picture whole or not at all."""
     with staged(path) as draft:
         figure.savefig(draft, dpi=110)
-
-
-def sample_of(matrix: Matrix) -> Array:
-    """As much of a matrix of any kind as can be drawn."""
-    m, n = matrix.shape
-    if isinstance(matrix, LowRank):
-        return np.asarray((matrix.U[thinned(m)] * matrix.s) @ matrix.Vt[:, thinned(n)])
-    if is_sparse(matrix):
-        return matrix.tocsr()[thinned(m), thinned(n)].toarray()
-    return np.asarray(matrix[thinned(m), thinned(n)])
 
 
 def plot_solution(
@@ -63,12 +44,10 @@ def plot_solution(
     `shape` is that of the whole, if the parts have been thinned already.
     """
     figure, panels = _frame(len(parts), spectrum, history)
-    limits = _limits(sample_of(next(iter(parts.values()))))
+    limits = colour_limits(sample_of(next(iter(parts.values()))))
     for axes, (title, part) in zip(panels, parts.items(), strict=True):
-        _draw_matrix(axes, title, part, shape or part.shape, limits)
-        if columns is not None and len(columns) <= _MOST_NAMES:
-            names = [name[:16].replace("$", r"\$") for name in columns]
-            axes.set_xticks(np.arange(len(names)) + 0.5, names, rotation=90, fontsize=8)
+        picture = Picture(title, part, "signed" if title == "Sparse" else "matrix", None, columns)
+        draw(axes, picture, shape=shape, limits=limits)
     save(figure, path)
 
 
@@ -78,9 +57,9 @@ def plot_clusters(path: Path, points: Array, labels: Array, representation: LRRR
     order = np.argsort(labels, kind="stable")[thinned(count)]
     figure, (left, right) = _frame(2, factors.s, representation.history)
     ordered = points[order]
-    _draw_matrix(left, "Samples, by cluster", ordered, points.shape, _limits(sample_of(ordered)))
+    draw(left, Picture("Samples, by cluster", ordered), shape=points.shape)
     weights = np.abs((factors.U[order] * factors.s) @ factors.Vt[:, order])
-    _draw_matrix(right, "Their weights on each other", weights, (count, count), _limits(weights))
+    draw(right, Picture("Their weights on each other", weights), shape=(count, count))
     for edge in np.cumsum(np.bincount(labels))[:-1]:
         for line in (left.axhline, right.axhline, right.axvline):
             line(edge, color="C1", linewidth=0.6)
@@ -108,40 +87,6 @@ def _frame(count: int, spectrum: Array, history: Sequence[Iteration]) -> tuple[F
         ranks.locator_params(integer=True)
         ranks.set_ylim(0, 1.05 * max(entry.rank for entry in history) + 0.1)
     return figure, top.subplots(1, count, squeeze=False)[0]
-
-
-def _real(matrix: Array) -> Array:
-    return np.abs(matrix) if matrix.dtype.kind == "c" else matrix.astype(float)
-
-
-def _limits(sample: Array) -> tuple[float, float]:
-    """The range of the colours, which a few outliers must not use up."""
-    shown = _real(sample)
-    known = shown[np.isfinite(shown) & (shown != 0)]
-    low, high = np.percentile(known, [1, 99]) if known.size else (0, 1)
-    return (low, high) if low < high else (min(low, 0), max(high, 0))
-
-
-def _draw_matrix(
-    axes: Any, title: str, matrix: Array, shape: tuple[int, ...], limits: tuple[float, float]
-) -> None:
-    shown = _real(sample_of(matrix))
-    (low, high), colours = _limits(shown) if title == "Sparse" else limits, "viridis"
-    if low < 0 < high or title == "Sparse":
-        high = max(abs(low), abs(high))
-        low, colours = -high, "RdBu_r"
-    axes.set_facecolor("0.6")  # It shows through the gaps.
-    image = axes.imshow(
-        shown,
-        cmap=colours,
-        vmin=low,
-        vmax=high,
-        aspect="auto",
-        interpolation="nearest",
-        extent=(0, shape[1], shape[0], 0),
-    )
-    axes.set_title(title)
-    axes.figure.colorbar(image, ax=axes)
 
 
 def plot_rows_of_images(path: Path, rows: Mapping[str, Sequence[Array]], title: str) -> None:

@@ -11,7 +11,9 @@ import numpy as np
 
 from frsvt._base import checks
 from frsvt._base.alerts import ConvergenceWarning, warn
+from frsvt._base.layout import Layout
 from frsvt._base.progress import Report, progress_bar
+from frsvt._base.showing import Shown
 from frsvt._linalg.precision import EPS_SINGLE, epsilon
 
 
@@ -41,7 +43,7 @@ Callback: TypeAlias = Callable[[Iteration], object]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Result:
+class Result(Shown):
     """What every solver returns, beside its answer.
 
     Attributes:
@@ -51,15 +53,12 @@ class Result:
 
     converged: bool
     history: tuple[Iteration, ...]
+    _layout: Layout = Layout()  # noqa: RUF009 - it is frozen
 
     @property
     def n_iter(self) -> int:
         """The number of iterations."""
         return len(self.history)
-
-    def _facts(self) -> str:
-        """What the repr says of the answer."""
-        raise NotImplementedError
 
     def __repr__(self) -> str:
         state = f"converged={self.converged}, n_iter={self.n_iter}"

@@ -19,7 +19,7 @@ _LARGE_SIDE, _SPARSE = 200, 0.2
 class View:
     """The way from the cells of a table to those of the models, and back."""
 
-    #: Which columns are modelled, and the value of each other one: NaN if it is empty.
+    #: Which columns are modelled; the least value of each column, which is NaN if it is empty.
     varies: Array
     constants: Array
     warp: Warp

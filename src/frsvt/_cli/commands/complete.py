@@ -13,6 +13,7 @@ import frsvt
 from frsvt import io
 from frsvt._base.alerts import DegenerateWarning, warn
 from frsvt._base.checks import is_sparse
+from frsvt._base.showing import thinned
 from frsvt._base.types import Array, Matrix
 from frsvt._cli import on_tables, options
 from frsvt._cli.changes import Changes, ChangesFile, Displays, ReportFile
@@ -224,7 +225,7 @@ def _plot_table(path: Path, done: Changes, terms: SolverTerms) -> None:
 
 
 def _plot(path: Path, matrix: Matrix, result: frsvt.CompletionResult, data: io.Dataset) -> None:
-    from frsvt._cli.pictures import plot_solution, thinned
+    from frsvt._cli.pictures import plot_solution
 
     rows, columns = (np.arange(side)[thinned(side)] for side in matrix.shape)
     given = _with_gaps(matrix[thinned(matrix.shape[0]), thinned(matrix.shape[1])])

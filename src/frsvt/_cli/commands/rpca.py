@@ -9,6 +9,7 @@ import typer
 
 import frsvt
 from frsvt import io
+from frsvt._base.showing import sample_of
 from frsvt._base.types import Array
 from frsvt._cli import large, on_tables, options
 from frsvt._cli.changes import ChangesFile, Displays, ReportFile
@@ -202,7 +203,7 @@ def _split_large(
                 large.save_arrays(output, arrays | {"sparse": result.sparse})
             summary.add_output(output, ", ".join([*arrays, "sparse"]))
         if plot is not None:
-            from frsvt._cli.pictures import plot_solution, sample_of
+            from frsvt._cli.pictures import plot_solution
 
             low_rank, sparse = map(sample_of, result)
             shown = {"Their sum": low_rank + sparse, "Low-rank": low_rank, "Sparse": sparse}

@@ -10,6 +10,7 @@ import frsvt
 from frsvt import io
 from frsvt._base.checks import is_sparse
 from frsvt._base.progress import progress_bar
+from frsvt._base.showing import sample_of
 from frsvt._base.types import Matrix
 from frsvt._cli import large, options
 from frsvt._cli.outputs import check_outputs, save_parts, target_of
@@ -124,7 +125,7 @@ def _report(summary: Summary, result: frsvt.LowRank, tau: float) -> None:
 def _plot(
     path: Path, inputs: dict[str, Matrix], result: frsvt.LowRank, columns: Any, summary: Summary
 ) -> None:
-    from frsvt._cli.pictures import plot_solution, sample_of
+    from frsvt._cli.pictures import plot_solution
 
     shown = {title: sample_of(matrix) for title, matrix in (inputs | {"Low-rank": result}).items()}
     plot_solution(path, shown, np.asarray(result.s), columns=columns, shape=result.shape)

@@ -1,13 +1,13 @@
 """The entry point of matrix completion."""
 
 import math
-import sys
 from typing import Any, Literal
 
 import numpy as np
 
 from frsvt._base import checks
 from frsvt._base.coverage import check_coverage
+from frsvt._base.layout import Layout
 from frsvt._base.matching import matched
 from frsvt._base.progress import progress_bar
 from frsvt._base.types import Seed
@@ -83,8 +83,6 @@ def complete(
     tau = None if tau is None else checks.as_number(tau, "tau")
     reweight = checks.as_count(reweight, "reweight")
     max_iter = checks.as_count(max_iter, "max_iter", minimum=1)  # Now, and not after the path.
-    is_frame = isinstance(M, getattr(sys.modules.get("pandas"), "DataFrame", ()))
-    labels = (M.index, M.columns) if is_frame else None
     if rank is not None:
         if tau is not None or weights is not None or reweight or method != "auto":
             raise ValueError(
@@ -98,7 +96,7 @@ def complete(
         )
         with monitored("complete", tol, max_iter, progress=progress, callback=callback) as monitor:
             fields = fit_factors(swept, most, monitor, rng, offsets=offsets, scale=scale)
-        return CompletionResult(**fields, _labels=labels, **monitor.outcome())
+        return CompletionResult(**fields, _layout=Layout.of(M), **monitor.outcome())
     if memory is not None or scratch is not None:
         raise ValueError('only factors can be fitted in files; pass rank="auto" as well')
     if checks.is_sparse(M) and method == "auto":
@@ -152,7 +150,7 @@ def complete(
         _penalty=penalty,
         _units=units,
         _entries=given,
-        _labels=labels,
+        _layout=Layout.of(M),
         **monitor.outcome(),
     )
 

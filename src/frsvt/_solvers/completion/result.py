@@ -1,14 +1,15 @@
 """The result of matrix completion."""
 
 import functools
-import importlib
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from frsvt._base import checks
+from frsvt._base.layout import Labelled
 from frsvt._base.memory import require_memory
+from frsvt._base.showing import Picture
 from frsvt._base.types import Array
 from frsvt._linalg.precision import epsilon, frobenius
 from frsvt._solvers.completion.entries import DENSE_FROM, Entries, Units
@@ -22,7 +23,7 @@ from frsvt._thresholding.router import Router
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class CompletionResult(Result):
+class CompletionResult(Result, Labelled):
     """A model of the whole matrix: row offsets + column offsets + X, in the units of M.
 
     Attributes:
@@ -32,6 +33,8 @@ class CompletionResult(Result):
             tau, in the units of M. None if tau was given, or a rank with gaps that lie in runs.
     """
 
+    _PARTS = ("filled",)
+
     tau: float
     held_out_error: float | None
     _model: Model
@@ -39,8 +42,6 @@ class CompletionResult(Result):
     _penalty: Penalty | None
     _units: Units
     _entries: Entries | Swept
-    #: The index and columns of a DataFrame.
-    _labels: tuple[Any, Any] | None
 
     @property
     def rank(self) -> int:
@@ -93,11 +94,7 @@ class CompletionResult(Result):
         values += model.offsets.columns
         filled = self._units.restore(values, slice(None)).astype(entries.values.dtype, copy=False)
         filled[entries.rows(), entries.columns] = entries.values
-        return (
-            filled
-            if self._labels is None
-            else importlib.import_module("pandas").DataFrame(filled, *self._labels)
-        )
+        return self._layout.holding(filled) if self._layout.library == "pandas" else filled
 
     @functools.cached_property
     def factors(self) -> LowRank:
@@ -118,6 +115,9 @@ class CompletionResult(Result):
         )
         values = self._model.at(rows.flatten(), cols.flatten()).reshape(rows.shape)
         return self._units.restore(values, cols).astype(self._entries.dtype)
+
+    def _picture(self) -> Picture:
+        return Picture("The model", self.factors, "matrix", self._layout.rows, self._layout.columns)
 
     def _facts(self) -> str:
         m, n = self._entries.shape

@@ -16,7 +16,7 @@ from frsvt._sweeps.blocks import Block, Largest, ReadOnly, RowBlocks, Sums, Tota
 from frsvt._sweeps.placement import Storage, place
 from frsvt._sweeps.sparse import Compressed, SparseBlocks, in_batches
 
-#: Factors take one noise level for all columns, and would fit the noise of those that were enlarged.
+#: Factors take one noise level for all columns, and would fit the noise of those made larger.
 _UNITS_DIFFER_FROM = 30.0
 
 

@@ -1,11 +1,13 @@
 """The entry point of low-rank representation."""
 
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 
 from frsvt._base import checks
 from frsvt._base.alerts import DegenerateWarning, warn
+from frsvt._base.layout import Layout
 from frsvt._base.types import Array, Seed
 from frsvt._linalg.precision import epsilon
 from frsvt._solvers.iteration import Callback, as_tolerance, monitored
@@ -74,7 +76,7 @@ def lrr(
         progress=progress,
         callback=callback,
     )
-    return result
+    return replace(result, _layout=Layout.of(X))
 
 
 def solve(

@@ -3,14 +3,16 @@
 import functools
 from dataclasses import dataclass
 
+from frsvt._base.layout import Labelled
 from frsvt._base.memory import require_memory
+from frsvt._base.showing import Picture
 from frsvt._base.types import Array
 from frsvt._solvers.iteration import Result
 from frsvt._thresholding.lowrank import LowRank
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class LRRResult(Result):
+class LRRResult(Result, Labelled):
     """X as ``coefficients @ dictionary + errors``.
 
     Attributes:
@@ -19,6 +21,8 @@ class LRRResult(Result):
         lam: The weight on E that was used.
         objective: The objective at (Z, E).
     """
+
+    _PARTS = ("errors",)
 
     factors: LowRank
     errors: Array
@@ -47,6 +51,9 @@ class LRRResult(Result):
         The solver stops on it, so it is known, and at most `tol` after convergence.
         """
         return self.history[-1].residual
+
+    def _picture(self) -> Picture:
+        return Picture("Coefficients", self.factors, "signed", self._layout.rows)
 
     def _facts(self) -> str:
         m, n = self.factors.shape

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from frsvt._base import checks
+from frsvt._base.layout import Layout
 from frsvt._base.matching import matched
 from frsvt._base.types import Seed
 from frsvt._linalg.libraries import of_kind
@@ -151,6 +152,7 @@ def rpca(
         diagnose(pursuit, rank, outliers, was_outrun=was_outrun, growth=growth, tol=tol)
     bound = schedule.lower_bound
     return RPCAResult(
+        _layout=Layout.of(M),
         low_rank=of_same_kind(low_rank, M) if as_factors else of_kind(low_rank, M),
         sparse=of_kind(sparse, M),
         objective=given.in_users_units(ending.objective, lam),

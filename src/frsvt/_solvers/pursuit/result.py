@@ -12,6 +12,8 @@ import numpy as np
 
 from frsvt._base import checks
 from frsvt._base.files import check_output, staged
+from frsvt._base.layout import Labelled
+from frsvt._base.showing import Picture
 from frsvt._base.types import Array, Matrix
 from frsvt._solvers.iteration import Result, monitored, relative_gap
 from frsvt._solvers.lagrangian.gap import GapSchedule
@@ -33,7 +35,7 @@ RESULT_FILES = tuple(f"{name}.npy" for name in ("low_rank", "sparse", *_FACTORS)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class RPCAResult(Result):
+class RPCAResult(Result, Labelled):
     """The two parts of M. It unpacks as ``L, S = result``.
 
     `factors` and `duality_gap` are worked out from the two parts when they are asked for, to save
@@ -48,6 +50,8 @@ class RPCAResult(Result):
         n_outliers: The number of entries of S that are not zero.
         n_missing: The number of entries of M that are missing.
     """
+
+    _PARTS = "low_rank", "sparse"
 
     low_rank: Matrix
     sparse: Matrix
@@ -115,6 +119,9 @@ class RPCAResult(Result):
 
     def __iter__(self) -> Iterator[Matrix]:
         return iter((self.low_rank, self.sparse))
+
+    def _picture(self) -> Picture:
+        return Picture("Outliers", self.sparse, "signed", self._layout.rows, self._layout.columns)
 
     def _facts(self) -> str:
         m, n = self.low_rank.shape

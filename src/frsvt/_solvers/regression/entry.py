@@ -6,6 +6,7 @@ import numpy as np
 
 from frsvt._base import checks
 from frsvt._base.alerts import DegenerateWarning, warn
+from frsvt._base.layout import Layout
 from frsvt._base.matching import labels_along, matched
 from frsvt._base.progress import progress_bar
 from frsvt._base.types import Array, Seed
@@ -92,6 +93,7 @@ def regress(
     coef = image @ reduced.Vt
     offset = problem.y_mean * y_unit - (problem.x_mean * x_unit) @ coef
     return RegressionResult(
+        _layout=Layout.of(Y),
         coef=coef.astype(dtype).reshape(-1, *targets.shape[1:]),
         intercept=offset.astype(dtype).reshape(targets.shape[1:]),
         factors=from_image(image, reduced.Vt.T, dtype, reduced.route),

@@ -5,6 +5,7 @@ from typing import Any
 
 from frsvt._base import checks
 from frsvt._base.matching import Labels, in_order
+from frsvt._base.showing import Picture
 from frsvt._base.types import Array
 from frsvt._solvers.iteration import Result
 from frsvt._thresholding.lowrank import LowRank
@@ -49,6 +50,10 @@ class RegressionResult(Result):
                 f"X has {features.shape[1]} columns, but the model has {len(self.coef)}"
             )
         return features @ self.coef + self.intercept
+
+    def _picture(self) -> Picture:
+        names = self._feature_labels, self._layout.columns
+        return Picture("Coefficients", self.factors, "signed", *names)
 
     def _facts(self) -> str:
         features, targets = self.factors.shape

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from frsvt._base.showing import Picture
 from frsvt._base.types import Array
 from frsvt._solvers.iteration import Result
 from frsvt._thresholding.lowrank import LowRank
@@ -20,6 +21,9 @@ class MinimizeResult(Result):
     x: Array
     factors: LowRank
     objective: float
+
+    def _picture(self) -> Picture:
+        return Picture("The minimiser", self.x)
 
     def _facts(self) -> str:
         m, n = self.x.shape

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from frsvt._base import checks
+from frsvt._base.layout import Layout
 from frsvt._base.matching import matched
 from frsvt._base.memory import require_memory
 from frsvt._base.types import Seed
@@ -113,6 +114,7 @@ def tensor_rpca(
     if ceiling:
         sparse += ceiling.excess(array)
     result = TensorRPCAResult(
+        _layout=Layout.of(T),
         low_rank=low_rank,
         sparse=sparse,
         ranks=tuple(next(ranks) if weight else None for weight in weights),

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from frsvt._base import checks
+from frsvt._base.layout import Labelled
+from frsvt._base.showing import Picture
 from frsvt._base.types import Array
 from frsvt._linalg.precision import largest_magnitude, unit_near
 from frsvt._solvers.iteration import Result, relative_gap
@@ -14,7 +16,7 @@ from frsvt._solvers.tensor.steps import TensorPursuit, routers_for
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class TensorRPCAResult(Result):
+class TensorRPCAResult(Result, Labelled):
     """The two parts of T. It unpacks as ``L, S = result``.
 
     Attributes:
@@ -25,6 +27,8 @@ class TensorRPCAResult(Result):
         alpha: The weights of the axes that were used.
         lam: The weight on S that was used.
     """
+
+    _PARTS = "low_rank", "sparse"
 
     low_rank: Array
     sparse: Array
@@ -61,6 +65,10 @@ class TensorRPCAResult(Result):
 
     def __iter__(self) -> Iterator[Array]:
         return iter((self.low_rank, self.sparse))
+
+    def _picture(self) -> Picture:
+        unfolded = self.sparse.reshape(len(self.sparse), -1)
+        return Picture("Outliers, unfolded", unfolded, "signed", self._layout.rows)
 
     def _facts(self) -> str:
         shape = " x ".join(map(str, self.low_rank.shape))

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from frsvt._base import checks
-from frsvt._base.alerts import DegenerateWarning, list_some, warn
+from frsvt._base.alerts import list_some
 from frsvt._base.progress import progress_bar
 from frsvt._base.types import Seed
 from frsvt.tables._blend import BARE
@@ -54,7 +54,7 @@ def fill(
         view = View.of(given.values, find_timeline(given, ordered), is_one_unit=is_ratings)
         filler, outcome = Filler.fit(given.values, view, limits, rng, report, is_whole=True)
     along = view.timeline.along if ordered or filler.blend.uses_time else None
-    _warn_of_empty_lines(given, along)
+    given.warn_of_empty_lines(along)
     errors = [ColumnError(*pair) for pair in outcome.errors.by_column.tolist()]
     notes = view.notes(filler.setting) if along else []
     return FillResult(
@@ -66,20 +66,6 @@ def fill(
         _gaps=outcome.gaps,
         _errors=errors,
     )
-
-
-def _warn_of_empty_lines(table: Table, along: str | None) -> None:
-    is_gap = np.isnan(table.values)
-    rows, columns = (np.flatnonzero(is_gap.all(axis=axis)) for axis in (1, 0))
-    if rows.size and along != "rows":
-        fault = f"nothing is observed in these rows of table: {list_some(table.rows(rows))}"
-        warn(f"{fault}; they are filled with averages", DegenerateWarning)
-    if columns.size:
-        fault = (
-            f"nothing is observed in these columns of table: {list_some(table.columns(columns))}"
-        )
-        outcome = "filled from the columns beside them" if along == "columns" else "left empty"
-        warn(f"{fault}; they are {outcome}", DegenerateWarning)
 
 
 def _cautions(table: Table, errors: list[ColumnError], outcome: Outcome) -> list[str]:

@@ -1,16 +1,20 @@
 """The result of filling a table."""
 
 import functools
+import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from frsvt._base import checks
+from frsvt._base.showing import Picture, Shown
 from frsvt._base.types import Array
 from frsvt.tables._fill.gaps import Gaps
 from frsvt.tables._frames.table import Table
 from frsvt.tables._order import Timeline
+from frsvt.tables._scaling import Scaling
 
 
 class ColumnError(NamedTuple):
@@ -31,7 +35,7 @@ class ColumnError(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class FillResult:
+class FillResult(Shown):
     """A table without its gaps, and how far to trust it. Tables have the input's type and labels.
 
     Attributes:
@@ -79,6 +83,16 @@ class FillResult:
         values[is_gap] = fills
         return self._table.form.holding(values, is_gap)
 
-    def __repr__(self) -> str:
-        m, n = self._table.values.shape
-        return f"FillResult({m} x {n}, {len(self._gaps.columns)} gaps, model: {self.model})"
+    def _picture(self) -> Picture:
+        values = self._table.values.copy()
+        values[np.isnan(values)] = self._gaps.values()
+        labels = self._table.row_labels, self._table.column_labels
+        return Picture("Filled, scaled", Scaling.robust(values).apply(values), "matrix", *labels)
+
+    def _listing(self) -> list[Sequence[Any]]:
+        errors = itertools.islice(self.column_errors.items(), 20)
+        return [("column", "error", "baseline"), *((name, *error) for name, error in errors)]
+
+    def _facts(self) -> str:
+        (m, n), along = self._table.values.shape, f", ordered={self.ordered!r}"
+        return f"{m} x {n}, {len(self._gaps.columns)} gaps{along if self.ordered else ''}"

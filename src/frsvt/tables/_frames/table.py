@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from frsvt._base.alerts import DegenerateWarning, list_some, warn
 from frsvt._base.types import Array
 
 
@@ -39,6 +40,21 @@ class Table:
 
     def columns(self, indices: Array) -> list[Any]:
         return [_plain(self.column_labels[index]) for index in indices.tolist()]
+
+    def warn_of_empty_lines(self, along: str | None) -> None:
+        """Those `along` which time runs are no trouble: they have neighbours."""
+        is_gap = np.isnan(self.values)
+        rows, columns = (np.flatnonzero(is_gap.all(axis=axis)) for axis in (1, 0))
+        fault = "nothing is observed in these {} of table: {}; they are {}"
+        if rows.size and along != "rows":
+            names = list_some(self.rows(rows))
+            warn(fault.format("rows", names, "filled with averages"), DegenerateWarning)
+        if columns.size:
+            outcome = "filled from the columns beside them" if along == "columns" else "left empty"
+            warn(
+                fault.format("columns", list_some(self.columns(columns)), outcome),
+                DegenerateWarning,
+            )
 
 
 def _plain(label: Any) -> Any:

@@ -35,6 +35,7 @@ def find_outliers(
         view = View.of(given.values, find_timeline(given, ordered))
         judge, findings = Judge.fit(given.values, view, rng, report, is_whole=True)
     along = view.timeline.along if ordered or judge.blend.uses_time else None
+    given.warn_of_empty_lines(along)
     return OutlierResult(
         model=judge.blend.describe(view.timeline.along),
         ordered=along,

@@ -1,12 +1,14 @@
 """The result of looking for outliers in a table."""
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from frsvt._base import checks
+from frsvt._base.showing import Picture, Shown
 from frsvt._base.types import Array
 from frsvt.tables._frames.table import Table
 from frsvt.tables._order import Timeline
@@ -26,7 +28,7 @@ class Outlier(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class OutlierResult:
+class OutlierResult(Shown):
     """The cells of a table that do not fit the rest. Tables have the input's type and labels.
 
     Attributes:
@@ -92,7 +94,15 @@ class OutlierResult:
         misses = np.abs(self._table.values - self._findings.expected)
         return np.where(np.isnan(misses).all(axis=0), np.nan, quantiles(misses, [0.683])[0])
 
-    def __repr__(self) -> str:
+    def _picture(self) -> Picture:
+        table, (expected, scores, _) = self._table, self._findings
+        signed = np.where(scores > CUTOFF, np.sign(table.values - expected) * scores, 0)
+        return Picture("Flagged cells", signed, "signed", table.row_labels, table.column_labels)
+
+    def _listing(self) -> list[Sequence[Any]]:
+        return [Outlier._fields, *self.top()]
+
+    def _facts(self) -> str:
         (m, n), count = self._table.values.shape, np.sum(self._findings.scores > CUTOFF)
         rows = np.count_nonzero(self._findings.row_scores)
-        return f"OutlierResult({m} x {n}, {count} cells flagged, {rows} strange rows)"
+        return f"{m} x {n}, {count} cells flagged, {rows} strange rows"

@@ -93,7 +93,9 @@ class Judge:
         view = self.view
         scores = view.spread_out(verdict.scores, 0.0)
         counted = ~np.isnan(values) & view.varies
-        return Findings(view.restore(verdict.prediction.mean), scores, _row_scores(scores, counted))
+        expected, is_positive = view.restore(verdict.prediction.mean), view.constants >= 0
+        np.maximum(expected, 0, out=expected, where=is_positive)
+        return Findings(expected, scores, _row_scores(scores, counted))
 
 
 def _is_suspect(scores: Array, _: Array) -> Array:

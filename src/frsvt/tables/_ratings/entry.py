@@ -35,4 +35,4 @@ def fit_ratings(
     solution = complete(
         listing.matrix, rank=rank, scale=False, random_state=random_state, progress=progress
     )
-    return RatingsResult(_listing=listing, _solution=solution)
+    return RatingsResult(_given=listing, _solution=solution)

@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 
 from frsvt._base import checks
+from frsvt._base.showing import Picture, Shown
 from frsvt._base.types import Array
 from frsvt._solvers.completion.result import CompletionResult
 from frsvt.tables._ratings.problem import Listing
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class RatingsResult:
+class RatingsResult(Shown):
     """Predictions stay within the range of the known values. An unknown id gets the offsets."""
 
-    _listing: Listing
+    _given: Listing
     _solution: CompletionResult
 
     @property
@@ -31,14 +32,14 @@ class RatingsResult:
 
     def predict(self, users: Any, items: Any) -> Array:
         """The values of the pairs (users[k], items[k]). The two broadcast."""
-        places = self._listing.users.places(users), self._listing.items.places(items)
+        places = self._given.users.places(users), self._given.items.places(items)
         return np.clip(self._at(*np.broadcast_arrays(*places)), *self._range)
 
     def best(self, user: Any, n: int = 10) -> list[tuple[Any, float]]:
         """The `n` items with the highest predictions among those that `user` has not rated."""
         if np.ndim(user):
             raise TypeError("user must be one id")
-        listing, n = self._listing, checks.as_count(n, "n")
+        listing, n = self._given, checks.as_count(n, "n")
         row, is_unseen = int(listing.users.places(user)), np.ones(listing.matrix.shape[1], bool)
         if row >= 0:
             is_unseen[listing.matrix[[row]].indices] = False
@@ -70,8 +71,12 @@ class RatingsResult:
 
     @functools.cached_property
     def _range(self) -> tuple[float, float]:
-        return self._listing.matrix.data.min(), self._listing.matrix.data.max()
+        return self._given.matrix.data.min(), self._given.matrix.data.max()
 
-    def __repr__(self) -> str:
-        (m, n), count = self._listing.matrix.shape, self._listing.matrix.nnz
-        return f"RatingsResult({m} users, {n} items, {count} ratings, rank={self.rank})"
+    def _picture(self) -> Picture:
+        users, items = (ids.names.tolist() for ids in (self._given.users, self._given.items))
+        return Picture("Predictions", self._solution.factors, "matrix", users, items)
+
+    def _facts(self) -> str:
+        (m, n), count = self._given.matrix.shape, self._given.matrix.nnz
+        return f"{m} users, {n} items, {count} ratings, rank={self.rank}"

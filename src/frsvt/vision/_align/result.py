@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from frsvt._base.showing import Picture
 from frsvt._base.types import Array
 from frsvt._solvers.iteration import Result, monitored
 from frsvt._solvers.lagrangian.schedules import GuardedSchedule
@@ -69,6 +70,10 @@ class AlignResult(Result):
     objective: float
     alpha: tuple[float, ...]
     lam: float
+
+    def _picture(self) -> Picture:
+        mean = self.images.mean(axis=0).astype(self.images.dtype)
+        return Picture("The mean of the aligned images", mean, "image")
 
     def _facts(self) -> str:
         count, height, width = self.observed.shape

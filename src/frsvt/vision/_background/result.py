@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from frsvt._base.showing import Picture
 from frsvt._base.types import Array
 from frsvt._solvers.iteration import Result
 
@@ -19,6 +20,10 @@ class BackgroundResult(Result):
     background: Array
     foreground: Array
     mask: Array
+
+    def _picture(self) -> Picture:
+        busiest = int(self.mask.sum(axis=(1, 2)).argmax())
+        return Picture(f"What moves in frame {busiest}", self.foreground[busiest], "image")
 
     def _facts(self) -> str:
         count, height, width = self.mask.shape

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from frsvt._base.showing import Picture
 from frsvt._base.types import Array
 from frsvt._solvers.iteration import Result
 
@@ -19,6 +20,9 @@ class RectifyResult(Result):
     image: Array
     transform: Array
     observed: Array
+
+    def _picture(self) -> Picture:
+        return Picture("From the front", self.image, "image")
 
     def _facts(self) -> str:
         height, width = self.observed.shape
