@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs record bench check-install
+.PHONY: demo test test-lowest lint docs record bench check-install
 
 demo: $(VENV)/.has-plot
 	$(BIN)/frsvt demo
@@ -12,6 +12,14 @@ demo: $(VENV)/.has-plot
 test: $(VENV)/.has-dev
 	bash .ci/install-browser $(BIN)/python
 	OPENBLAS_THREAD_TIMEOUT=4 $(BIN)/pytest --numprocesses 2 --dist loadfile
+
+# The same, at the lowest versions that pyproject.toml declares.
+test-lowest: $(BIN)/python
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-lowest
+	$(BIN)/uv pip install --quiet --python .venv-lowest --resolution lowest-direct --editable ".[dev]"
+	touch .venv-lowest/.has-dev
+	$(MAKE) test VENV=.venv-lowest
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .

@@ -7,7 +7,7 @@ Omega is Gaussian with k + p columns, and A is replaced by Q Q'A. Here k is `ran
 Every function returns an error in the units of A: where the paper bounds a mean square, this is its
 root. `spectrum` holds all min(m, n) singular values, zeros included, in any order.
 
-Example:
+Examples:
     >>> from frsvt import bounds
     >>> spectrum = [9, 7, 1, 1, 1, 1]
     >>> bounds.best_error(spectrum, rank=2)

@@ -27,7 +27,7 @@ class Thresholder:
     Args:
         method, tol, random_state, memory, scratch: As for `svt`.
 
-    Example:
+    Examples:
         >>> import numpy as np, frsvt
         >>> shrink = frsvt.Thresholder()
         >>> [shrink(np.diag([3.0, 2.0, 1.0]), tau).rank for tau in (2.5, 1.5, 0.5)]
@@ -122,7 +122,7 @@ def svt(
     Returns:
         The factors, with the route that ran and a bound on the error.
 
-    Example:
+    Examples:
         >>> import numpy as np, frsvt
         >>> frsvt.svt(np.diag([3.0, 2.0, 1.0]), 1.5).s
         array([1.5, 0.5])

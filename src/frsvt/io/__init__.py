@@ -1,6 +1,6 @@
 """Matrices from files as people save them, and results written back in the same form.
 
-Example:
+Examples:
     >>> from frsvt import io
     >>> data = io.read("readings.csv", missing=-200)  # doctest: +SKIP
     >>> io.write("doubled.csv", 2 * data.values, like=data)  # doctest: +SKIP

@@ -35,7 +35,7 @@ class SubspaceClustering(ClusterMixin, BaseEstimator):
         lam_: The weight that was used.
         n_iter_, converged_: Those of the representation.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> from frsvt.sklearn import SubspaceClustering
         >>> steps = np.array([[1], [-2], [3], [5]])

@@ -73,7 +73,7 @@ def complete(
         memory, scratch: As for `rpca`, with a `rank`. Then M may also be a Dask or Zarr array, or a
             sparse matrix whose arrays are mapped from files.
 
-    Example:
+    Examples:
         >>> import numpy as np, frsvt
         >>> M = np.outer(np.arange(1.0, 9), np.arange(1.0, 9))
         >>> M[2, 3] = np.nan

@@ -60,7 +60,7 @@ def lrr(
         progress: Show a progress bar.
         callback: Called with each `Iteration`; return True to stop.
 
-    Example:
+    Examples:
         >>> import numpy as np, frsvt
         >>> X = np.array([[1, 1, 0], [2, 2, 0], [0, 1, 1], [0, -2, -2]])
         >>> (abs(frsvt.lrr(X, lam=10).coefficients) > 1e-9).astype(int).tolist()

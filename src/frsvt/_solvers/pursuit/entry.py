@@ -100,7 +100,7 @@ def rpca(
         checkpoint: Work in files, and save the solve to this file as it goes. If the file exists,
             resume from it. It is removed once the solve has converged.
 
-    Example:
+    Examples:
         >>> import numpy as np, frsvt
         >>> M = np.outer(np.arange(1.0, 21), np.ones(20))
         >>> M[3, 4] += 100

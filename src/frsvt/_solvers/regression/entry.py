@@ -50,7 +50,7 @@ def regress(
         method, max_iter, random_state, progress, callback: As for `rpca`. The limit, the callback
             and the history cover the last solve, not the cross-validation.
 
-    Example:
+    Examples:
         >>> import numpy as np, frsvt
         >>> X = np.random.default_rng(0).normal(size=(50, 4))
         >>> frsvt.regress(X, X @ np.ones((4, 3)), tau=1).factors.rank

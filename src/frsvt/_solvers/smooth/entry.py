@@ -39,7 +39,7 @@ def minimize(
             default 1e-6, and 1e-3 in single precision.
         method, max_iter, random_state, progress, callback: As for `rpca`.
 
-    Example:
+    Examples:
         >>> import numpy as np, frsvt
         >>> A = np.diag([3.0, 2.0, 1.0])
         >>> fun = lambda X: (np.sum((X - A) ** 2) / 2, X - A)

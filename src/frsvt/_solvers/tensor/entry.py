@@ -68,7 +68,7 @@ def tensor_rpca(
         progress: Show a progress bar.
         callback: Called with each `Iteration`; return True to stop.
 
-    Example:
+    Examples:
         >>> import numpy as np, frsvt
         >>> T = np.ones((10, 10, 10))
         >>> T[3, 4, 5] = 100

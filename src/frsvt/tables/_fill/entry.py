@@ -38,7 +38,7 @@ def fill(
         random_state: A seed or a generator; by default a fixed seed.
         progress: Show a progress bar.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> from frsvt import tables
         >>> sides = np.random.default_rng(0).uniform(1, 9, (50, 2))

@@ -20,7 +20,7 @@ def find_outliers(
     Args:
         table, ordered, random_state, progress: As for `fill`. Gaps are allowed.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> from frsvt import tables
         >>> rng = np.random.default_rng(0)

@@ -25,7 +25,7 @@ def fit_ratings(
         columns: The names of the user, the item and the value. By default the first three columns.
         rank, random_state, progress: As for `frsvt.complete`.
 
-    Example:
+    Examples:
         >>> from frsvt import tables
         >>> listed = [(u, i, u + i) for u in range(9) for i in range(9) if (u, i) != (2, 3)]
         >>> [(item, round(value)) for item, value in tables.fit_ratings(listed).best(2)]

@@ -66,7 +66,7 @@ def align(
         progress: Show a progress bar.
         callback: Called with each `Iteration`; return True to stop.
 
-    Example:
+    Examples:
         >>> y, x = np.mgrid[:40, :40]
         >>> spots = [np.exp(-((x - cx) ** 2 + (y - 20) ** 2) / 50) for cx in (18, 20, 22)]
         >>> shifts = align(spots, transform="translation").transforms[:, 0, 2]

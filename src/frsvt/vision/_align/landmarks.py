@@ -23,7 +23,7 @@ def transforms_from_landmarks(points: Any, target: Any, *, transform: str | None
     Returns:
         (n, 3, 3) matrices from (x, y, 1) in the output to (x, y, 1) in each image.
 
-    Example:
+    Examples:
         >>> eyes = [[[30, 40], [70, 40]]]
         >>> transforms_from_landmarks(eyes, [[10, 10], [30, 10]])[0].round(6).tolist()
         [[2.0, 0.0, 10.0], [0.0, 2.0, 20.0], [0.0, 0.0, 1.0]]

@@ -41,7 +41,7 @@ def separate_background(
         progress: Show a progress bar.
         callback: Called with each `Iteration`; return True to end the solve that it belongs to.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> clip = np.tile(np.arange(60, dtype=np.uint8), (10, 40, 1))
         >>> for t in range(10):

@@ -55,7 +55,7 @@ def rectify(
         progress: Show a progress bar.
         callback: Called with each `Iteration`; return True to stop.
 
-    Example:
+    Examples:
         >>> y, x = np.mgrid[:80, :80]
         >>> cos, sin = np.cos(np.radians(12)), np.sin(np.radians(12))
         >>> plaid = np.sin((cos * x + sin * y) / 2) * np.sin((cos * y - sin * x) / 3)

@@ -45,7 +45,7 @@ def remove_weather(
         channels: What three or four channels are: "rgb", "bgr" or "yuv", and then alpha.
         progress: Show a progress bar.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> scene = np.add.outer(np.arange(60), np.arange(80)).astype(np.uint8)
         >>> clip = np.stack([scene] * 5)
