@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-import scipy
 
 from frsvt._base.types import Array
 from frsvt.tables._frames.table import Table
@@ -150,8 +149,14 @@ def _middle(steps: Array) -> Array:
 
 def _ranks(values: Array) -> Array:
     """Standardised ranks within each column, so that neither skew nor gross errors matter."""
-    known = ~np.isnan(values)
-    ranks = np.where(known, scipy.stats.rankdata(np.where(known, values, np.inf), axis=0), np.nan)
+    # Twice the mean rank among ties. SciPy's statistics take half a second to import.
+    ranks = np.column_stack(
+        [
+            np.searchsorted(ordered, column) + np.searchsorted(ordered, column, "right")
+            for ordered, column in zip(np.sort(values.T), values.T, strict=True)
+        ]
+    )
+    ranks = np.where(np.isnan(values), np.nan, ranks)
     means, spreads = column_moments(ranks)
     return (ranks - means) / spreads
 
