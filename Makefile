@@ -13,13 +13,14 @@ test: $(VENV)/.has-dev
 	bash .ci/install-browser $(BIN)/python
 	OPENBLAS_THREAD_TIMEOUT=4 $(BIN)/pytest --numprocesses 2 --dist loadfile
 
-# The same, at the lowest versions that pyproject.toml declares.
+# The same, at the lowest versions that pyproject.toml declares. These may use what their own
+# dependencies have deprecated since.
 test-lowest: $(BIN)/python
 	$(BIN)/python -m pip install --quiet uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-lowest
 	$(BIN)/uv pip install --quiet --python .venv-lowest --resolution lowest-direct --editable ".[dev]"
 	touch .venv-lowest/.has-dev
-	$(MAKE) test VENV=.venv-lowest
+	PYTEST_ADDOPTS="-W ignore::DeprecationWarning" $(MAKE) test VENV=.venv-lowest
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .

@@ -16,6 +16,7 @@ from benchmarks.datasets import near_the_limit
 from benchmarks.footage import f_measure, scenery, with_traffic
 from benchmarks.harness import relative_error
 from frsvt import vision
+from frsvt import tables
 from tests.helpers import planted, random_mask, reference_svt, with_outliers
 
 L, NOISY = planted(60, 50, 2, noise=0.1)
@@ -260,3 +261,11 @@ def test_clip_the_fill_values_in_frames():
     frames = np.where(random_mask(TRAFFIC.shape, 0.002), 9.97e36, 1.0 * TRAFFIC)
     warned("clip it to the range", vision.separate_background, frames)
     assert f_measure(vision.separate_background(frames.clip(0, 255)).mask, 255 * BOX) > 0.8
+
+
+def test_noise_in_very_few_columns_is_given_or_left_to_the_tables():
+    clean, noisy = planted(500, 4, 3, noise=0.01)
+    with pytest.warns(frsvt.DegenerateWarning, match="only 4 entries"):
+        frsvt.rpca(noisy, noise="auto")
+    assert frsvt.rpca(noisy, noise=0.01).rank >= 3
+    assert relative_error(tables.find_outliers(noisy).expected, clean) < 0.1

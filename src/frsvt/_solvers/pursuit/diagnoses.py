@@ -18,6 +18,7 @@ from frsvt._solvers.pursuit.steps import Outliers, is_loose
 _MANY = 0.1
 #: In data with more than faint noise, a few lines that fit nothing are anomalies, which S reports.
 _FAINT, _FEW_LINES = 0.01, 0.03
+_LOUD, _FEW_COLUMNS = 0.2, 6
 
 
 def diagnose(
@@ -28,6 +29,7 @@ def diagnose(
     was_outrun: bool,
     growth: float | None,
     tol: float,
+    estimates_noise: bool,
 ) -> None:
     """`growth` is the user's."""
     problem, count = pursuit.problem, int(outliers.by_column.sum())
@@ -35,6 +37,14 @@ def diagnose(
     if problem.noise and rank == 0:
         fault = "the low-rank part is zero: nothing in M stands out from the noise"
         warn(f"{fault}; pass a lower noise, or raise lam", DegenerateWarning)
+        return
+    is_loud = problem.noise > _LOUD * pursuit.state.trend.level
+    if estimates_noise and is_loud and n <= _FEW_COLUMNS < m / 10:
+        warn(
+            f"in lines of only {n} entries, noise cannot be told from a further component, so the "
+            "rank may be too low; pass the noise if you know it, or use tables.find_outliers",
+            DegenerateWarning,
+        )
         return
     warn_if_trivial(
         "M", problem.lam, rank=rank, is_full=rank == n, has_outliers=count > 0, keep=problem.keep

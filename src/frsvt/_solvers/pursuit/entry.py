@@ -149,7 +149,8 @@ def rpca(
         rank, was_outrun = ending.thresholded.rank, schedule.has_outrun(pursuit.state.trend)
         resolution = min(tol, 1e-5) * pursuit.state.trend.level * given.unit
         warn_of_giants("M", followed=followed, typical=given.typical, resolution=resolution)
-        diagnose(pursuit, rank, outliers, was_outrun=was_outrun, growth=growth, tol=tol)
+        facts = {"was_outrun": was_outrun, "estimates_noise": plan.estimates_noise}
+        diagnose(pursuit, rank, outliers, growth=growth, tol=tol, **facts)
     bound = schedule.lower_bound
     return RPCAResult(
         _layout=Layout.of(M),
