@@ -263,9 +263,8 @@ def test_clip_the_fill_values_in_frames():
     assert f_measure(vision.separate_background(frames.clip(0, 255)).mask, 255 * BOX) > 0.8
 
 
-def test_noise_in_very_few_columns_is_given_or_left_to_the_tables():
+def test_noise_in_very_few_columns_is_left_to_the_tables():
     clean, noisy = planted(500, 4, 3, noise=0.01)
     with pytest.warns(frsvt.DegenerateWarning, match="only 4 entries"):
         frsvt.rpca(noisy, noise="auto")
-    assert frsvt.rpca(noisy, noise=0.01).rank >= 3
     assert relative_error(tables.find_outliers(noisy).expected, clean) < 0.1

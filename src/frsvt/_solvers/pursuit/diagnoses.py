@@ -42,7 +42,7 @@ def diagnose(
     if estimates_noise and is_loud and n <= _FEW_COLUMNS < m / 10:
         warn(
             f"in lines of only {n} entries, noise cannot be told from a further component, so the "
-            "rank may be too low; pass the noise if you know it, or use tables.find_outliers",
+            "rank may be too low; use tables.find_outliers, which needs no rank",
             DegenerateWarning,
         )
         return
