@@ -8,6 +8,10 @@ with _needs_extra("vision"):
     from frsvt.vision._align.result import AlignResult
     from frsvt.vision._background.entry import separate_background
     from frsvt.vision._background.result import BackgroundResult
+    from frsvt.vision._exposures.entry import merge_exposures
+    from frsvt.vision._exposures.result import ExposureResult
+    from frsvt.vision._photometric.entry import photometric_stereo
+    from frsvt.vision._photometric.result import PhotometricResult
     from frsvt.vision._rectify.entry import rectify
     from frsvt.vision._rectify.result import RectifyResult
     from frsvt.vision._weather.entry import remove_weather, stream_without_weather
@@ -15,8 +19,12 @@ with _needs_extra("vision"):
 __all__ = [
     "AlignResult",
     "BackgroundResult",
+    "ExposureResult",
+    "PhotometricResult",
     "RectifyResult",
     "align",
+    "merge_exposures",
+    "photometric_stereo",
     "rectify",
     "remove_weather",
     "separate_background",

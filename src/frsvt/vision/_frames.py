@@ -27,10 +27,10 @@ _FILL_FROM, _PROBES = 1e4, 1000
 _LUMA = {"rgb": (0.299, 0.587, 0.114), "bgr": (0.114, 0.587, 0.299), "yuv": (1, 0, 0)}
 
 
-def as_clip(frames: Any) -> Array:
-    """The argument `frames` as (t, h, w) or (t, h, w, c), in its own type."""
-    clip = _as_pixels(frames, "frames", (3, 4))
-    warn_of_fill_values(clip, "frames")
+def as_clip(frames: Any, name: str = "frames") -> Array:
+    """The argument `name` as (t, h, w) or (t, h, w, c), in its own type."""
+    clip = _as_pixels(frames, name, (3, 4))
+    warn_of_fill_values(clip, name)
     return clip
 
 

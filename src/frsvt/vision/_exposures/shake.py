@@ -1,0 +1,75 @@
+"""Undoing the movement of a hand-held camera."""
+
+import cv2
+import numpy as np
+
+from frsvt._base.alerts import silenced
+from frsvt._base.progress import Report
+from frsvt._base.types import Array
+from frsvt.vision._align.entry import align
+from frsvt.vision._exposures.problem import CLIPPED, shrunk
+
+_SIDE, _LEAST_SIDE = 400, 24
+#: A motion must cut the typical difference to this share. Following a passer-by does not, and
+#: neither does a shift too small to be worth the blur of resampling.
+_GAIN = 0.85
+#: Two exposures must both resolve this share of the pixels to be aligned by them.
+_LEAST_SHARED = 0.08
+
+
+def find_transforms(levels: Array, report: Report) -> Array:
+    """From the middle exposure to each, by way of neighbours, which have the most in common."""
+    count, height, width = levels.shape[:3]
+    greys = [shrunk(image, _SIDE).mean(axis=2) for image in levels]
+    transforms = np.tile(np.eye(3), (count, 1, 1))
+    if min(greys[0].shape) < _LEAST_SIDE:
+        return transforms
+    for index in range(1, count):
+        report(index / count, f"aligning image {index + 1}")
+        transforms[index] = _motion(greys[index - 1], greys[index]) @ transforms[index - 1]
+    is_still = [np.array_equal(each, transforms[count // 2]) for each in transforms]
+    down, across = height / greys[0].shape[0], width / greys[0].shape[1]
+    enlarge = np.array([[across, 0, (across - 1) / 2], [0, down, (down - 1) / 2], [0, 0, 1]])
+    transforms = enlarge @ transforms @ np.linalg.inv(enlarge @ transforms[count // 2])
+    transforms[is_still] = np.eye(3)
+    return transforms
+
+
+def warped(image: Array, transform: Array) -> Array:
+    """The image in the frame of the result, with NaN where it does not reach."""
+    if np.array_equal(transform, np.eye(3)):
+        return image
+    flags, size = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP, image.shape[1::-1]
+
+    def warp(plane: Array, border: int) -> Array:
+        return cv2.warpAffine(plane, transform[:2], size, flags=flags, borderMode=border)
+
+    moved = warp(image, cv2.BORDER_REPLICATE).reshape(image.shape)
+    moved[warp(np.ones(image.shape[:2], np.float32), cv2.BORDER_CONSTANT) < 0.5] = np.nan
+    return moved
+
+
+def _motion(short: Array, long: Array) -> Array:
+    """The transform from one grey exposure to the next."""
+    # The response is not known yet, but the rank of a pixel does not depend on it.
+    lowest, highest = np.mean(short < 0.02), np.mean(long < CLIPPED - 0.05)
+    if highest - lowest < _LEAST_SHARED:
+        return np.eye(3)
+    first, second = (
+        (np.clip(_ranks(grey), lowest, highest) - lowest) / (highest - lowest)
+        for grey in (short, long)
+    )
+    with silenced():
+        found = align([first, second], tol=0.02, max_iter=60)
+    motion = found.transforms[1] @ np.linalg.inv(found.transforms[0])
+    before, after = np.abs(second - first), np.abs(warped(second, motion) - first)
+    # Only edges tell a shift. Those of what moves are outvoted.
+    contrast = cv2.morphologyEx(first, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
+    judged = (contrast > np.median(contrast)) & ~np.isnan(after)
+    is_better = judged.any() and np.median(after[judged]) < _GAIN * np.median(before[judged])
+    return motion if is_better and not found.failed.any() else np.eye(3)
+
+
+def _ranks(grey: Array) -> Array:
+    _, positions, counts = np.unique(grey, return_inverse=True, return_counts=True)
+    return ((np.cumsum(counts) - counts / 2) / grey.size).astype(np.float32)[positions]

@@ -1,0 +1,1 @@
+"""Photometric stereo: the shape of a surface from pictures under known lights."""
