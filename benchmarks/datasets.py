@@ -183,3 +183,21 @@ def video_like(m: int, n: int) -> tuple[Array, Array]:
     scene = np.sqrt(m * n) * with_spectrum(m, n, np.arange(1.0, n // 4) ** -2)
     outliers = np.where(rng.random((m, n)) < 0.05, rng.uniform(-2, 2, (m, n)), 0)
     return scene + outliers + 0.01 * rng.standard_normal((m, n)), scene
+
+
+def photometric(name: str) -> tuple[Array, Array, Array, Array]:
+    """The images of an object, its lights, its mask and its true normals."""
+    with np.load(data_path(f"photometric/{name}.npz")) as content:
+        return content["I"], content["lights"], content["mask"] > 0, content["normals"]
+
+
+def dinosaur() -> Array:
+    """The tracks of 319 points on a turntable, (36, 319, 2), with NaN where unseen."""
+    content = scipy.io.loadmat(data_path("sfm/dino_trimmed.mat"))
+    return np.where(content["W"] > 0, content["M"], np.nan).reshape(36, 2, -1).mT
+
+
+def multilabel(name: str) -> tuple[Array, Array, Array]:
+    """The features and tags of one of Mulan's problems, and which rows are for training."""
+    with np.load(data_path(f"multilabel/{name}.npz")) as content:
+        return content["X"].astype(float), content["Y"].astype(float), content["train"]

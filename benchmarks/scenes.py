@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.ndimage
+import scipy.spatial
+from scipy.spatial.transform import Rotation
 
 from benchmarks.datasets import Array
 
@@ -97,3 +99,48 @@ def log_errors(radiance: Array, truth: Array) -> Array:
     """For each pixel, the root mean square error of the log, after one factor for each channel."""
     errors = np.log(np.maximum(radiance, 1e-12) / truth)
     return np.sqrt(np.mean((errors - np.median(errors, axis=(0, 1))) ** 2, axis=2))
+
+
+class Tracked(NamedTuple):
+    tracks: Array
+    points: Array
+    #: The tracks without gaps, noise or wrong matches.
+    clean: Array
+    wrong: Array
+
+
+def tracked_shape(
+    frames: int = 30,
+    count: int = 200,
+    *,
+    missing: float = 0.4,
+    wrong: float = 0.03,
+    noise: float = 0.5,
+    depth: float = 1.0,
+    turn: float = 90.0,
+    seed: int = 0,
+) -> Tracked:
+    """A knot 400 pixels wide, from a camera that zooms, drifts and goes `turn` degrees round it.
+
+    Each point is seen in one run of frames. A wrong match lies anywhere in the picture.
+    """
+    rng = np.random.default_rng(seed)
+    along, phase = rng.uniform(0, 2 * np.pi, count), np.linspace(0, 1, frames)
+    radius = 140 + 60 * np.cos(3 * along)
+    x, y, z = radius * np.cos(2 * along), radius * np.sin(2 * along), 110 * np.sin(3 * along)
+    points = np.column_stack([x, y, depth * z])
+    angles = turn * np.column_stack([phase - 0.5, 0.2 * np.sin(5 * phase), 0.1 * phase])
+    axes = Rotation.from_euler("yxz", angles, degrees=True).as_matrix()[:, :2]
+    clean = points @ axes.mT * (1 + 0.2 * phase)[:, None, None] + (300 + 40 * phase)[:, None, None]
+    length = round((1 - missing) * frames)
+    since = np.arange(frames)[:, None] - rng.integers(0, frames - length + 1, count)
+    seen = (since >= 0) & (since < length)
+    is_wrong = seen & (rng.random(seen.shape) < wrong)
+    tracks = clean + noise * rng.standard_normal(clean.shape)
+    tracks[is_wrong], tracks[~seen] = rng.uniform(50, 600, (is_wrong.sum(), 2)), np.nan
+    return Tracked(tracks, points, clean, is_wrong)
+
+
+def shape_error(points: Array, truth: Array) -> float:
+    """The relative error after the best shift, scale, turn and mirror."""
+    return float(np.sqrt(scipy.spatial.procrustes(truth, points)[2]))

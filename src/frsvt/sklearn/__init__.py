@@ -11,6 +11,7 @@ with _needs_extra("sklearn"):
     from frsvt.sklearn._regressor import LowRankRegressor
     from frsvt.sklearn._robust_pca import RobustPCA
     from frsvt.sklearn._tables import TableCleaner, TableImputer
+    from frsvt.sklearn._tagger import LowRankTagger
 
 # Stored pickles name this module.
 _sys.modules["frsvt.sklearn._subspaces"] = _subspaces
@@ -18,6 +19,7 @@ _sys.modules["frsvt.sklearn._subspaces"] = _subspaces
 __all__ = [
     "LowRankImputer",
     "LowRankRegressor",
+    "LowRankTagger",
     "RobustPCA",
     "SubspaceClustering",
     "TableCleaner",

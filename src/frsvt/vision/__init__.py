@@ -14,6 +14,8 @@ with _needs_extra("vision"):
     from frsvt.vision._photometric.result import PhotometricResult
     from frsvt.vision._rectify.entry import rectify
     from frsvt.vision._rectify.result import RectifyResult
+    from frsvt.vision._structure.entry import structure_from_motion
+    from frsvt.vision._structure.result import StructureResult
     from frsvt.vision._weather.entry import remove_weather, stream_without_weather
 
 __all__ = [
@@ -22,6 +24,7 @@ __all__ = [
     "ExposureResult",
     "PhotometricResult",
     "RectifyResult",
+    "StructureResult",
     "align",
     "merge_exposures",
     "photometric_stereo",
@@ -29,5 +32,6 @@ __all__ = [
     "remove_weather",
     "separate_background",
     "stream_without_weather",
+    "structure_from_motion",
     "transforms_from_landmarks",
 ]

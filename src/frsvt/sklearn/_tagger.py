@@ -1,0 +1,102 @@
+"""Completion of features and tags as a multi-label classifier."""
+
+import sys
+from typing import Any, Self
+
+import numpy as np
+import scipy
+from sklearn.base import BaseEstimator, MultiOutputMixin
+from sklearn.utils.validation import check_is_fitted
+
+from frsvt._base import checks
+from frsvt._base.alerts import DegenerateWarning, list_some, warn
+from frsvt._base.progress import progress_bar
+from frsvt._base.types import Array, Seed
+from frsvt.sklearn._validation import rows_with_gaps
+from frsvt.tables._tags.steps import Tagger
+
+
+# It is no ClassifierMixin, for scikit-learn's splitters would then refuse NaN among the tags.
+class LowRankTagger(MultiOutputMixin, BaseEstimator):
+    """Give rows any number of tags, where some training tags are unknown and features are missing.
+
+    Args:
+        random_state: A seed or a generator; by default a fixed seed.
+        progress: Show a progress bar.
+
+    Attributes:
+        transduction_: The training tags as 0 and 1, with the unknown ones filled in.
+        transduction_proba_: The probability of each. A tag that was given has 0 or 1.
+    """
+
+    def __init__(self, *, random_state: Seed = None, progress: bool = False) -> None:
+        self.random_state = random_state
+        self.progress = progress
+
+    def fit(self, X: Any, Y: Any) -> Self:
+        """Learn from X, (samples, features), and Y, (samples, tags) of 0, 1 and NaN for unknown."""
+        rows = rows_with_gaps(self, X, reset=True).astype(float)
+        tags = _as_tags(Y, X, len(rows))
+        if len(rows) < 2:
+            raise ValueError("X has 1 sample, and it takes at least 2 to learn tags")
+        _warn_of_empty(rows, 0, "columns of X", "they are ignored")
+        _warn_of_empty(tags, 0, "columns of Y", "these tags are never given")
+        rng = checks.as_generator(self.random_state)
+        with progress_bar("tags", enabled=self.progress) as report:
+            self._tagger, log_odds = Tagger.fit(rows, tags, rng, report)
+        self.transduction_proba_ = np.where(np.isnan(tags), scipy.special.expit(log_odds), tags)
+        self.transduction_ = (self.transduction_proba_ > 0.5).astype(int)
+        return self
+
+    def decision_function(self, X: Any) -> Array:
+        """The log odds of each tag, (samples, tags). They do not depend on the other rows."""
+        check_is_fitted(self)
+        rows = rows_with_gaps(self, X, reset=False)
+        _warn_of_empty(rows, 1, "rows of X", "they get the tags of an average row")
+        return self._tagger.log_odds(rows.astype(float)).astype(rows.dtype)
+
+    def predict_proba(self, X: Any) -> Array:
+        """The probability of each tag, (samples, tags)."""
+        return scipy.special.expit(self.decision_function(X))
+
+    def predict(self, X: Any) -> Array:
+        """1 for each tag that is more likely than not, and 0 for the others."""
+        return (self.decision_function(X) > 0).astype(int)
+
+    def score(self, X: Any, Y: Any) -> float:
+        """The share of the known tags of Y that `predict` gets right."""
+        guesses = self.predict(X)
+        tags = _as_tags(Y, X, len(guesses))
+        if tags.shape != guesses.shape:
+            raise ValueError(f"Y has {tags.shape[1]} tags, but {guesses.shape[1]} were learnt")
+        return float(np.mean((guesses == tags)[~np.isnan(tags)]))
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.target_tags.required = True
+        tags.target_tags.single_output = False
+        return tags
+
+
+def _as_tags(Y: Any, X: Any, count: int) -> Array:
+    tags = checks.as_array(Y, "Y").astype(float)
+    if len(tags) != count:
+        raise ValueError(f"X has {count} rows, but Y has {len(tags)}")
+    frame: Any = getattr(sys.modules.get("pandas"), "DataFrame", ())
+    if isinstance(X, frame) and isinstance(Y, frame) and not X.index.equals(Y.index):
+        raise ValueError("X and Y label their rows differently; pass Y.loc[X.index], or arrays")
+    if len(odd := np.argwhere((tags != 0) & (tags != 1) & ~np.isnan(tags))):
+        row, column = odd[0]
+        raise ValueError(
+            f"Y[{row}, {column}] is {tags[row, column]:g}; a tag is 0, 1, or NaN for unknown"
+        )
+    if np.isnan(tags).all():
+        raise ValueError("Y has no known tag")
+    return tags
+
+
+def _warn_of_empty(values: Array, axis: int, what: str, consequence: str) -> None:
+    if empty := np.flatnonzero(np.isnan(values).all(axis=axis)).tolist():
+        listed = list_some(empty)
+        warn(f"nothing is observed in these {what}: {listed}; {consequence}", DegenerateWarning)

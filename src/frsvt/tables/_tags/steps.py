@@ -1,0 +1,122 @@
+"""Unknown tags as gaps in the joint matrix [features, tags] (Goldberg et al. 2010).
+
+The matrix is completed as any table is, under the log-determinant. The nuclear norm would drop the
+features' weak directions, which tags often follow.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+import scipy
+
+from frsvt._base.progress import Report
+from frsvt._base.types import Array
+from frsvt.tables._models.base import column_moments, folds_of
+from frsvt.tables._models.mixture import Mixture
+from frsvt.tables._tags.features import Standard, View
+
+_FOLDS = 4
+#: Ridges for each column of a view, in the order in which they are tried.
+_RIDGES = 16 / 2.5 ** np.arange(9)
+#: The ridge, in rows, on what the tags say of each other.
+_RIDGE_AMONG_TAGS = 10.0
+
+
+class Trial(NamedTuple):
+    """A ridge, and the scores of each row by a model that did not see it."""
+
+    ridge: float
+    scores: Array
+    error: float
+
+
+@dataclass(frozen=True)
+class Tagger:
+    """A joint model for each view of the features, and a blend of their scores."""
+
+    standard: Standard
+    views: list[View]
+    models: list[Mixture]
+    shares: Array
+    #: The slope and the offset that turn a score into log odds.
+    calibration: Array
+
+    @classmethod
+    def fit(
+        cls, rows: Array, tags: Array, rng: np.random.Generator, report: Report
+    ) -> tuple[Self, Array]:
+        """The tagger, and the log odds of the tags of these rows, given also their other tags."""
+        standard = Standard.fit(rows, rng)
+        scaled = standard(rows)
+        views = [View.linear(scaled, rng), View.curved(scaled, rng)]
+        trials, models = [], []
+        for index, view in enumerate(views):
+            report(index / len(views), "choosing the ridge")
+            columns = view(scaled)
+            trials.append(_best_ridge(columns, tags))
+            models.append(Mixture.single(np.hstack([columns, tags]), trials[-1].ridge))
+        shares = _shares(*(trial.scores for trial in trials), tags)
+        held_out = np.tensordot(shares, [trial.scores for trial in trials], 1)
+        tagger = cls(standard, views, models, shares, _calibration(held_out, tags))
+
+        # What the features miss of a row's known tags tells of its unknown ones.
+        misses = tags - held_out
+        among_tags = Mixture.single(misses, _RIDGE_AMONG_TAGS).predict(misses, leave_out=False)
+        return tagger, tagger._calibrated(tagger._scores(scaled) + among_tags.mean)
+
+    def log_odds(self, rows: Array) -> Array:
+        """For each row and each tag."""
+        return self._calibrated(self._scores(self.standard(rows)))
+
+    def _scores(self, scaled: Array) -> Array:
+        pairs = zip(self.models, self.views, strict=True)
+        return np.tensordot(self.shares, [_tags_of(one, view(scaled)) for one, view in pairs], 1)
+
+    def _calibrated(self, scores: Array) -> Array:
+        return self.calibration[0] * (scores - 0.5) + self.calibration[1]
+
+
+def _tags_of(model: Mixture, columns: Array) -> Array:
+    joint = np.full((len(columns), model.means.shape[1]), np.nan)
+    joint[:, : columns.shape[1]] = columns
+    return model.predict(joint, leave_out=False).mean[:, columns.shape[1] :]
+
+
+def _best_ridge(columns: Array, tags: Array) -> Trial:
+    """Lower the ridge for as long as that helps on rows that are held out."""
+    joint, folds = np.hstack([columns, tags]), folds_of(len(tags), _FOLDS)
+    best = Trial(_RIDGES[0], np.broadcast_to(column_moments(tags)[0], tags.shape), np.inf)
+    for ridge in _RIDGES * columns.shape[1]:
+        scores = np.empty(tags.shape)
+        for fold in np.unique(folds):
+            model = Mixture.single(joint[folds != fold], ridge)
+            scores[folds == fold] = _tags_of(model, columns[folds == fold])
+        error = float(np.nanmean((scores - tags) ** 2))
+        if error >= best.error:
+            break
+        best = Trial(float(ridge), scores, error)
+    return best
+
+
+def _shares(first: Array, second: Array, tags: Array) -> Array:
+    """The blend of least error. A small gain is mostly chance, so it is drawn towards halves."""
+    apart, misses = np.where(np.isnan(tags), 0, first - second), tags - (first + second) / 2
+    doubt = 25 * np.nanmean(misses**2) + 1e-12
+    lean = np.clip(np.nansum(apart * misses) / (np.sum(apart**2) + doubt), -0.5, 0.5)
+    return np.array([0.5 + lean, 0.5 - lean])
+
+
+def _calibration(scores: Array, tags: Array) -> Array:
+    """One logistic curve for all tags, which keeps their order within a row."""
+    known = ~np.isnan(tags)
+    design, signs = np.column_stack([scores[known] - 0.5, np.ones(known.sum())]), 2 * tags[known] - 1
+    # The slope of the logistic curve that follows the scores themselves round one half.
+    plain = np.array([4.0, 0.0])
+
+    def loss(curve: Array) -> tuple[float, Array]:
+        margins, off = signs * (design @ curve), curve - plain
+        value = np.logaddexp(0, -margins).sum() + off @ off / 8
+        return value, off / 4 - (signs * scipy.special.expit(-margins)) @ design
+
+    return scipy.optimize.minimize(loss, plain, jac=True, bounds=[(1, None), (None, None)]).x
