@@ -1,8 +1,8 @@
-"""The plots of docs/paper.md."""
+"""The plots and the pictures of the manual."""
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from matplotlib import colormaps
 from matplotlib.figure import Figure
@@ -42,6 +42,24 @@ def draw(name: str, panels: list[Panel], *, quick: bool, columns: int = 2) -> No
         is_wide = axes.dataLim.ymax > 10 * axes.dataLim.ymin
         axes.set(xscale="log" if panel.log_x else "linear", yscale="log" if is_wide else "linear")
     figure.legend(lines.values(), lines, loc="outside right center", frameon=False, fontsize=9)
+    _save(figure, name, quick=quick)
+
+
+def side_by_side(name: str, panels: dict[str, Any], *, quick: bool) -> None:
+    """The same for a row of titled pictures. An array of two columns is drawn as points."""
+    figure = Figure(figsize=(1.9 * len(panels), 2.2), layout="constrained")
+    for axes, (title, content) in zip(figure.subplots(1, len(panels)), panels.items(), strict=True):
+        if content.shape[1:] == (2,):
+            axes.scatter(*content.T, s=3, color="black")
+            axes.set_aspect("equal", "datalim")
+        else:
+            axes.imshow(content, cmap="gray", interpolation="nearest", aspect="auto")
+        axes.set_title(title, fontsize=9)
+        axes.set_axis_off()
+    _save(figure, name, quick=quick)
+
+
+def _save(figure: Figure, name: str, *, quick: bool) -> None:
     if not quick:
         FOLDER.mkdir(exist_ok=True)
         figure.savefig(FOLDER / f"{name}.png", dpi=90, metadata={"Software": None})

@@ -6,11 +6,15 @@ from frsvt._cli.main import run
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_call():
-    """A test that needs real data is skipped, with the reason, where there is none."""
+    """A test that needs real data or PyTorch is skipped, with the reason, where there is none."""
     try:
         return (yield)
     except DataMissingError as error:
         pytest.skip(str(error))
+    except ModuleNotFoundError as error:
+        if error.name != "torch":
+            raise
+        pytest.skip("PyTorch is not installed")
 
 
 @pytest.fixture

@@ -16,14 +16,14 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from benchmarks import datasets
+from benchmarks import datasets, figures
 from benchmarks.datasets import Array
 from benchmarks.harness import print_table
 from frsvt.sklearn import LowRankTagger
 
 
 def planted(samples: int, features: int, tags: int, seed: int = 0) -> tuple[Array, Array, Array]:
-    """Features and tags that follow four hidden factors. Two thirds of the rows are for training."""
+    """Features and tags that follow four hidden factors. Two rows in three are for training."""
     rng = np.random.default_rng(seed)
     factors = rng.standard_normal((samples, 4))
     X = factors @ rng.standard_normal((4, features)) + 2 * rng.standard_normal((samples, features))
@@ -57,13 +57,23 @@ def trial(X: Array, Y: Array, train: Array, gaps: float, seed: int) -> list[floa
 
 
 def row(name: str, data: tuple[Array, Array, Array], gaps: float, draws: int) -> list[Any]:
-    figures = np.array([trial(*data, gaps, seed) for seed in range(draws)])
-    gains, means = figures[:, 1] - figures[:, 0], [f"{each:.3f}" for each in figures.mean(axis=0)]
+    results = np.array([trial(*data, gaps, seed) for seed in range(draws)])
+    gains, means = results[:, 1] - results[:, 0], [f"{each:.3f}" for each in results.mean(axis=0)]
     gain = f"{gains.mean():+.3f} ± {gains.std() / np.sqrt(max(draws - 1, 1)):.3f}"
     return [name, f"{gaps:.0%}", *means[:2], gain, *means[2:]]
 
 
+def draw(quick: bool) -> None:
+    X, Y, _ = planted(*(60, 8, 3) if quick else (300, 30, 20))
+    given = np.where(np.random.default_rng(0).random(Y.shape) < 0.6, np.nan, Y)
+    found = LowRankTagger().fit(X, given).transduction_proba_
+    rows = np.lexsort(Y.T[::-1])[::6]
+    panels = {"Given (grey: unknown)": np.nan_to_num(given, nan=0.5), "Completed": found, "True": Y}
+    figures.side_by_side("tags", {title: tags[rows] for title, tags in panels.items()}, quick=quick)
+
+
 def run(quick: bool) -> None:
+    draw(quick)
     if quick:
         rows = iter([row("Planted", planted(120, 8, 3), 0.3, 1)])
     else:

@@ -54,6 +54,10 @@ RUNS = [
     "align frames -o nothing --shape wide",
     "rectify frames/0.png -o front.png --max-iter 1",
     "rectify frames/0.png -o front.txt",
+    "normals frames --lights lights.txt -o surface",
+    "normals frames --lights times.txt -o nothing",
+    "hdr frames --times times.txt --linear --no-align -o scene.hdr",
+    "hdr frames -o nothing.hdr",
     "demo -o whole.npy",
 ]
 
@@ -118,6 +122,8 @@ def _write_inputs():
         Path(f"{name}.csv").write_text("\n".join(lines) + "\n")
     listed = [f"u{i},f{j},{noisy[i, j]:.5f}\n" for i, j in np.argwhere(~np.isnan(gaps))]
     Path("long.csv").write_text("user,film,stars\n" + "".join(listed))
+    Path("lights.txt").write_text("".join(f"{k % 3 - 1} {k % 2} 3\n" for k in range(6)))
+    Path("times.txt").write_text("".join(f"1/{k}\n" for k in range(10, 16)))
     Path("frames").mkdir()
     y, x = np.mgrid[:48, :48]
     for index in range(6):

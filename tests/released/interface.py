@@ -2,18 +2,21 @@
 
 import dataclasses
 import importlib
+import importlib.util
 import inspect
 import pkgutil
 from types import ModuleType
 
 import frsvt
 
+#: PyTorch is large, so the extra `dev` leaves it out.
+ABSENT = () if importlib.util.find_spec("torch") else ("frsvt.torch",)
 _PROTOCOLS = {"__call__", "__iter__", "__array__", "__matmul__", "__rmatmul__", "__len__"}
 
 
 def public_modules():
     names = [each.name for each in pkgutil.iter_modules(frsvt.__path__) if each.name[0] != "_"]
-    return ["frsvt", *(f"frsvt.{name}" for name in names)]
+    return ["frsvt", *(f"frsvt.{name}" for name in names if f"frsvt.{name}" not in ABSENT)]
 
 
 def statements():

@@ -25,9 +25,11 @@ PICKLES = {
     "imputer-1": ("LowRankImputer", {}),
     "imputer-1-tau": ("LowRankImputer", {"tau": 0.5, "method": frsvt.Randomized()}),
     "regressor-1": ("LowRankRegressor", {}),
+    "tagger-1": ("LowRankTagger", {}),
+    "robust-pca-stream-1": ("RobustPCA", {"half_life": 1000}),
     "clustering-1": ("SubspaceClustering", {"n_clusters": 2}),
 }
-_METHODS = ("transform", "predict", "outlier_score", "score_samples")
+_METHODS = ("transform", "predict", "predict_proba", "outlier_score", "score_samples")
 
 
 def checkpoint_problem():
@@ -56,7 +58,8 @@ def write_missing():
         if not (path := FOLDER / f"{name}.pickle").exists():
             model = getattr(frsvt.sklearn, kind)(**options)
             rows, targets = _rows(has_gaps=kind not in ("LowRankRegressor", "SubspaceClustering"))
-            model.fit(rows[:60], targets[:60])
+            learn = model.partial_fit if "half_life" in options else model.fit
+            learn(rows[:60], targets[:60] > 0 if kind == "LowRankTagger" else targets[:60])
             path.write_bytes(pickle.dumps(model))
             np.savez(path.with_suffix(".npz"), rows=rows[60:], **outputs_of(model, rows[60:]))
 

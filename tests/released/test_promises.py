@@ -14,6 +14,7 @@ from tests.released.records import read_record
 @pytest.mark.parametrize("part", [interface, commands], ids=["interface", "commands"])
 def test_the_record_is_true_and_whole(part):
     recorded, today = read_record(part), set(part.statements())
+    recorded = {line for line in recorded if not line.startswith(interface.ABSENT)}
     assert sorted(recorded - today) == [], "this was released, and must stay true"
     assert sorted(today - recorded) == [], "this is new; if it is to stay for good: make record"
 

@@ -14,6 +14,8 @@ from frsvt._cli.commands import (
     cluster,
     complete,
     demo,
+    hdr,
+    normals,
     rectify,
     rpca,
     svt,
@@ -29,7 +31,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for module in (demo, svt, rpca, complete, cluster, weather, background, align, rectify):
+_ON_PICTURES = (weather, background, align, rectify, normals, hdr)
+for module in (demo, svt, rpca, complete, cluster, *_ON_PICTURES):
     app.command()(getattr(module, module.__name__.rpartition(".")[2]))
 
 

@@ -1,5 +1,7 @@
 """Robust PCA as a transformer."""
 
+import math
+from dataclasses import replace
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -12,7 +14,10 @@ from frsvt._base.matching import in_order, labels_along
 from frsvt._base.types import Array, Seed
 from frsvt._linalg.dense import leading_phases, svd
 from frsvt._solvers.pursuit.entry import rpca
+from frsvt._solvers.pursuit.noise import OUTLIER_DEVIATIONS
+from frsvt._solvers.pursuit.result import RPCAResult
 from frsvt._solvers.pursuit.rows import fit_rows
+from frsvt._solvers.pursuit.stream import Stream
 from frsvt._thresholding.methods import Method
 from frsvt.sklearn._validation import rows_with_gaps, with_nan_for_mask
 
@@ -29,16 +34,22 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
 
     Args:
         n_components: Keep at most this many components; by default the rank that was found.
+        half_life: For `partial_fit`: the number of rows after which a row counts half. By default
+            nothing is forgotten.
         lam, keep, noise, reweight, method, tol, max_iter, random_state: As for `frsvt.rpca`, but
             the noise is estimated by default.
 
     Attributes:
         components_: Orthonormal rows, (n_components_, n_features_in_). There is at least one.
         singular_values_: Those of `low_rank_`.
-        low_rank_, sparse_: The two parts of the training data.
+        low_rank_, sparse_: The two parts of the training data, or of the last batch.
         noise_: The standard deviation of the dense noise.
         outlier_scores_: `outlier_score` of the training rows, measured from `low_rank_`.
     """
+
+    # Pickles from before `partial_fit` lack these.
+    half_life: float | None = None
+    _stream: Stream | None = None
 
     def __init__(
         self,
@@ -52,6 +63,7 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         tol: float | None = None,
         max_iter: int = 1000,
         random_state: Seed = None,
+        half_life: float | None = None,
     ) -> None:
         self.n_components = n_components
         self.lam = lam
@@ -62,13 +74,12 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         self.tol = tol
         self.max_iter = max_iter
         self.random_state = random_state
+        self.half_life = half_life
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Split X, and learn the components of its low-rank part."""
-        rows, options = rows_with_gaps(self, X, reset=True), self.get_params()
-        limit = options.pop("n_components")
-        limit = None if limit is None else checks.as_count(limit, "n_components", minimum=1)
-        result = rpca(rows, **options)
+        rows, limit = rows_with_gaps(self, X, reset=True), self._limit()
+        result, self._stream = self._split(rows), None
         self.low_rank_, self.sparse_ = result
         if result.rank:
             self.components_ = result.factors.Vt[:limit]
@@ -79,7 +90,38 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
             self.singular_values_ = np.zeros(1, rows.dtype)
         self.n_components_ = self._n_features_out = len(self.components_)
         self.noise_ = result.noise or 0.0
-        self.n_iter_, self.converged_ = result.n_iter, result.converged
+        self.outlier_scores_ = _mean_misfit(rows, self.low_rank_)
+        return self
+
+    def partial_fit(self, X: Any, y: Any = None) -> Self:
+        """Learn from one more batch of rows, in memory that does not grow.
+
+        It goes on from `fit` too. Small batches are gathered until there are 200 rows.
+        """
+        is_first = not hasattr(self, "components_")
+        rows, limit = rows_with_gaps(self, X, reset=is_first), self._limit()
+        half_life = math.inf
+        if self.half_life is not None:
+            half_life = checks.as_number(self.half_life, "half_life", strict=True)
+        stream = self._stream or Stream.empty(rows.shape[1])
+        if self._stream is None and not is_first:
+            stream = replace(
+                stream,
+                values=self.singular_values_,
+                vectors=self.components_,
+                rank=self.n_components_,
+                weight=len(self.low_rank_),
+                noise=self.noise_,
+            )
+        self._stream = stream = stream.fed(rows, self._split, half_life)
+        self.components_ = stream.vectors[: stream.rank][:limit].astype(rows.dtype)
+        self.singular_values_ = stream.values[: stream.rank][:limit].astype(rows.dtype)
+        self.n_components_ = self._n_features_out = len(self.components_)
+        self.noise_ = stream.noise
+        self.low_rank_ = self._coordinates(rows) @ self.components_
+        misfit = np.nan_to_num(rows - self.low_rank_)
+        deviation = max(self.noise_, float(np.median(np.abs(misfit))))
+        self.sparse_ = np.where(np.abs(misfit) > OUTLIER_DEVIATIONS * deviation, misfit, 0)
         self.outlier_scores_ = _mean_misfit(rows, self.low_rank_)
         return self
 
@@ -115,6 +157,17 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
     def score(self, X: Any, y: Any = None) -> float:
         """The mean of `score_samples`. It favours more components, as any error of fit does."""
         return float(self.score_samples(X).mean())
+
+    def _limit(self) -> int | None:
+        limit = self.n_components
+        return None if limit is None else checks.as_count(limit, "n_components", minimum=1)
+
+    def _split(self, rows: Array) -> RPCAResult:
+        options = self.get_params()
+        del options["n_components"], options["half_life"]
+        result = rpca(rows, **options)
+        self.n_iter_, self.converged_ = result.n_iter, result.converged
+        return result
 
     def _coordinates(self, rows: Array) -> Array:
         scarce = np.flatnonzero((~np.isnan(rows)).sum(axis=1) < self.n_components_)

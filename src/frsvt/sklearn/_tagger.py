@@ -1,6 +1,5 @@
 """Completion of features and tags as a multi-label classifier."""
 
-import sys
 from typing import Any, Self
 
 import numpy as np
@@ -10,6 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from frsvt._base import checks
 from frsvt._base.alerts import DegenerateWarning, list_some, warn
+from frsvt._base.matching import in_order, labels_along, matched
 from frsvt._base.progress import progress_bar
 from frsvt._base.types import Array, Seed
 from frsvt.sklearn._validation import rows_with_gaps
@@ -37,6 +37,8 @@ class LowRankTagger(MultiOutputMixin, BaseEstimator):
         """Learn from X, (samples, features), and Y, (samples, tags) of 0, 1 and NaN for unknown."""
         rows = rows_with_gaps(self, X, reset=True).astype(float)
         tags = _as_tags(Y, X, len(rows))
+        labels = labels_along(Y, 1)
+        self._tag_labels = None if labels is None else list(labels)
         if len(rows) < 2:
             raise ValueError("X has 1 sample, and it takes at least 2 to learn tags")
         _warn_of_empty(rows, 0, "columns of X", "they are ignored")
@@ -66,7 +68,7 @@ class LowRankTagger(MultiOutputMixin, BaseEstimator):
     def score(self, X: Any, Y: Any) -> float:
         """The share of the known tags of Y that `predict` gets right."""
         guesses = self.predict(X)
-        tags = _as_tags(Y, X, len(guesses))
+        tags = _as_tags(in_order(Y, 1, self._tag_labels, "Y", "the training tags"), X, len(guesses))
         if tags.shape != guesses.shape:
             raise ValueError(f"Y has {tags.shape[1]} tags, but {guesses.shape[1]} were learnt")
         return float(np.mean((guesses == tags)[~np.isnan(tags)]))
@@ -80,12 +82,9 @@ class LowRankTagger(MultiOutputMixin, BaseEstimator):
 
 
 def _as_tags(Y: Any, X: Any, count: int) -> Array:
-    tags = checks.as_array(Y, "Y").astype(float)
+    tags = checks.as_array(matched(Y, X, "Y", "X", axis=0), "Y").astype(float)
     if len(tags) != count:
         raise ValueError(f"X has {count} rows, but Y has {len(tags)}")
-    frame: Any = getattr(sys.modules.get("pandas"), "DataFrame", ())
-    if isinstance(X, frame) and isinstance(Y, frame) and not X.index.equals(Y.index):
-        raise ValueError("X and Y label their rows differently; pass Y.loc[X.index], or arrays")
     if len(odd := np.argwhere((tags != 0) & (tags != 1) & ~np.isnan(tags))):
         row, column = odd[0]
         raise ValueError(

@@ -1,4 +1,4 @@
-"""What stands beside the tags in the joint matrix: the features, or their likeness to other rows."""
+"""What stands beside the tags in the joint matrix: the features, or likeness to other rows."""
 
 from dataclasses import dataclass
 from typing import Self

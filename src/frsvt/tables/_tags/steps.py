@@ -110,7 +110,10 @@ def _shares(first: Array, second: Array, tags: Array) -> Array:
 def _calibration(scores: Array, tags: Array) -> Array:
     """One logistic curve for all tags, which keeps their order within a row."""
     known = ~np.isnan(tags)
-    design, signs = np.column_stack([scores[known] - 0.5, np.ones(known.sum())]), 2 * tags[known] - 1
+    design, signs = (
+        np.column_stack([scores[known] - 0.5, np.ones(known.sum())]),
+        2 * tags[known] - 1,
+    )
     # The slope of the logistic curve that follows the scores themselves round one half.
     plain = np.array([4.0, 0.0])
 

@@ -39,7 +39,7 @@ def check_order(levels: Array, order: Array) -> None:
 
 
 def black_level(levels: Array, log_times: Array) -> Array:
-    """For each channel, the fog of a film or the offset of a sensor: a level that time leaves alone."""
+    """For each channel, a film's fog or a sensor's offset: the level that time leaves alone."""
     longer = int(np.argmax(log_times > log_times[0] + 0.01))
     shares = np.linspace(0.05, 0.5, 10)
     short, long = (np.quantile(levels[each], shares, axis=(0, 1)) for each in (0, longer))

@@ -2,7 +2,11 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from frsvt._base.types import Array
+
+_MIDDLE_GREY = 0.15
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -20,6 +24,18 @@ class ExposureResult:
     radiance: Array
     moving: Array
     transforms: Array
+
+    def tone_mapped(self) -> Array:
+        """A picture in 8 bits for a screen, by the global curve of Reinhard et al. (2002)."""
+        light = np.atleast_3d(self.radiance / (self.radiance.max() or 1))
+        brightness = light.mean(axis=2, keepdims=True)
+        lit = brightness[brightness > 0]
+        if lit.size:
+            # Black would drag the geometric mean down without limit.
+            typical = np.exp(np.log(np.maximum(lit, np.median(lit) / 100)).mean())
+            light = light / (brightness + typical * (1 / _MIDDLE_GREY - 1))
+        levels = 255 * np.minimum(light, 1) ** (1 / 2.2)
+        return np.rint(levels).astype(np.uint8).reshape(self.radiance.shape)
 
     def __repr__(self) -> str:
         count, height, width = self.moving.shape

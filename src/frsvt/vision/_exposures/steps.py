@@ -39,7 +39,7 @@ def _average(
     levels: Array, expected: Array, usable: Array, log_times: Array, response: Response
 ) -> Array:
     total, mass = np.zeros((2, *levels.shape[1:]))
-    # The shortest exposure that is left counts even if it is clipped: it is the best bound there is.
+    # The shortest exposure that is left counts even if it is clipped: there is no better bound.
     shortest = np.argmax(usable > usable.max(axis=0) / 4, axis=0)
     for index, log_time in enumerate(log_times):
         seen, level = np.nan_to_num(levels[index]), np.nan_to_num(expected[index])

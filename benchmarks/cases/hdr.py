@@ -1,0 +1,81 @@
+"""The error of merge_exposures in log radiance, beside OpenCV's Debevec calibration and merge.
+
+It is the root mean square on a planted scene, after one factor for each channel, and without a
+border of 8 pixels. OpenCV's AlignMTB comes first where the camera shakes. `rpca` is the partial sum
+of singular values on the matrix of pixels by exposures, and is told the true response.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import cv2
+import numpy as np
+
+import frsvt
+from benchmarks import figures, scenes
+from benchmarks.datasets import Array
+from benchmarks.harness import print_table
+from frsvt import vision
+
+SCENES = {
+    "Still": {},
+    "Still, noise of 4 levels": {"noise": 4},
+    "A disc crosses": {"moving": True},
+    "A disc crosses, hand-held": {"moving": True, "shake": 5},
+}
+
+
+def debevec(images: Array, times: Array, *, align: bool = False) -> Array:
+    shots, seconds = list(images), times.astype(np.float32)
+    if align:
+        aligner = cv2.createAlignMTB()
+        greys = [cv2.cvtColor(shot, cv2.COLOR_RGB2GRAY) for shot in shots]
+        shifts = [aligner.calculateShift(greys[len(greys) // 2], grey) for grey in greys]
+        shots = [aligner.shiftMat(*pair) for pair in zip(shots, shifts, strict=True)]
+    response = cv2.createCalibrateDebevec().process(shots, seconds)
+    return cv2.createMergeDebevec().process(shots, seconds, response)
+
+
+def partial_sum(images: Array, times: Array) -> Array:
+    levels = images.reshape(len(images), -1).T / 255
+    light = np.where(levels < 0.04045, levels / 12.92, ((levels + 0.055) / 1.055) ** 2.4)
+    usable = (levels < 0.98) & (levels > 0.05)
+    usable[~usable.any(axis=1), 0] = True
+    low_rank = frsvt.rpca(light / times, keep=1, observed=usable, tol=1e-5).low_rank
+    return np.average(low_rank, axis=1, weights=usable * times).reshape(images.shape[1:])
+
+
+def rows(side: int, names: list[str]) -> Iterator[list[Any]]:
+    for name in names:
+        shots, is_shaken = scenes.bracket(side, seed=1, **SCENES[name]), "shake" in SCENES[name]
+        merged = [
+            debevec(shots.images, shots.times, align=is_shaken),
+            None if is_shaken else partial_sum(shots.images, shots.times),
+            vision.merge_exposures(shots.images, shots.times).radiance,
+        ]
+        passed, inner = shots.covered.any(axis=0), np.pad(np.ones((side - 16,) * 2, bool), 8)
+        for where, region in (("where it passed", passed), ("elsewhere", ~passed)):
+            if region.any():
+                errors = [error(each, shots.radiance, region & inner) for each in merged]
+                yield [f"{name}: {where}" if passed.any() else name, *errors]
+
+
+def error(radiance: Array | None, truth: Array, region: Array) -> str:
+    if radiance is None:
+        return ""
+    return f"{np.sqrt(np.mean(scenes.log_errors(radiance, truth)[region] ** 2)):.3f}"
+
+
+def draw(quick: bool) -> None:
+    shots = scenes.bracket(32 if quick else 160, moving=True)
+    ours, theirs = vision.merge_exposures(*shots[:2]), debevec(*shots[:2])
+    theirs = vision.ExposureResult(**vars(ours) | {"radiance": theirs})
+    panels = {f"Exposure {index + 1} of 5": shots.images[index] for index in (1, 3)}
+    panels |= {"OpenCV": theirs.tone_mapped(), "frsvt": ours.tone_mapped()}
+    figures.side_by_side("hdr", panels, quick=quick)
+
+
+def run(quick: bool) -> None:
+    draw(quick)
+    table = rows(48, ["A disc crosses"]) if quick else rows(300, list(SCENES))
+    print_table(["Scene", "OpenCV", "`rpca(keep=1)`", "frsvt"], table)
