@@ -1,10 +1,12 @@
 """The error of merge_exposures in log radiance, beside OpenCV's Debevec calibration and merge.
 
 It is the root mean square on a planted scene, after one factor for each channel, and without a
-border of 8 pixels. OpenCV's AlignMTB comes first where the camera shakes. `rpca` is the partial sum
-of singular values on the matrix of pixels by exposures, and is told the true response.
+border of 8 pixels. OpenCV is calibrated on the still scene, for movement upsets that step, and its
+AlignMTB comes first where the camera shakes. `rpca` is the partial sum of singular values on the
+matrix of pixels by exposures, and is told the true response.
 """
 
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -25,14 +27,14 @@ SCENES = {
 }
 
 
-def debevec(images: Array, times: Array, *, align: bool = False) -> Array:
+def debevec(images: Array, times: Array, still: Array, *, align: bool = False) -> Array:
     shots, seconds = list(images), times.astype(np.float32)
     if align:
         aligner = cv2.createAlignMTB()
         greys = [cv2.cvtColor(shot, cv2.COLOR_RGB2GRAY) for shot in shots]
         shifts = [aligner.calculateShift(greys[len(greys) // 2], grey) for grey in greys]
         shots = [aligner.shiftMat(*pair) for pair in zip(shots, shifts, strict=True)]
-    response = cv2.createCalibrateDebevec().process(shots, seconds)
+    response = cv2.createCalibrateDebevec().process(list(still), seconds)
     return cv2.createMergeDebevec().process(shots, seconds, response)
 
 
@@ -41,15 +43,20 @@ def partial_sum(images: Array, times: Array) -> Array:
     light = np.where(levels < 0.04045, levels / 12.92, ((levels + 0.055) / 1.055) ** 2.4)
     usable = (levels < 0.98) & (levels > 0.05)
     usable[~usable.any(axis=1), 0] = True
-    low_rank = frsvt.rpca(light / times, keep=1, observed=usable, tol=1e-5).low_rank
+    # Each pixel on its own scale, or the bright ones would decide alone.
+    scales = np.maximum(np.nanmedian(np.where(usable, light / times, np.nan), 1, keepdims=True), 1e-9)
+    with warnings.catch_warnings(action="ignore", category=frsvt.DegenerateWarning):
+        split = frsvt.rpca(light / times / scales, keep=1, observed=usable, tol=1e-5)
+    low_rank = split.low_rank * scales
     return np.average(low_rank, axis=1, weights=usable * times).reshape(images.shape[1:])
 
 
 def rows(side: int, names: list[str]) -> Iterator[list[Any]]:
     for name in names:
         shots, is_shaken = scenes.bracket(side, seed=1, **SCENES[name]), "shake" in SCENES[name]
+        still = scenes.bracket(side, seed=1, noise=SCENES[name].get("noise", 1)).images
         merged = [
-            debevec(shots.images, shots.times, align=is_shaken),
+            debevec(shots.images, shots.times, still, align=is_shaken),
             None if is_shaken else partial_sum(shots.images, shots.times),
             vision.merge_exposures(shots.images, shots.times).radiance,
         ]
@@ -67,8 +74,8 @@ def error(radiance: Array | None, truth: Array, region: Array) -> str:
 
 
 def draw(quick: bool) -> None:
-    shots = scenes.bracket(32 if quick else 160, moving=True)
-    ours, theirs = vision.merge_exposures(*shots[:2]), debevec(*shots[:2])
+    shots, still = (scenes.bracket(32 if quick else 160, moving=each) for each in (True, False))
+    ours, theirs = vision.merge_exposures(*shots[:2]), debevec(*shots[:2], still.images)
     theirs = vision.ExposureResult(**vars(ours) | {"radiance": theirs})
     panels = {f"Exposure {index + 1} of 5": shots.images[index] for index in (1, 3)}
     panels |= {"OpenCV": theirs.tone_mapped(), "frsvt": ours.tone_mapped()}

@@ -1,6 +1,6 @@
 """The mean angular error of photometric_stereo in degrees, beside least squares.
 
-The constants were chosen on a sixteenth of the pixels of cat and bunny. Bear had no part in that.
+The constants were chosen on samples of the pixels of cat and bunny. Bear had no part in that.
 """
 
 from typing import Any

@@ -5,6 +5,7 @@ rows, damaged alike and then cleaned, relative to the truth. A drift turns the s
 angle over the stream.
 """
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from sklearn.decomposition import IncrementalPCA
 
 from benchmarks.datasets import Array
 from benchmarks.harness import print_table, relative_error
+from frsvt import DegenerateWarning
 from frsvt.sklearn import RobustPCA
 
 
@@ -31,7 +33,9 @@ def row(width: int, noise: float, drifts: bool, batches: int) -> list[Any]:
     angles = np.linspace(0, drifts * np.pi / 2, batches)
     for index, angle in enumerate(angles):
         for model in models:
-            model.partial_fit(batch(index, width, angle, noise)[0])
+            # With 20 columns, a few rows of each batch are mostly outliers, and rpca says so.
+            with warnings.catch_warnings(action="ignore", category=DegenerateWarning):
+                model.partial_fit(batch(index, width, angle, noise)[0])
     damaged, clean = batch(batches, width, angles[-1], noise)
     cleaned = [model.inverse_transform(model.transform(damaged)) for model in models]
     errors = [f"{relative_error(each, clean):.2g}" for each in cleaned]

@@ -26,6 +26,7 @@ def exposures(cli):
     Path("shots").mkdir()
     for index, (image, time) in enumerate(zip(SHOTS.images, SHOTS.times, strict=True)):
         exif, speed, aperture = Image.Exif(), 1 + index % 2, 1 + index // 3
+        exif[ExifTags.Base.Make] = "Camera"  # Pillow writes nothing without a tag at the top.
         exif.get_ifd(ExifTags.IFD.Exif).update(
             {
                 ExifTags.Base.ExposureTime: float(time / speed * aperture**2),

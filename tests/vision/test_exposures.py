@@ -16,7 +16,7 @@ def rms(errors):
 def test_a_still_scene_is_merged_better_than_by_opencv():
     images, times, radiance, _ = bracket(80)
     found = merge_exposures(images, times)
-    theirs = rms(log_errors(debevec(images, times), radiance))
+    theirs = rms(log_errors(debevec(images, times, images), radiance))
     assert rms(log_errors(found.radiance, radiance)) < min(theirs, 0.02)
     assert not found.moving.any()
     np.testing.assert_array_equal(found.transforms, [np.eye(3)] * 5)

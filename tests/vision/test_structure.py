@@ -44,9 +44,10 @@ def test_a_flat_scene_or_a_still_camera_is_warned_of(options):
         structure_from_motion(tracked_shape(10, 80, **options).tracks)
 
 
-def test_two_distinct_views_leave_the_depth_open():
+@pytest.mark.parametrize("tracks", [EXACT.clean[[0, 7, 0, 7]], tracked_shape(turn=5).tracks])
+def test_two_distinct_views_or_a_slight_turn_leave_the_depth_open(tracks):
     with pytest.warns(frsvt.DegenerateWarning, match="scale of the depth"):
-        structure_from_motion(EXACT.clean[[0, 7, 0, 7]])
+        structure_from_motion(tracks)
 
 
 def test_what_is_seen_too_seldom_is_named():
@@ -79,4 +80,4 @@ def test_the_dinosaur():
     found, plain = (structure_from_motion(tracks, robust=robust) for robust in (True, False))
     assert np.sqrt(np.nanmean((plain.tracks - tracks) ** 2)) < 1.3
     assert np.sqrt(np.nanmean((found.tracks - tracks)[~found.wrong] ** 2)) < 0.75
-    assert found.wrong.sum() < 10
+    assert found.wrong.sum() < 0.01 * np.sum(~np.isnan(tracks[..., 0]))

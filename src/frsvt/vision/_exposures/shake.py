@@ -2,6 +2,7 @@
 
 import cv2
 import numpy as np
+import scipy
 
 from frsvt._base.alerts import silenced
 from frsvt._base.progress import Report
@@ -10,11 +11,13 @@ from frsvt.vision._align.entry import align
 from frsvt.vision._exposures.problem import CLIPPED, shrunk
 
 _SIDE, _LEAST_SIDE = 400, 24
-#: A motion must cut the typical difference to this share. Following a passer-by does not, and
-#: neither does a shift too small to be worth the blur of resampling.
+#: A shift of fewer pixels is not worth the blur of resampling.
+_LEAST_SHIFT = 0.15
+#: A motion must cut the typical difference to this share. Following a passer-by does not.
 _GAIN = 0.85
 #: Two exposures must both resolve this share of the pixels to be aligned by them.
 _LEAST_SHARED = 0.08
+_REFINEMENTS = 2
 
 
 def find_transforms(levels: Array, report: Report) -> Array:
@@ -51,25 +54,39 @@ def warped(image: Array, transform: Array) -> Array:
 
 def _motion(short: Array, long: Array) -> Array:
     """The transform from one grey exposure to the next."""
-    # The response is not known yet, but the rank of a pixel does not depend on it.
-    lowest, highest = np.mean(short < 0.02), np.mean(long < CLIPPED - 0.05)
-    if highest - lowest < _LEAST_SHARED:
+    if (pair := _comparable(short, long)) is None or (motion := _registered(pair)) is None:
         return np.eye(3)
-    first, second = (
-        (np.clip(_ranks(grey), lowest, highest) - lowest) / (highest - lowest)
-        for grey in (short, long)
-    )
-    with silenced():
-        found = align([first, second], tol=0.02, max_iter=60)
-    motion = found.transforms[1] @ np.linalg.inv(found.transforms[0])
+    corners = np.array([[0, short.shape[1]], [0, short.shape[0]], [1, 1]])
+    if np.abs(motion @ corners - corners).max() < _LEAST_SHIFT:
+        return np.eye(3)
+    first, second = pair
     before, after = np.abs(second - first), np.abs(warped(second, motion) - first)
     # Only edges tell a shift. Those of what moves are outvoted.
     contrast = cv2.morphologyEx(first, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
     judged = (contrast > np.median(contrast)) & ~np.isnan(after)
-    is_better = judged.any() and np.median(after[judged]) < _GAIN * np.median(before[judged])
-    return motion if is_better and not found.failed.any() else np.eye(3)
+    if not judged.any() or np.median(after[judged]) >= _GAIN * np.median(before[judged]):
+        return np.eye(3)
+    # Ranks among different parts of the scene hide some of the shift. Now the overlap is known.
+    for _ in range(_REFINEMENTS):
+        pair = _comparable(short, warped(long, motion))
+        if pair is None or (rest := _registered(pair)) is None:
+            break
+        motion = motion @ rest
+    return motion
 
 
-def _ranks(grey: Array) -> Array:
-    _, positions, counts = np.unique(grey, return_inverse=True, return_counts=True)
-    return ((np.cumsum(counts) - counts / 2) / grey.size).astype(np.float32)[positions]
+def _comparable(short: Array, long: Array) -> Array | None:
+    """Both as ranks, which do not depend on the response, within the range that both resolve."""
+    overlap = ~np.isnan(long)
+    lowest, highest = np.mean(short[overlap] < 0.02), np.mean(long[overlap] < CLIPPED - 0.05)
+    if highest - lowest < _LEAST_SHARED:
+        return None
+    ranks = np.full((2, *short.shape), np.nan, np.float32)
+    ranks[:, overlap] = scipy.stats.rankdata([short[overlap], long[overlap]], axis=1)
+    return np.clip((ranks / int(overlap.sum()) - float(lowest)) / float(highest - lowest), 0, 1)
+
+
+def _registered(pair: Array) -> Array | None:
+    with silenced():
+        found = align(pair, tol=0.02, max_iter=60)
+    return None if found.failed.any() else found.transforms[1] @ np.linalg.inv(found.transforms[0])

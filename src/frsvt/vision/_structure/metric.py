@@ -7,6 +7,9 @@ import numpy as np
 from frsvt._base.types import Array
 from frsvt._linalg.dense import eigh, leading_phases, svd
 
+#: The doubt of the depth, as a share of it, from which it counts as open.
+_MOST_STRETCH = 0.05
+
 
 class Metric(NamedTuple):
     """Points (p, 3) and the cameras' axes (f, 2, 3), and whether the views fixed the depth."""
@@ -24,12 +27,16 @@ def upgrade(points: Array, axes: Array) -> Metric:
     across, down = (axes / np.maximum(_zooms(axes), 1e-12)[:, None, None]).swapaxes(0, 1)
     conditions = np.vstack([_form(across, across) - _form(down, down), 2 * _form(across, down)])
     _, misfits, solutions = svd(conditions)
-    square = np.zeros((3, 3))
-    square[np.triu_indices(3)] = solutions[:, -1]
-    square += square.T
+    squares = np.zeros((6, 3, 3))
+    squares[:, *np.triu_indices(3)] = solutions.T
+    *others, square = squares + squares.mT
     values, vectors = eigh(square if np.trace(square) > 0 else -square)
-    is_unique = misfits[-2] > 2 * misfits[-1] + 1e-6 * misfits[0]
     change = vectors * np.sqrt(np.maximum(np.abs(values), 1e-9 * values[0]))
+    # How far the misfit of the best solution lets it slide along each of the others.
+    slack = misfits[-1] / np.sqrt(len(conditions) - 5) + 1e-9 * misfits[0]
+    slides = np.linalg.inv(change) @ np.array(others) @ np.linalg.inv(change).T
+    stretches = slack * np.linalg.norm(slides, axis=(1, 2)) / 2
+    is_determined = values[-1] > 0 and np.all(stretches < _MOST_STRETCH * misfits[:-1])
 
     change /= _zooms(axes @ change).mean()
     left, _, right = svd(axes[0] @ change)
@@ -37,7 +44,7 @@ def upgrade(points: Array, axes: Array) -> Metric:
     change = change @ np.column_stack([*view, np.cross(*view)])
     shape = np.linalg.solve(change, points.T).T
     mirror = np.append([1, 1], leading_phases(shape[:, 2:]))
-    return Metric(shape * mirror, axes @ change * mirror, bool(is_unique and values[-1] > 0))
+    return Metric(shape * mirror, axes @ change * mirror, bool(is_determined))
 
 
 def _zooms(axes: Array) -> Array:

@@ -16,7 +16,7 @@ _SUSPECT, _WRONG = 5.0, 12.0
 _EXACT = 1e-6
 #: The same for the move of a match between frames, less the move that all have in common.
 _LEAP = 3.0
-_MOST_ROUNDS = 25
+_MOST_ROUNDS = 15
 
 
 class Fit(NamedTuple):
@@ -47,16 +47,18 @@ def factorise(
     fit = _measured(tracks, kept, _problem(tracks, kept, rank).solve(None, rng, note))
     if not robust:
         return fit
-    for _ in range(_MOST_ROUNDS):
-        report(None, f"rank {rank}: {np.sum(seen & ~fit.kept)} suspect matches")
-        kept = _sifted(fit)
-        # A match at the limit may go in and out for ever. The last step takes it in.
-        if np.sum(kept != fit.kept) <= seen.sum() // 2000:
-            break
-        fit = _refitted(tracks, kept, fit)
-    else:
-        return fit._replace(is_settled=False)
-    return _refitted(tracks, fit.kept | (fit.distances <= _WRONG * fit.typical), fit)
+    # A strict pass frees the fit from every wrong match. A lenient one takes the sound ones back.
+    for medians in (_SUSPECT, _WRONG):
+        earlier = [fit.kept]
+        for _ in range(_MOST_ROUNDS):
+            report(None, f"rank {rank}: {np.sum(seen & ~fit.kept)} suspect matches")
+            kept = _sifted(fit, medians * fit.typical)
+            # A match at the limit may go in and out for ever.
+            if any(np.array_equal(kept, each) for each in earlier):
+                break
+            earlier.append(kept)
+            fit = _refitted(tracks, kept, fit)
+    return fit._replace(is_settled=fit.is_settled and len(earlier) <= _MOST_ROUNDS)
 
 
 def is_flat(tracks: Array, solid: Fit, rng: np.random.Generator, report: Report) -> bool:
@@ -82,9 +84,9 @@ def _refitted(tracks: Array, kept: Array, fit: Fit) -> Fit:
     return _measured(tracks, kept, _problem(tracks, kept, right.shape[1] - 2).descend(right))
 
 
-def _sifted(fit: Fit) -> Array:
+def _sifted(fit: Fit, limit: float) -> Array:
     """Take back what fits, and drop each point's worst suspect, which drags its other matches."""
-    limit, points = _SUSPECT * fit.typical, np.arange(len(fit.kept))
+    points = np.arange(len(fit.kept))
     kept = fit.kept | (fit.distances <= limit)
     worst = np.argmax(np.where(fit.kept, fit.distances, 0), axis=1)
     drops = (fit.distances[points, worst] > limit) & (kept.sum(axis=1) > FEWEST_VIEWS)
