@@ -44,7 +44,9 @@ def partial_sum(images: Array, times: Array) -> Array:
     usable = (levels < 0.98) & (levels > 0.05)
     usable[~usable.any(axis=1), 0] = True
     # Each pixel on its own scale, or the bright ones would decide alone.
-    scales = np.maximum(np.nanmedian(np.where(usable, light / times, np.nan), 1, keepdims=True), 1e-9)
+    scales = np.maximum(
+        np.nanmedian(np.where(usable, light / times, np.nan), 1, keepdims=True), 1e-9
+    )
     with warnings.catch_warnings(action="ignore", category=frsvt.DegenerateWarning):
         split = frsvt.rpca(light / times / scales, keep=1, observed=usable, tol=1e-5)
     low_rank = split.low_rank * scales

@@ -35,7 +35,8 @@ def svt(A: torch.Tensor, tau: float | torch.Tensor) -> torch.Tensor:
     is_inexact = A.is_floating_point() or A.is_complex()
     # There is no SVD in half precision.
     work = A.to(torch.promote_types(A.dtype, torch.float32) if is_inexact else torch.float64)
-    if not (finite := work.isfinite()).all():
+    # The sum takes one pass. It can also overflow, so the entries have the last word.
+    if not work.detach().sum().isfinite() and not (finite := work.isfinite()).all():
         position = tuple((~finite).nonzero()[0].tolist())
         where = ", ".join(map(str, position))
         raise ValueError(f"A[{where}] is {work[position].item()}; all values must be finite")

@@ -14,10 +14,10 @@ from frsvt._base.matching import in_order, labels_along
 from frsvt._base.types import Array, Seed
 from frsvt._linalg.dense import leading_phases, svd
 from frsvt._solvers.pursuit.entry import rpca
-from frsvt._solvers.pursuit.noise import OUTLIER_DEVIATIONS
 from frsvt._solvers.pursuit.result import RPCAResult
 from frsvt._solvers.pursuit.rows import fit_rows
 from frsvt._solvers.pursuit.stream import Stream
+from frsvt._solvers.scatter import OUTLIER_DEVIATIONS
 from frsvt._thresholding.methods import Method
 from frsvt.sklearn._validation import rows_with_gaps, with_nan_for_mask
 

@@ -63,7 +63,7 @@ def normals(
     linear = np.maximum(stack / np.float32(white), 0) ** gamma
 
     result = vision.photometric_stereo(linear, vectors, mask=region, progress=not quiet)
-    solved = result.normals.any(axis=2)
+    solved = np.linalg.norm(result.normals, axis=2) > 0
     shown = (result.albedo / (result.albedo.max() or 1)) ** (1 / gamma)
     pictures = {
         "normals.png": np.rint(127.5 * (result.normals + 1) * solved[..., None]).astype(np.uint8),

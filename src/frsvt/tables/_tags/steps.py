@@ -56,7 +56,7 @@ class Tagger:
             columns = view(scaled)
             trials.append(_best_ridge(columns, tags))
             models.append(Mixture.single(np.hstack([columns, tags]), trials[-1].ridge))
-        shares = _shares(*(trial.scores for trial in trials), tags)
+        shares = _shares(trials[0].scores, trials[1].scores, tags)
         held_out = np.tensordot(shares, [trial.scores for trial in trials], 1)
         tagger = cls(standard, views, models, shares, _calibration(held_out, tags))
 

@@ -31,7 +31,7 @@ def find_moving(levels: Array, log_times: Array, responses: list[Response]) -> A
     conflicts = np.zeros((count, *small.shape[:3]), np.uint8)
     for i, j in itertools.combinations(range(count), 2):
         (low, high), (other_low, other_high) = intervals[i], intervals[j]
-        apart = ((low > other_high) | (other_low > high)).any(axis=2)
+        apart = np.max((low > other_high) | (other_low > high), axis=2)
         conflicts[i, j] = conflicts[j, i] = _regions(apart, reach)
 
     # Between two that stand alone, the one that is better exposed over a wide area stays. Pixel by

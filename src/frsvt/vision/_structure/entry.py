@@ -38,7 +38,7 @@ def structure_from_motion(
         True
     """
     given, rng = as_tracks(tracks), checks.as_generator(random_state)
-    seen = ~np.isnan(given).any(axis=2)
+    seen = ~np.isnan(given[..., 0]) & ~np.isnan(given[..., 1])
     require_memory(
         3 * 8 * (8 * len(seen)) ** 2 + 200 * seen.size,
         f"structure from motion on {len(seen)} frames",
