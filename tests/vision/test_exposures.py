@@ -41,6 +41,13 @@ def test_a_shaking_camera_is_steadied():
     assert rms(log_errors(found.radiance, radiance[4:94, 4:94])[5:-5, 5:-5]) < 0.03
 
 
+def test_a_scene_without_edges_is_not_moved_to_hide_a_passer_by():
+    scene, times = np.geomspace(0.02, 4, 60) * np.linspace(0.5, 1, 40)[:, None], SMALL.times[:4]
+    images = np.rint([255 * np.minimum(scene * time, 1) ** (1 / 2.2) for time in times])
+    images[2, 10:20, 20:30] = 20
+    np.testing.assert_allclose(merge_exposures(images, times).radiance / 255, scene, rtol=0.05)
+
+
 @pytest.mark.parametrize("linear", [True, False])
 @pytest.mark.parametrize(("dtype", "unit"), [("f8", 1e-200), ("f8", 1e200), ("f4", 3.0)])
 def test_a_linear_sensor_gives_the_radiance_itself(dtype, unit, linear):

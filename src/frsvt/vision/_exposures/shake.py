@@ -13,8 +13,10 @@ from frsvt.vision._exposures.problem import CLIPPED, shrunk
 _SIDE, _LEAST_SIDE = 400, 24
 #: A shift of fewer pixels is not worth the blur of resampling.
 _LEAST_SHIFT = 0.15
+#: Beyond this share of the picture, a match is a chance likeness.
+_MOST_SHIFT = 0.2
 #: A motion must cut the typical difference to this share. Following a passer-by does not.
-_GAIN = 0.85
+_GAIN = 0.8
 #: Two exposures must both resolve this share of the pixels to be aligned by them.
 _LEAST_SHARED = 0.08
 _REFINEMENTS = 2
@@ -56,15 +58,7 @@ def _motion(short: Array, long: Array) -> Array:
     """The transform from one grey exposure to the next."""
     if (pair := _comparable(short, long)) is None or (motion := _registered(pair)) is None:
         return np.eye(3)
-    corners = np.array([[0, short.shape[1]], [0, short.shape[0]], [1, 1]])
-    if np.abs(motion @ corners - corners).max() < _LEAST_SHIFT:
-        return np.eye(3)
-    first, second = pair
-    before, after = np.abs(second - first), np.abs(warped(second, motion) - first)
-    # Only edges tell a shift. Those of what moves are outvoted.
-    contrast = cv2.morphologyEx(first, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
-    judged = (contrast > np.median(contrast)) & ~np.isnan(after)
-    if not judged.any() or np.median(after[judged]) >= _GAIN * np.median(before[judged]):
+    if not _is_shake(pair[0], pair[1], motion):
         return np.eye(3)
     # Ranks among different parts of the scene hide some of the shift. Now the overlap is known.
     for _ in range(_REFINEMENTS):
@@ -73,6 +67,26 @@ def _motion(short: Array, long: Array) -> Array:
             break
         motion = motion @ rest
     return motion
+
+
+def _is_shake(first: Array, second: Array, motion: Array) -> bool:
+    """Whether the motion is one that a hand makes, and brings the edges of the two closer."""
+    height, width = first.shape
+    corners = np.array([[0, width, 0, width], [0, 0, height, height], [1, 1, 1, 1]])
+    if not _LEAST_SHIFT < np.abs(motion @ corners - corners).max() < _MOST_SHIFT * max(first.shape):
+        return False
+    moved = warped(second, motion)
+    contrast = cv2.morphologyEx(first, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
+    judged = (contrast > np.median(contrast)) & ~np.isnan(moved)
+
+    def misfit(other: Array) -> float:
+        # A shift along a smooth ramp mimics a change of light, and resampling smooths the noise.
+        # So only the scales between count, and the median outvotes what moves.
+        difference = np.nan_to_num(other - first)
+        fine, coarse = (cv2.GaussianBlur(difference, (0, 0), sigma) for sigma in (1.5, 4))
+        return float(np.median(np.abs(fine - coarse)[judged]))
+
+    return bool(judged.any()) and misfit(moved) < _GAIN * misfit(second)
 
 
 def _comparable(short: Array, long: Array) -> Array | None:
