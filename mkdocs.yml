@@ -32,9 +32,13 @@ nav:
       - command-line.md
       - files.md
       - scikit-learn.md
+      - tags.md
   - Pictures and video:
       - video.md
       - alignment.md
+      - photometric-stereo.md
+      - hdr.md
+      - structure-from-motion.md
   - Solvers:
       - thresholding.md
       - rpca.md
@@ -44,6 +48,7 @@ nav:
       - clustering.md
       - tensors.md
       - large-data.md
+      - torch.md
   - The method:
       - method.md
       - bounds.md

@@ -11,7 +11,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import frsvt
-from frsvt import tables
+from benchmarks import scenes
+from frsvt import tables, vision
 from tests.helpers import planted, with_outliers
 
 NAMES = ["<script>alert(1)</script>", r"$\bad{$", *"abcdefghijklmnop"]
@@ -39,6 +40,20 @@ def test_labels_are_shown_as_text(name):
     assert result.plot(axes) is axes
     axes.figure.draw_without_rendering()
     assert NAMES[1] in [label.get_text() for label in axes.get_xticklabels()]
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda: vision.merge_exposures(*scenes.bracket(20)[:2]), "5 images of 20 x 20"),
+        (lambda: vision.photometric_stereo(np.ones((3, 2, 4)), np.eye(3)), "4 x 2, 8 normals"),
+        (lambda: vision.structure_from_motion(scenes.tracked_shape(6, 20).clean), "20 points"),
+    ],
+)
+def test_scenes_show_themselves(call, words):
+    result = call()
+    assert words in result._repr_html_()
+    assert result.plot(Figure().subplots()).has_data()
 
 
 def test_the_picture_of_a_split_is_its_sparse_part():

@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from frsvt._base.showing import Picture, Shown
 from frsvt._base.types import Array
 
 _MIDDLE_GREY = 0.15
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class ExposureResult:
+class ExposureResult(Shown):
     """A scene in linear light, as the middle exposure frames it.
 
     Attributes:
@@ -37,7 +38,10 @@ class ExposureResult:
         levels = 255 * np.minimum(light, 1) ** (1 / 2.2)
         return np.rint(levels).astype(np.uint8).reshape(self.radiance.shape)
 
-    def __repr__(self) -> str:
+    def _picture(self) -> Picture:
+        return Picture("Radiance, tone-mapped", self.tone_mapped(), "image")
+
+    def _facts(self) -> str:
         count, height, width = self.moving.shape
         share = self.moving.any(axis=0).mean()
-        return f"ExposureResult({count} images of {width} x {height}, moving: {share:.1%})"
+        return f"{count} images of {width} x {height}, moving: {share:.1%}"

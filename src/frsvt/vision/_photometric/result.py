@@ -2,11 +2,14 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from frsvt._base.showing import Picture, Shown
 from frsvt._base.types import Array
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class PhotometricResult:
+class PhotometricResult(Shown):
     """A surface. Both maps are 0 outside the mask, and where no light reached.
 
     Attributes:
@@ -20,7 +23,11 @@ class PhotometricResult:
     albedo: Array
     converged: bool
 
-    def __repr__(self) -> str:
+    def _picture(self) -> Picture:
+        is_solved = np.linalg.norm(self.normals, axis=2, keepdims=True) > 0
+        return Picture("Normals", (self.normals + 1) * is_solved, "image")
+
+    def _facts(self) -> str:
         height, width = self.normals.shape[:2]
         count = int(self.normals.any(axis=2).sum())
-        return f"PhotometricResult({width} x {height}, {count} normals, converged={self.converged})"
+        return f"{width} x {height}, {count} normals, converged={self.converged}"

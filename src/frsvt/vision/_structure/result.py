@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 
+from frsvt._base.showing import Picture, Shown
 from frsvt._base.types import Array
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class StructureResult:
+class StructureResult(Shown):
     """A shape and its cameras. Points and frames that the tracks leave open are NaN.
 
     Attributes:
@@ -26,9 +27,12 @@ class StructureResult:
     error: float
     converged: bool
 
-    def __repr__(self) -> str:
+    def _picture(self) -> Picture:
+        return Picture("Points", self.points, "points", columns="xyz")
+
+    def _facts(self) -> str:
         frames, points = self.wrong.shape
         return (
-            f"StructureResult({points} points in {frames} frames, error={self.error:.3g}, "
-            f"wrong matches: {self.wrong.sum()}, converged={self.converged})"
+            f"{points} points in {frames} frames, error={self.error:.3g}, "
+            f"wrong matches: {self.wrong.sum()}, converged={self.converged}"
         )
