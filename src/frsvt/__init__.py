@@ -17,6 +17,7 @@ from frsvt._solvers.tensor.entry import tensor_rpca
 from frsvt._solvers.tensor.result import TensorRPCAResult
 from frsvt._thresholding.lowrank import LowRank
 from frsvt._thresholding.methods import Paper, Randomized
+from frsvt._thresholding.stack.entry import svt_stack
 from frsvt._thresholding.thresholder import Thresholder, svt
 
 __version__ = "0.1.0"
@@ -42,5 +43,6 @@ __all__ = [
     "regress",
     "rpca",
     "svt",
+    "svt_stack",
     "tensor_rpca",
 ]

@@ -1,0 +1,1 @@
+"""Eigenvalues and leading eigenvectors of a stack of small Gram matrices."""

@@ -1,0 +1,1 @@
+"""Thresholding a stack of small matrices."""
