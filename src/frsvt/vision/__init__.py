@@ -8,15 +8,23 @@ with _needs_extra("vision"):
     from frsvt.vision._align.result import AlignResult
     from frsvt.vision._background.entry import separate_background
     from frsvt.vision._background.result import BackgroundResult
+    from frsvt.vision._denoise.entry import denoise
+    from frsvt.vision._inpaint.entry import inpaint
     from frsvt.vision._rectify.entry import rectify
     from frsvt.vision._rectify.result import RectifyResult
+    from frsvt.vision._series.entry import denoise_series
+    from frsvt.vision._series.result import DenoisedSeries
     from frsvt.vision._weather.entry import remove_weather, stream_without_weather
 
 __all__ = [
     "AlignResult",
     "BackgroundResult",
+    "DenoisedSeries",
     "RectifyResult",
     "align",
+    "denoise",
+    "denoise_series",
+    "inpaint",
     "rectify",
     "remove_weather",
     "separate_background",

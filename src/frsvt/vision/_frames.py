@@ -26,14 +26,14 @@ _LUMA = {"rgb": (0.299, 0.587, 0.114), "bgr": (0.114, 0.587, 0.299), "yuv": (1, 
 
 def as_clip(frames: Any) -> Array:
     """The argument `frames` as (t, h, w) or (t, h, w, c), in its own type."""
-    return _as_pixels(frames, "frames", (3, 4))
+    return as_pixels(frames, "frames", (3, 4))
 
 
 def checked_stream(frames: Iterable[Any]) -> Iterator[Array]:
     """Copies of the frames, all of one shape and type. A reader may well reuse its buffer."""
     first = None
     for index, item in enumerate(frames):
-        frame = _as_pixels(item, f"frames[{index}]", (2, 3)).copy()
+        frame = as_pixels(item, f"frames[{index}]", (2, 3)).copy()
         first = frame if first is None else first
         if (frame.shape, frame.dtype) != (first.shape, first.dtype):
             raise ValueError(
@@ -43,7 +43,8 @@ def checked_stream(frames: Iterable[Any]) -> Iterator[Array]:
         yield frame
 
 
-def _as_pixels(value: Any, name: str, ndim: tuple[int, int]) -> Array:
+def as_pixels(value: Any, name: str, ndim: tuple[int, int]) -> Array:
+    """The argument `name`, checked, in its own type."""
     # Integers are taken as they are: as doubles, a clip would need eight times the memory.
     is_plain = isinstance(value, np.ndarray) and not np.ma.is_masked(value)
     if not (is_plain and value.dtype.kind in "biuf"):
@@ -54,6 +55,16 @@ def _as_pixels(value: Any, name: str, ndim: tuple[int, int]) -> Array:
     if value.dtype.kind == "f":
         checks.check_finite(value, name)
     return np.asarray(value)
+
+
+def as_region(value: Any, name: str, shape: tuple[int, ...]) -> Array:
+    """The argument `name` as one truth value for each pixel."""
+    region = np.asarray(value)
+    if region.shape != shape:
+        raise ValueError(f"{name} must have shape {shape}, one entry a pixel, not {region.shape}")
+    if region.dtype.kind not in "biuf" or not ((region == 0) | (region == 1)).all():
+        raise TypeError(f"{name} must be boolean, or hold only 0 and 1; try {name} > 0")
+    return region.astype(bool, copy=False)
 
 
 def real_type(dtype: np.dtype[Any]) -> type[np.floating[Any]]:

@@ -1,0 +1,1 @@
+"""Denoising a picture."""

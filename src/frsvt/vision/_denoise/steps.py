@@ -1,0 +1,97 @@
+"""Weighted nuclear norm minimisation on groups of patches (Gu, Zhang, Zuo and Feng 2014).
+
+Departures from the paper: references are sparser, and their grid moves between rounds; a colour
+patch holds all channels; groups of low rank weigh more in the average.
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from frsvt._base.progress import Report
+from frsvt._base.types import Array
+from frsvt._linalg.precision import EPS_SINGLE
+from frsvt.vision._denoise.noise import Noise
+from frsvt.vision._patches.groups import Groups, Layout, weighted_gains
+
+#: The share of what was removed that each round gives back.
+_FEEDBACK = 0.15
+#: Groups are found anew after so many rounds, each time with fewer patches.
+_ROUNDS_PER_MATCH = 2
+_LAST_SHARE_OF_GROUP = 0.6
+#: No direction in colour space is taken to have less than this share of the strongest noise.
+_LEAST_SHARE = 0.02
+
+
+class Plan(NamedTuple):
+    """The settings for a level of noise."""
+
+    layout: Layout
+    size: int
+    rounds: int
+    #: The noise that is left, as a share of that which has not been removed yet.
+    remainder: float
+
+
+def plan_for(contrast: float, channels: int) -> Plan:
+    """`contrast` is the deviation of the signal over that of the noise."""
+    if channels > 4:
+        return Plan(Layout(3, 2, 15), 48, 4, 0.6)
+    if channels > 1:
+        if contrast > 3:
+            return Plan(Layout(6, 4, 23), 64, 4, 0.66)
+        return Plan(Layout(6, 4, 23), 80, 8, 0.66)
+    if contrast > 6:
+        return Plan(Layout(5, 3, 23), 60, 6, 0.6)
+    if contrast > 1.3:
+        return Plan(Layout(6, 4, 23), 90, 10, 0.62)
+    return Plan(Layout(7, 4, 23), 120, 12, 0.63)
+
+
+def remove_noise(picture: Array, noise: Noise, report: Report) -> Array:
+    """`picture`, (h, w, c) within -1 and 1, without its noise. It is overwritten."""
+    strongest = min(noise.levels.max(), 1 / EPS_SINGLE)
+    levels = noise.levels.clip(_LEAST_SHARE * strongest, strongest)
+    noisy = np.matmul(picture, (noise.axes / levels).astype(np.float32), out=picture)
+    sample = noisy.reshape(-1, len(levels))[:: 1 + noisy.size // 2**20]
+    contrast = math.sqrt(max(sample.var(axis=0, dtype=float).mean() - 1, 0))
+    clean = _iterate(noisy, plan_for(contrast, len(levels)), report)
+    return np.matmul(clean, (noise.axes * levels).T.astype(np.float32), out=noisy)
+
+
+def _iterate(noisy: Array, plan: Plan, report: Report) -> Array:
+    """The noise is white, and of deviation 1."""
+    estimate = noisy.copy()
+    sizes = np.linspace(plan.size, _LAST_SHARE_OF_GROUP * plan.size, plan.rounds).astype(int)
+
+    def tell(done: int, share: float) -> None:
+        report((done + share) / plan.rounds, f"round {done + 1} of {plan.rounds}")
+
+    for done, size in enumerate(sizes):
+        estimate -= noisy
+        estimate *= 1 - _FEEDBACK
+        removed = np.einsum("ijc,ijc->ij", estimate, estimate) / noisy.shape[2]
+        estimate += noisy
+        if done % _ROUNDS_PER_MATCH == 0:
+            groups = Groups(estimate, plan.layout, size, done // _ROUNDS_PER_MATCH)
+        removed = cv2.blur(removed, (groups.side, groups.side), anchor=(0, 0))
+        rule = functools.partial(_gains, removed, plan.remainder**2 if done else 1.5)
+        estimate = groups.shrink(estimate, rule, functools.partial(tell, done), size)
+    return estimate
+
+
+def _gains(
+    removed: Array,
+    factor: float,
+    squares: Array,
+    places: tuple[Array, Array],
+    shape: tuple[int, int],
+) -> Array:
+    variance = factor * np.abs(1 - removed[places])[:, None]
+    gains = weighted_gains(squares, 2 * math.sqrt(2 * shape[0]) * variance)
+    # Beside a signal so strong, the noise is lost in the rounding of the Gram matrix.
+    gains[EPS_SINGLE * squares[:, 0] > shape[0]] = 1
+    return gains

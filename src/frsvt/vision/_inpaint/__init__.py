@@ -1,0 +1,1 @@
+"""Filling the missing pixels of a picture."""

@@ -1,0 +1,1 @@
+"""Denoising a series of pictures or volumes."""
