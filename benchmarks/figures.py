@@ -1,11 +1,13 @@
-"""The plots of docs/paper.md."""
+"""The plots and pictures of the manual."""
 
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
+from PIL import Image
 
 from benchmarks.rivals import SOLVERS
 
@@ -45,6 +47,13 @@ def draw(name: str, panels: list[Panel], *, quick: bool, columns: int = 2) -> No
     if not quick:
         FOLDER.mkdir(exist_ok=True)
         figure.savefig(FOLDER / f"{name}.png", dpi=90, metadata={"Software": None})
+        print(f"\nWrote docs/figures/{name}.png")
+
+
+def draw_pictures(name: str, pictures: Sequence[np.ndarray], *, quick: bool) -> None:
+    """Write 8-bit pictures side by side, as docs/figures/NAME.png."""
+    if not quick:
+        Image.fromarray(np.hstack(pictures)).save(FOLDER / f"{name}.png", optimize=True)
         print(f"\nWrote docs/figures/{name}.png")
 
 

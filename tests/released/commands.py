@@ -54,6 +54,10 @@ RUNS = [
     "align frames -o nothing --shape wide",
     "rectify frames/0.png -o front.png --max-iter 1",
     "rectify frames/0.png -o front.txt",
+    "denoise frames/0.png -o denoised.png --noise 5 --noise-map noise.tif --compare both.png",
+    "denoise frames/0.png -o denoised.txt",
+    "inpaint frames/0.png --mask frames/1.png -o mended.png",
+    "inpaint frames/0.png -o unmasked.png",
     "demo -o whole.npy",
 ]
 

@@ -14,6 +14,8 @@ from frsvt._cli.commands import (
     cluster,
     complete,
     demo,
+    denoise,
+    inpaint,
     rectify,
     rpca,
     svt,
@@ -29,7 +31,19 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for module in (demo, svt, rpca, complete, cluster, weather, background, align, rectify):
+for module in (
+    demo,
+    svt,
+    rpca,
+    complete,
+    cluster,
+    weather,
+    background,
+    align,
+    rectify,
+    denoise,
+    inpaint,
+):
     app.command()(getattr(module, module.__name__.rpartition(".")[2]))
 
 

@@ -57,6 +57,9 @@ Verbose = Annotated[
     bool, typer.Option("--verbose", "-v", help="On a table, print the terms of the model too.")
 ]
 Plot = Annotated[Path | None, typer.Option("--plot", help="Save a picture of the result here.")]
+Compare = Annotated[
+    Path | None, typer.Option("--compare", help="Save a picture of before and after here.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")]
 Scale = Annotated[
     bool | None,

@@ -26,7 +26,7 @@ _CAMERA_FALL = (1.4, 2.8)
 #: The colour of noise is smoothed more, and shows in the ratio of coarse to fine detail.
 _COLOUR_FALL = (2.0, 4.0)
 #: Smooth noise looks like signal to groups of patches, and flat blocks have the least of it.
-_CAMERA_MARGIN = 1.4
+_CAMERA_MARGIN = 2.4
 
 
 class Noise(NamedTuple):

@@ -38,8 +38,10 @@ def inpaint(image: Any, missing: Any, *, progress: bool = False) -> Array:
     holes = as_region(missing, "missing", result.shape[:2])
     if holes.all():
         raise ValueError("missing is True everywhere, so there is nothing to fill the image from")
-    result[holes] = result[np.unravel_index(np.argmin(holes), holes.shape)]
+    result[holes] = 0
     checks.check_finite(result, "image")
+    # Any known value serves, so that the range is that of the known pixels.
+    result[holes] = result[np.unravel_index(np.argmin(holes), holes.shape)]
     if not holes.any():
         return result
     channels = np.atleast_3d(result)
