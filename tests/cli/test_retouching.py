@@ -86,7 +86,7 @@ def test_inpaint_says_how_it_read_the_mask(cli, reading):
     write_image(
         Path("in.png"), np.dstack([damaged, ~HOLE * np.uint8(255)]) if is_alpha else damaged
     )
-    write_image(Path("mask.png"), HOLE == (reading == "white"))
+    write_image(Path("mask.png"), (reading == "white") == HOLE)
     output = cli("inpaint", "in.png", "-o", "out.png", *["--mask", "mask.png"] * (not is_alpha))[1]
     assert f"20 pixels (2.6%) that are {reading}" in output
     assert rms(read_image(Path("out.png")), CLEAN) < 0.2 * rms(damaged, CLEAN)

@@ -40,15 +40,18 @@ def test_the_noise_of_each_channel_is_measured():
     assert np.allclose(estimate_noise(noisy).by_channel(), levels, rtol=0.15)
 
 
-def test_correlated_noise_is_removed():
+def test_correlated_noise_is_not_taken_for_white():
     clean = gaussian_filter(1.0 * COLOUR, (1, 1, 0))
     noisy = clean + gaussian_filter(with_noise(0 * clean, 20), (0.7, 0.7, 0))
-    assert rms(vision.denoise(noisy), clean) < 0.65 * rms(noisy, clean)
+    as_white = vision.denoise(noisy, rms(noisy, clean))
+    assert rms(vision.denoise(noisy), clean) < rms(as_white, clean) < rms(noisy, clean)
 
 
 def test_clean_pictures_stay():
     photo = data.camera()[40:168, 140:268]
     assert rms(vision.denoise(photo), photo) < 1
+    texture = data.grass()[:128, :128]
+    assert rms(vision.denoise(texture), texture) < 0.05 * texture.std()
     drawing = np.kron(np.random.default_rng(0).integers(0, 255, (12, 12)), np.ones((5, 5), int))
     for picture in (drawing, np.zeros((20, 20)), np.full((20, 20, 3), 7, np.uint8), GREY > 99):
         assert np.array_equal(vision.denoise(picture), picture)

@@ -259,8 +259,8 @@ def _places(context: Any, builder: Any, kinds: Any, values: Any) -> list[Any]:
     view, vector = kinds[0], kinds[0].vector
     array = context.make_array(view.array)(context, builder, builder.extract_value(values[0], 0))
     given = [(values[1], kinds[1])]
-    if isinstance(kinds[1], types.BaseTuple):
-        given = list(zip(cgutils.unpack_tuple(builder, values[1]), kinds[1], strict=True))
+    if isinstance(kinds[1], types.Tuple | types.UniTuple):
+        given = list(zip(cgutils.unpack_tuple(builder, values[1]), kinds[1].types, strict=True))
     index = [context.cast(builder, *each, types.intp) for each in given]
 
     def address(index, target, part):

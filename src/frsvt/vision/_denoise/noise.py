@@ -20,13 +20,16 @@ _FREQUENCY = np.add.outer(np.arange(BLOCK), np.arange(BLOCK)).ravel()
 _BANDS = [(low <= _FREQUENCY) & (high >= _FREQUENCY) for low, high in ((2, 3), (4, 6), (7, 14))]
 #: The median of the absolute value of a standard normal variable.
 _MEDIAN_SIZE = 0.6745
-#: A camera smooths its noise, which then is far weaker in fine detail than in the middle band. The
-#: texture of a scene falls off more slowly. Between these ratios the verdict turns.
-_CAMERA_FALL = (1.4, 2.8)
+#: From band to band, the texture of a scene falls by a steady factor. Noise that a camera has
+#: smoothed is level at first, and then drops. The verdict turns between these ratios of the falls.
+_CAMERA_BEND = (1.2, 1.7)
+#: A steady fall of this much means that even the fine detail is mostly texture, not noise.
+_TEXTURE_FALL, _NOISE_IN_TEXTURE = (1.6, 2.1), 0.4
 #: The colour of noise is smoothed more, and shows in the ratio of coarse to fine detail.
 _COLOUR_FALL = (2.0, 4.0)
-#: Smooth noise looks like signal to groups of patches, and flat blocks have the least of it.
-_CAMERA_MARGIN = 2.4
+#: Flat blocks have the least of a camera's noise, and its blotches of colour are wider than a
+#: block. These make up for that: along the first axis, which is brightness, and along the others.
+_CAMERA_MARGINS = (1.0, 3.5)
 
 
 class Noise(NamedTuple):
@@ -63,8 +66,12 @@ def estimate_noise(picture: Array) -> Noise:
     )
     smoothness = np.interp(coarse / fine, _COLOUR_FALL, (0, 1))
     smoothness[0] = 0
-    smoothness = np.maximum(smoothness, np.interp(middle[0] / fine[0], _CAMERA_FALL, (0, 1)))
-    return Noise(axes, fine * (_CAMERA_MARGIN * coarse / fine) ** smoothness)
+    fall = middle[0] / fine[0]
+    bend = fall / max(coarse[0] / middle[0], 1)
+    smoothness = np.maximum(smoothness, np.interp(bend, _CAMERA_BEND, (0, 1)))
+    white = fine * np.interp(fall, _TEXTURE_FALL, (1, _NOISE_IN_TEXTURE))
+    margins = np.where(np.arange(channels) == 0, *_CAMERA_MARGINS)
+    return Noise(axes, white * (margins * coarse / white) ** smoothness)
 
 
 def _lively_blocks(picture: Array) -> Array:

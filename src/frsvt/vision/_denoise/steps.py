@@ -45,10 +45,10 @@ def plan_for(contrast: float, channels: int) -> Plan:
             return Plan(Layout(6, 4, 23), 64, 4, 0.66)
         return Plan(Layout(6, 4, 23), 80, 8, 0.66)
     if contrast > 6:
-        return Plan(Layout(5, 3, 23), 60, 6, 0.6)
+        return Plan(Layout(5, 3, 23), 60, 6, 0.56)
     if contrast > 1.3:
-        return Plan(Layout(6, 4, 23), 90, 10, 0.62)
-    return Plan(Layout(7, 4, 23), 120, 12, 0.63)
+        return Plan(Layout(6, 4, 23), 90, 10, 0.56)
+    return Plan(Layout(7, 4, 23), 120, 12, 0.575)
 
 
 def remove_noise(picture: Array, noise: Noise, report: Report) -> Array:

@@ -15,12 +15,12 @@ from frsvt.vision._inpaint.smooth import smooth_fill
 from frsvt.vision._patches.groups import Groups, Layout, weighted_gains
 
 _LAYOUT = Layout(side=7, step=4, radius=23)
-_GROUP_SIZE = 40
-_ROUNDS, _ROUNDS_PER_MATCH = 32, 4
+_GROUP_SIZE = 60
+_ROUNDS, _ROUNDS_PER_MATCH = 24, 4
 #: The first and the last level, in deviations of the known pixels.
-_LEVELS = (0.8, 0.05)
+_LEVELS = (0.25, 0.02)
 #: A round moves a missing pixel only part of the way, so its step is lengthened.
-_OVERSHOOT = 1.5
+_OVERSHOOT = 1.8
 
 
 def fill(picture: Array, missing: Array, report: Report) -> Array:
