@@ -27,9 +27,9 @@ _CAMERA_BEND = (1.2, 1.7)
 _TEXTURE_FALL, _NOISE_IN_TEXTURE = (1.6, 2.1), 0.4
 #: The colour of noise is smoothed more, and shows in the ratio of coarse to fine detail.
 _COLOUR_FALL = (2.0, 4.0)
-#: Flat blocks have the least of a camera's noise, and its blotches of colour are wider than a
-#: block. These make up for that: along the first axis, which is brightness, and along the others.
-_CAMERA_MARGINS = (1.0, 3.5)
+#: Noise that falls this much faster in colour than in brightness comes in blotches, which are wider
+#: than a block and stronger than it shows.
+_BLOTCH_FALL, _BLOTCH_MARGIN = (1.0, 1.6), 3.5
 
 
 class Noise(NamedTuple):
@@ -70,7 +70,9 @@ def estimate_noise(picture: Array) -> Noise:
     bend = fall / max(coarse[0] / middle[0], 1)
     smoothness = np.maximum(smoothness, np.interp(bend, _CAMERA_BEND, (0, 1)))
     white = fine * np.interp(fall, _TEXTURE_FALL, (1, _NOISE_IN_TEXTURE))
-    margins = np.where(np.arange(channels) == 0, *_CAMERA_MARGINS)
+    margins = np.interp(
+        coarse / middle * (middle[0] / coarse[0]), _BLOTCH_FALL, (1, _BLOTCH_MARGIN)
+    )
     return Noise(axes, white * (margins * coarse / white) ** smoothness)
 
 
