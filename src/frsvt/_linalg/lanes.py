@@ -12,6 +12,7 @@ Numba's cache does not see changes to this file: after one, delete the `__pycach
 # mypy: disable-error-code="no-untyped-def"
 
 import functools
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -36,7 +37,7 @@ def lane_count(dtype: Any) -> int:
 
 def empty_vectors(shape: tuple[int, ...], dtype: Any) -> Array:
     """Room for `packed` vectors, none of which straddles two cache lines."""
-    size = int(np.prod(shape)) * lane_count(dtype) * np.dtype(dtype).itemsize
+    size = math.prod(shape) * lane_count(dtype) * np.dtype(dtype).itemsize
     room = np.empty(size + VECTOR_BYTES, np.uint8)
     start = -room.ctypes.data % VECTOR_BYTES
     return room[start : start + size].view(dtype).reshape(*shape, lane_count(dtype))
