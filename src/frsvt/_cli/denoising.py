@@ -99,7 +99,7 @@ class Job:
         if photos[0].colours.ndim > 2 or len(photos) == 1:
             raise ValueError(f"--series takes a stack of grey pictures, and {self.source} is none")
         frames = np.stack([photo.colours for photo in photos])
-        mask = self.mask and np.atleast_3d(read_image(self.mask))[..., :3].any(axis=2)
+        mask = np.atleast_3d(read_image(self.mask))[..., :3].max(axis=2) > 0 if self.mask else None
         cleaned, noise, line = self._series(frames, mask)
         write_photos(self.output, list(map(Photo.with_colours, photos, cleaned)))
         if self.noise_map:
@@ -118,7 +118,7 @@ class Job:
                 f"NIfTI is denoised as a series, along its fourth axis; {self.source} has shape "
                 f"{data.values.shape}"
             )
-        mask = self.mask and io.read(self.mask).values
+        mask = io.read(self.mask).values if self.mask else None
         if mask is not None:
             mask = (mask[..., 0] if mask.shape[3:] == (1,) else mask) > 0
         frames = np.moveaxis(data.values, -1, 0)

@@ -51,7 +51,8 @@ class Spectra:
 
     def _solve_the_rest(self) -> None:
         count, solver = len(self.squares), self._solver
-        for index in range(count) if solver is None else np.flatnonzero(solver.failed[:count]):
+        failed = np.ones(count) if solver is None else solver.failed[:count]
+        for index in np.flatnonzero(failed).tolist():
             if index not in self._by_lapack:
                 values, vectors = eigh(self._grams[index])
                 self.squares[index], self._by_lapack[index] = np.maximum(values, 0), vectors.T
