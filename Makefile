@@ -20,7 +20,7 @@ test-lowest: $(BIN)/python
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-lowest
 	$(BIN)/uv pip install --quiet --python .venv-lowest --resolution lowest-direct --editable ".[dev]"
 	touch .venv-lowest/.has-dev
-	PYTEST_ADDOPTS="-W ignore::DeprecationWarning" $(MAKE) test VENV=.venv-lowest
+	SCIPY_ARRAY_API=1 PYTEST_ADDOPTS="-W ignore::DeprecationWarning" $(MAKE) test VENV=.venv-lowest
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .

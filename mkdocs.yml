@@ -34,6 +34,8 @@ nav:
       - scikit-learn.md
       - tags.md
   - Pictures and video:
+      - denoising.md
+      - inpainting.md
       - video.md
       - alignment.md
       - photometric-stereo.md
@@ -41,6 +43,7 @@ nav:
       - structure-from-motion.md
   - Solvers:
       - thresholding.md
+      - stacks.md
       - rpca.md
       - noise-and-weights.md
       - completion.md

@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
+from PIL import Image
 
 from benchmarks.rivals import SOLVERS
 
@@ -63,6 +65,13 @@ def _save(figure: Figure, name: str, *, quick: bool) -> None:
     if not quick:
         FOLDER.mkdir(exist_ok=True)
         figure.savefig(FOLDER / f"{name}.png", dpi=90, metadata={"Software": None})
+        print(f"\nWrote docs/figures/{name}.png")
+
+
+def draw_pictures(name: str, pictures: Sequence[np.ndarray], *, quick: bool) -> None:
+    """Write 8-bit pictures side by side, as docs/figures/NAME.png."""
+    if not quick:
+        Image.fromarray(np.hstack(pictures)).save(FOLDER / f"{name}.png", optimize=True)
         print(f"\nWrote docs/figures/{name}.png")
 
 

@@ -15,8 +15,7 @@ from benchmarks import known_answers
 from benchmarks.datasets import near_the_limit
 from benchmarks.footage import f_measure, scenery, with_traffic
 from benchmarks.harness import relative_error
-from frsvt import vision
-from frsvt import tables
+from frsvt import tables, vision
 from tests.helpers import planted, random_mask, reference_svt, with_outliers
 
 L, NOISY = planted(60, 50, 2, noise=0.1)

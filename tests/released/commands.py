@@ -58,6 +58,10 @@ RUNS = [
     "normals frames --lights times.txt -o nothing",
     "hdr frames --times times.txt --linear --no-align -o scene.hdr",
     "hdr frames -o nothing.hdr",
+    "denoise frames/0.png -o denoised.png --noise 5 --noise-map noise.tif --compare both.png",
+    "denoise frames/0.png -o denoised.txt",
+    "inpaint frames/0.png --mask frames/1.png -o mended.png",
+    "inpaint frames/0.png -o unmasked.png",
     "demo -o whole.npy",
 ]
 

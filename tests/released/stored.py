@@ -28,6 +28,9 @@ PICKLES = {
     "tagger-1": ("LowRankTagger", {}),
     "robust-pca-stream-1": ("RobustPCA", {"half_life": 1000}),
     "clustering-1": ("SubspaceClustering", {"n_clusters": 2}),
+    "imputer-2": ("LowRankImputer", {}),
+    "table-imputer-1": ("TableImputer", {}),
+    "table-cleaner-1": ("TableCleaner", {}),
 }
 _METHODS = ("transform", "predict", "predict_proba", "outlier_score", "score_samples")
 
@@ -44,6 +47,9 @@ def outputs_of(model, rows):
     fitted = {name: value for name, value in vars(model).items() if name[0] != "_" == name[-1]}
     if (representation := fitted.pop("representation_", None)) is not None:
         fitted |= {name: getattr(representation, name) for name in ("coefficients", "errors")}
+    if (errors := fitted.pop("column_errors_", None)) is not None:
+        fitted["column_errors_"] = list(errors.values())
+    fitted.pop("model_", None)
     answers = {name: getattr(model, name)(rows) for name in _METHODS if hasattr(model, name)}
     return {name: value for name, value in (fitted | answers).items() if value is not None}
 

@@ -14,7 +14,9 @@ from frsvt._cli.commands import (
     cluster,
     complete,
     demo,
+    denoise,
     hdr,
+    inpaint,
     normals,
     rectify,
     rpca,
@@ -24,14 +26,14 @@ from frsvt._cli.commands import (
 from frsvt._cli.options import Status
 
 app = typer.Typer(
-    help="Fast low-rank tools: outliers, gaps, clusters, video and image alignment.",
+    help="Fast low-rank tools: outliers, gaps and clusters in tables; pictures and video.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-_ON_PICTURES = (weather, background, align, rectify, normals, hdr)
+_ON_PICTURES = (weather, background, align, rectify, denoise, inpaint, normals, hdr)
 for module in (demo, svt, rpca, complete, cluster, *_ON_PICTURES):
     app.command()(getattr(module, module.__name__.rpartition(".")[2]))
 

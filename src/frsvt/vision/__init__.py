@@ -8,12 +8,16 @@ with _needs_extra("vision"):
     from frsvt.vision._align.result import AlignResult
     from frsvt.vision._background.entry import separate_background
     from frsvt.vision._background.result import BackgroundResult
+    from frsvt.vision._denoise.entry import denoise
     from frsvt.vision._exposures.entry import merge_exposures
     from frsvt.vision._exposures.result import ExposureResult
+    from frsvt.vision._inpaint.entry import inpaint
     from frsvt.vision._photometric.entry import photometric_stereo
     from frsvt.vision._photometric.result import PhotometricResult
     from frsvt.vision._rectify.entry import rectify
     from frsvt.vision._rectify.result import RectifyResult
+    from frsvt.vision._series.entry import denoise_series
+    from frsvt.vision._series.result import DenoisedSeries
     from frsvt.vision._structure.entry import structure_from_motion
     from frsvt.vision._structure.result import StructureResult
     from frsvt.vision._weather.entry import remove_weather, stream_without_weather
@@ -21,11 +25,15 @@ with _needs_extra("vision"):
 __all__ = [
     "AlignResult",
     "BackgroundResult",
+    "DenoisedSeries",
     "ExposureResult",
     "PhotometricResult",
     "RectifyResult",
     "StructureResult",
     "align",
+    "denoise",
+    "denoise_series",
+    "inpaint",
     "merge_exposures",
     "photometric_stereo",
     "rectify",
