@@ -76,7 +76,7 @@ def test_the_list_of_fills_agrees_with_the_output(cli, table):
     rows, columns = np.nonzero(table.isna())
     assert list(changes) == ["row", "column", "old", "new", "lower", "upper"]
     assert list(changes["row"]) == list(table.index[rows])
-    assert list(changes["column"]) == ["'" * (k == 2) + NAMES[k] for k in columns]
+    assert list(changes["column"]) == ["'" * (k == 2) + NAMES[k] for k in columns.tolist()]
     assert np.array_equal(changes["new"], filled.to_numpy()[rows, columns])
     assert changes.eval("lower < new < upper").all()
     assert Path("changes.csv").read_text().count(",,") == len(changes)

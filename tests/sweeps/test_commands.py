@@ -110,7 +110,7 @@ def test_svt_and_rpca_elsewhere(cli, request, where):
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        ("in.csv --memory 1GB", "only .npy, HDF5, MATLAB v7.3 and Zarr"),
+        ("in.csv --memory 1GB", "only .npy, HDF5, NetCDF, MATLAB v7.3 and Zarr"),
         ("short.npy --memory 1GB", "it is damaged"),
         (". --memory 1GB", "not one of Zarr"),
         ("in.npy --memory much", "a size like"),
