@@ -1,5 +1,6 @@
 """Singular value thresholding as a layer of PyTorch."""
 
+import cmath
 from typing import Any
 
 from frsvt._base import checks
@@ -36,7 +37,7 @@ def svt(A: torch.Tensor, tau: float | torch.Tensor) -> torch.Tensor:
     # There is no SVD in half precision.
     work = A.to(torch.promote_types(A.dtype, torch.float32) if is_inexact else torch.float64)
     # The sum takes one pass. It can also overflow, so the entries have the last word.
-    if not work.detach().sum().isfinite() and not (finite := work.isfinite()).all():
+    if not cmath.isfinite(work.detach().sum().item()) and not (finite := work.isfinite()).all():
         position = tuple((~finite).nonzero()[0].tolist())
         where = ", ".join(map(str, position))
         raise ValueError(f"A[{where}] is {work[position].item()}; all values must be finite")
@@ -47,10 +48,10 @@ def svt(A: torch.Tensor, tau: float | torch.Tensor) -> torch.Tensor:
 def _as_thresholds(tau: float | torch.Tensor, A: torch.Tensor) -> torch.Tensor:
     """One for each matrix, with a last axis of length 1."""
     if not isinstance(tau, torch.Tensor):
-        tau = torch.tensor(checks.as_number(tau, "tau"), dtype=torch.float64)
-    elif tau.is_complex():
+        return A.real.new_tensor([checks.as_number(tau, "tau")])
+    if tau.is_complex():
         raise TypeError("tau must be real")
-    elif (bad := ~(tau.isfinite() & (tau >= 0))).any():
+    if (bad := ~(tau.isfinite() & (tau >= 0))).any():
         raise ValueError(f"tau must be finite and at least 0, not {tau[bad][0].item():g}")
     tau = tau.to(A.real.dtype).to(A.device)
     try:
@@ -78,25 +79,27 @@ class _Threshold(torch.autograd.Function):
 
     @staticmethod
     @torch.autograd.function.once_differentiable
-    def backward(ctx: Any, G: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+    def backward(ctx: Any, G: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor | None]:
         U, s, Vh, tau = ctx.saved_tensors
         is_wide = G.shape[-2] < G.shape[-1]
         if is_wide:
             U, Vh, G = Vh.mH, U.mH, G.mH
-        f, is_kept = (s - tau).relu(), s >= tau
-        both_kept = is_kept[..., :, None] & is_kept[..., None, :]
-        s_i, s_j, f_i, f_j = s[..., :, None], s[..., None, :], f[..., :, None], f[..., None, :]
-        # Between two kept values the slope is exactly 1, and dividing would only add rounding.
-        hermitian = torch.where(both_kept, 1, _ratio(f_i - f_j, s_i - s_j, both_kept))
-        skew, outside = _ratio(f_i + f_j, s_i + s_j, both_kept), _ratio(f, s, is_kept)[..., None, :]
-
+        # In terms of what is taken off, s - f, the slope between two kept values is exactly 1.
+        s = s.clamp(min=torch.finfo(s.dtype).tiny)[..., None, :]
+        cut = s.clamp(max=tau[..., None])
+        gaps = s - s.mT
+        hermitian = torch.where(gaps == 0, s < tau[..., None], (cut - cut.mT) / gaps)
+        skew = (cut + cut.mT) / (s + s.mT)
         image = G @ Vh.mH
         core = U.mH @ image
-        mixed = (hermitian + skew) / 2 * core + (hermitian - skew) / 2 * core.mH
-        by_matrix = (U @ (mixed - core * outside) + image * outside) @ Vh
-        by_tau = -(core.diagonal(dim1=-2, dim2=-1).real * (s > tau)).sum(-1, keepdim=True)
+        lost = torch.addcmul(hermitian * (core + core.mH), skew, core - core.mH)
+        if U.shape[-2] == U.shape[-1]:
+            by_matrix = U @ core.sub(lost, alpha=0.5) @ Vh
+        else:
+            outside = cut / s
+            by_matrix = (U @ (core * outside).sub_(lost, alpha=0.5) + image * (1 - outside)) @ Vh
+        by_tau = None
+        if ctx.needs_input_grad[1]:
+            is_kept = s[..., 0, :] > tau
+            by_tau = -(core.diagonal(dim1=-2, dim2=-1).real * is_kept).sum(-1, keepdim=True)
         return by_matrix.mH if is_wide else by_matrix, by_tau
-
-
-def _ratio(top: torch.Tensor, bottom: torch.Tensor, limit: torch.Tensor) -> torch.Tensor:
-    return torch.where(bottom == 0, limit, top / bottom)

@@ -138,7 +138,7 @@ class ThreadedBlocks:
         self.matrix = matrix
         self.shape: tuple[int, int] = (matrix.shape[0], matrix.shape[1])
         self.dtype = matrix.dtype
-        self.workers = core_count() if matrix.size >= 2**17 else 1
+        self.workers = core_count() if matrix.size >= 2**18 else 1
         self.rows = split_rows(*self.shape, self.workers)
         self.blocks = [Block(matrix[rows], rows=rows) for rows in self.rows]
         self.companions: dict[str, Array] = {}
