@@ -1,11 +1,14 @@
 """`denoise_series` beside dipy's `mppca`, with the same windows, and on a hyperspectral cube.
 
-The error is in units of the noise that was added. dipy's threads are those of its BLAS.
+The error is in units of the noise that was added. Both run on one thread: dipy has none of its
+own, and those of its BLAS slow it down.
 """
 
 from functools import partial
 
 import numpy as np
+from dipy.denoise.localpca import mppca
+from threadpoolctl import threadpool_limits
 
 from benchmarks.datasets import Array, data_path
 from benchmarks.harness import peak_bytes, print_table, race
@@ -13,9 +16,8 @@ from benchmarks.restoration import planted_series
 from frsvt import vision
 
 
+@threadpool_limits.wrap(1)
 def beside_dipy(shape: tuple[int, ...]) -> None:
-    from dipy.denoise.localpca import mppca
-
     clean = planted_series(shape, rank=6)
     noisy = np.random.default_rng(1).normal(clean, 5).astype(np.float32)
     vision.denoise_series(noisy[:, :5])
@@ -27,7 +29,7 @@ def beside_dipy(shape: tuple[int, ...]) -> None:
             ),
             "dipy": lambda: mppca(np.ascontiguousarray(noisy.T), patch_radius=2).T,
         },
-        most=3,
+        most=1,
     )
     print_table(
         [" x ".join(map(str, shape)), "Error", "Time, s", "Times as fast"],

@@ -143,3 +143,10 @@ def test_the_limit_on_iterations_is_reported():
 def test_bad_options_are_refused(options):
     with pytest.raises(ValueError, match="rank"):
         frsvt.complete(GAPPY, **options)
+
+
+def test_no_spare_component_survives_on_many_exact_entries():
+    known, (rows, columns, values) = datasets.sampled_low_rank(2000, 1000, 10, 200_000)
+    result = frsvt.complete(known, rank="auto")
+    assert result.rank == 10
+    assert relative_error(result.predict(rows, columns), values) < 1e-7

@@ -135,12 +135,7 @@ class Factorisation:
             for each in self._censuses
         ]
         count = max(float(counts.sum()), 1.0)
-        noise = (found.squares + squares) / count
-        # A share of this is the doubt that the last noise left in the factors. Where that is small,
-        # taking it out leads to the same point much sooner.
-        if (share := (self.rank + 1) * sum(self.blocks.shape) / count) < 0.25 and self.rank:
-            noise = max((noise - share * self.noise) / (1 - share), noise / 10)
-        self.noise = max(noise, EXACT, self.noise / 1e3)
+        self.noise = max((found.squares + squares) / count, EXACT, self.noise / 1e3)
         if found.held_count:
             self.held_out_error = (
                 math.sqrt(found.held_squares / found.held_count) / self.reading.gains[0]
