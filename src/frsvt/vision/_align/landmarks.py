@@ -39,7 +39,7 @@ def transforms_from_landmarks(points: Any, target: Any, *, transform: str | None
         raise ValueError(f"transform={transform!r} needs {needed} landmarks, not {count}")
     named = {"target": target} | {f"points[{index}]": own for index, own in enumerate(points)}
     for name, own in named.items():
-        if np.linalg.matrix_rank(own[1:] - own[0], rtol=1e-9) < min(needed - 1, 2):
+        if np.linalg.matrix_rank(own - own[0], rtol=1e-9) < min(needed - 1, 2):
             layout = "coincide" if needed == 2 else "lie on one line"
             raise ValueError(f"the landmarks of {name} {layout}, so they fix no {transform}")
     return np.array([_fit(target, own, transform) for own in points]) + 0.0  # No negative zeros.
