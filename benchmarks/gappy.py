@@ -80,7 +80,9 @@ def stated_error(result: Any, M: Array, hidden: Array) -> float:
 def by_peer(name: str, given: Array) -> Array:
     """Peers get standardised columns."""
     from sklearn.ensemble import ExtraTreesRegressor
-    from sklearn.experimental import enable_iterative_imputer  # noqa: F401
+
+    with warnings.catch_warnings(action="ignore"):  # From version 1.10 on, it is not needed.
+        from sklearn.experimental import enable_iterative_imputer  # noqa: F401
     from sklearn.impute import IterativeImputer, KNNImputer
 
     if name == "Interpolation":

@@ -21,6 +21,7 @@ def with_gaps(values, share):
     return np.where(random_mask(values.shape, share), np.nan, values)
 
 
+@pytest.mark.filterwarnings("ignore:'C' was deprecated")
 def test_new_rows_are_tagged_better_than_tag_by_tag_and_known_tags_help_further():
     features, tags, train = planted(450, 30, 12)
     features, given = with_gaps(features, 0.3), with_gaps(tags[train], 0.6)

@@ -14,7 +14,7 @@ def clip(name, *, rate=25, start=0.0, sound=None, sound_start=0.0, codec="libx26
     """One second of grey, with a beep half a second after its first frame."""
     with av.open(name, "w") as container:
         video = container.add_stream(codec, rate)
-        video.height, video.width = 32, 32
+        video.codec_context.height, video.codec_context.width = 32, 32
         audio = sound and container.add_stream(sound, RATE, layout="mono")
         for index in range(rate):
             frame = av.VideoFrame.from_ndarray(np.full((32, 32, 3), 90, np.uint8), format="rgb24")

@@ -124,7 +124,7 @@ class VideoWriter:
         """H.264 and H.265 carry it themselves. For VP9 and FFV1, only the file can."""
         if self._suffix in _MATROSKA:
             stream.metadata["title"] = matroska.PLACEHOLDER
-            self.display_shape = aspect * stream.width / stream.height
+            self.display_shape = aspect * stream.codec_context.width / stream.codec_context.height
         elif stream.codec_context.name == "ffv1":
             warn(
                 "this .avi cannot record that the pixels are not square; write .mkv",
