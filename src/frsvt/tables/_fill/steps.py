@@ -15,6 +15,7 @@ from frsvt.tables._fill.gaps import Gaps
 from frsvt.tables._fill.holdout import Outages, topped_up
 from frsvt.tables._fill.intervals import Calibration
 from frsvt.tables._gross import find_gross_errors, without_gross_errors
+from frsvt.tables._models.base import repays_compiling
 from frsvt.tables._models.catalogue import LINES, MEANS, SPARSE_FACTORS, Catalogue, Choice, Setting
 from frsvt.tables._order import Timeline
 from frsvt.tables._problem import View, is_large_and_sparse, part_of
@@ -144,6 +145,7 @@ def _try_out(
         kinds = kinds_of(given, is_ordered=setting.is_ordered)[rows, columns]
         return rows, columns, kinds, table[rows, columns], *found
 
-    for_each(trial, count, core_count(), outcomes.append)
+    # On a small table NumPy holds the interpreter's lock, and threads would only wait for it.
+    for_each(trial, count, core_count() if repays_compiling(table) else 1, outcomes.append)
     rows, *parts = map(np.concatenate, zip(*outcomes, strict=True))
     return Trials(*parts), rows

@@ -12,10 +12,9 @@ import numpy as np
 from frsvt._base.types import Array
 from frsvt._linalg.threads import core_count, for_each
 from frsvt._sweeps.blocks import Sums, Total
-from frsvt.tables._models.base import Prediction, column_moments, some_rows
+from frsvt.tables._models.base import Prediction, column_moments, repays_compiling, some_rows
+from frsvt.tables._models.mixture_kernels import Components, expect, predict
 
-#: Tails as light as this leave the means unbiased on skewed data, and still tame a wild row.
-_FREEDOM = 30.0
 #: A fit has settled once an iteration gains less than this, in log-likelihood for each cell.
 _SETTLED = 3e-4
 #: The multiplications that one iteration on one component may take. Further rows add little.
@@ -62,15 +61,15 @@ class Mixture:
         return start._refined(table, within, 0.75 * (n + 2), 10)
 
     def predict(self, table: Array, *, leave_out: bool) -> Prediction:
-        from frsvt.tables._models.mixture_kernels import predict
-
-        mean, variance = np.zeros(table.shape), np.ones(table.shape)
-        terms, pieces = self._terms(), self._pieces(table)
+        mean, variance = np.empty((2, *table.shape))
+        components, pieces = self._components(), self._pieces(table)
 
         def fill(index: int) -> None:
             rows = pieces[index]
             given = np.ascontiguousarray(table[rows])
-            predict(given, *terms, _FREEDOM, leave_out, mean[rows], variance[rows])
+            mean[rows], variance[rows] = predict(
+                given, components, leave_out=leave_out, compiled=repays_compiling(table)
+            )
 
         for_each(fill, len(pieces), core_count(), lambda _: None)
         return Prediction(mean, variance)
@@ -92,23 +91,20 @@ class Mixture:
         return model
 
     def _moments(self, table: Array, in_reach: Array) -> Sums:
-        from frsvt.tables._models.mixture_kernels import expect
-
-        terms, pieces, total = self._terms(), self._pieces(table), Total()
+        components, pieces, total = self._components(), self._pieces(table), Total()
 
         def measure(index: int) -> Sums:
-            moments = [np.zeros(each.shape) for each in (self.weights, *vars(self).values())]
-            given = np.ascontiguousarray(table[pieces[index]])
-            return expect(given, in_reach[pieces[index]], *terms, _FREEDOM, *moments), *moments
+            rows = pieces[index]
+            given = np.ascontiguousarray(table[rows])
+            return expect(given, in_reach[rows], components, compiled=repays_compiling(table))
 
         for_each(measure, len(pieces), core_count(), total.add)
         return total.sums
 
-    def _terms(self) -> tuple[Array, Array, Array]:
-        """The log weights with their normalisers, the means and the precisions."""
+    def _components(self) -> Components:
         log_weights = np.log(self.weights) - np.linalg.slogdet(self.scatters).logabsdet / 2
-        precisions = np.linalg.inv(self.scatters)
-        return log_weights, np.ascontiguousarray(self.means), (precisions + precisions.mT) / 2
+        precisions, means = np.linalg.inv(self.scatters), np.ascontiguousarray(self.means)
+        return Components(log_weights, means, (precisions + precisions.mT) / 2)
 
     def _pieces(self, table: Array) -> list[slice]:
         """They depend on the table alone, so that the sums do not change with the cores."""

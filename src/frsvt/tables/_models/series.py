@@ -9,14 +9,14 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from frsvt._base.types import Array
 from frsvt._linalg.threads import core_count, for_each
 from frsvt._sweeps.blocks import Sums, Total
-from frsvt.tables._models.base import Model, Prediction
+from frsvt.tables._models.base import Model, Prediction, repays_compiling
 from frsvt.tables._models.baselines import interpolate
 from frsvt.tables._models.seasons import Course
+from frsvt.tables._models.series_kernels import expect, predict, window_moments
 
 #: A long table is smoothed in stretches of so many cells, each with a margin of rows.
 _STRETCH, _MARGIN = 2**17, 100
@@ -65,7 +65,7 @@ class Autoregression:
             return cls(course, order, stencils)
 
         course = Course.fit(table, 0, trend=trend)
-        moments = sum(_window_moments(each, order) for each in pieces(interpolate(table), course))
+        moments = sum(window_moments(each, order) for each in pieces(interpolate(table), course))
         # Lines are smoother than the truth, and EM is slow to leave a variance near zero.
         model = settle(
             course, moments + np.eye((order + 1) * table.shape[1] // count) * windows / 1e4
@@ -77,8 +77,6 @@ class Autoregression:
         return settle(course, _expect(pieces(table, course), model.stencils, order))
 
     def predict(self, table: Array, *, leave_out: bool) -> Prediction:
-        from frsvt.tables._models.series_kernels import predict
-
         mean, variance = np.empty((2, *table.shape))
         spans, count = _stretches(table, 2 * self.order + 1), len(self.stencils)
 
@@ -86,9 +84,9 @@ class Autoregression:
             own = spans[index]
             rows = slice(max(own.start - _MARGIN, 0), min(own.stop + _MARGIN, len(table)))
             groups = _grouped(self.course.remove(table[rows], rows), count)
-            found = np.ones((2, count, groups[0].size))
-            predict(groups, self.stencils, self.order, leave_out, *found)
-            found = found.reshape(2, *groups.shape).swapaxes(1, 2).reshape(2, -1, table.shape[1])
+            options = {"leave_out": leave_out, "compiled": repays_compiling(table)}
+            found = np.array(predict(groups, self.stencils, self.order, **options))
+            found = found.swapaxes(1, 2).reshape(2, -1, table.shape[1])
             found = found[:, own.start - rows.start : own.stop - rows.start]
             mean[own] = self.course.at(own) + found[0] * self.course.spreads
             variance[own] = np.maximum(found[1], _LEAST_VARIANCE) * self.course.spreads**2
@@ -143,22 +141,9 @@ def _grouped(table: Array, count: int) -> Array:
     return table.reshape(len(table), count, -1).swapaxes(0, 1).copy()
 
 
-def _window_moments(groups: Array, order: int) -> Array:
-    """For each group, the sum of the outer products of its runs of order + 1 rows."""
-    n = groups.shape[2]
-    windows = sliding_window_view(groups.reshape(len(groups), -1), (order + 1) * n, axis=1)[:, ::n]
-    windows = np.ascontiguousarray(windows)
-    return windows.mT @ windows
-
-
 def _expect(pieces: list[Array], stencils: Array, order: int) -> Array:
-    from frsvt.tables._models.series_kernels import expect
-
     def measure(index: int) -> Sums:
-        groups = pieces[index].copy()
-        upper = np.zeros((len(groups), *[(order + 1) * groups.shape[2]] * 2))
-        expect(groups, stencils, order, upper)
-        return (_window_moments(groups, order) + upper + np.triu(upper, 1).mT,)
+        return (expect(pieces[index], stencils, order, compiled=repays_compiling(pieces[index])),)
 
     total = Total()
     for_each(measure, len(pieces), core_count(), total.add)

@@ -1,0 +1,126 @@
+"""The compiled forms of `series_kernels.expect` and `series_kernels.predict`.
+
+The band is a skyline here: for each gap, its entries with the gaps that follow within `span` rows.
+"""
+
+import math
+
+import numpy as np
+
+from frsvt._base.types import Array
+from frsvt._linalg.jit import jit
+
+
+@jit
+def _line(stencil: Array, series: Array, row: int, column: int) -> tuple[Array, int]:
+    """The row of Q for one cell, and the flat position in `series` at which it begins."""
+    length, n = series.shape
+    first = max(min(row - len(stencil) // n // 2, length - len(stencil) // n), 0)
+    return stencil[(row - first) * n + column], first * n
+
+
+@jit
+def _pull(line: Array, cells: Array) -> float:
+    total = 0.0
+    for index in range(len(line)):
+        total += line[index] * cells[index]
+    return total
+
+
+@jit
+def _smooth(series: Array, stencil: Array, span: int) -> tuple[Array, Array, Array]:
+    """Fill `series` in place. Return its flat gaps, and their covariances as a skyline."""
+    n, cells = series.shape[1], series.reshape(-1)
+    gaps, count = np.empty(len(cells), np.int64), 0
+    for at in range(len(cells)):
+        if math.isnan(cells[at]):
+            gaps[count], cells[at] = at, 0.0
+            count += 1
+    starts, end, widest = np.zeros(count + 1, np.int64), 0, 0
+    for a in range(count):
+        while end < count and gaps[end] < (gaps[a] // n + span + 1) * n:
+            end += 1
+        starts[a + 1], widest = starts[a] + end - a, max(widest, end - a)
+
+    sky, x, work = np.zeros(starts[count]), np.empty(count), np.empty(widest)
+    for a in range(count):
+        line, first = _line(stencil, series, gaps[a] // n, gaps[a] % n)
+        x[a] = -_pull(line, cells[first:])
+        for d in range(starts[a + 1] - starts[a]):
+            if gaps[a + d] - first < len(line):
+                sky[starts[a] + d] = line[gaps[a + d] - first]
+    for a in range(count):
+        own = sky[starts[a] : starts[a + 1]]
+        own[0] = max(own[0], 1e-12)
+        for d in range(1, len(own)):
+            factor, later, rest = own[d] / own[0], sky[starts[a + d] :], own[d:]
+            for e in range(len(rest)):
+                later[e] -= factor * rest[e]
+            x[a + d] -= factor * x[a]
+            own[d] = factor
+    for a in range(count - 1, -1, -1):
+        own = sky[starts[a] : starts[a + 1]]
+        x[a] = x[a] / own[0] - _pull(own[1:], x[a + 1 :])
+        cells[gaps[a]] = x[a]
+        _symmetric_product(sky, starts[a + 1 :], own[1:], work)
+        own[0] = 1 / own[0] + _pull(own[1:], work)
+        for d in range(1, len(own)):
+            own[d] = -work[d - 1]
+    return gaps[:count], starts, sky
+
+
+@jit
+def _symmetric_product(sky: Array, starts: Array, vector: Array, out: Array) -> None:
+    """`vector` times the block of the skyline that begins at `starts`."""
+    for d in range(len(vector)):
+        out[d] = 0.0
+    for d in range(len(vector)):
+        line, rest, tail, total = sky[starts[d] + 1 :], vector[d + 1 :], out[d + 1 :], 0.0
+        for e in range(len(rest)):
+            total += line[e] * rest[e]
+            tail[e] += line[e] * vector[d]
+        out[d] += total + sky[starts[d]] * vector[d]
+
+
+@jit
+def expect_fused(groups: Array, stencils: Array, order: int, moments: Array) -> None:
+    """Fill each group in place. Add the covariances in its windows to the upper `moments`."""
+    _, length, n = groups.shape
+    for group in range(len(groups)):
+        gaps, starts, sky = _smooth(groups[group], stencils[group], order)
+        for a in range(len(gaps)):
+            row = gaps[a] // n
+            for first in range(max(row - order, 0), min(row, length - order - 1) + 1):
+                line = moments[group, gaps[a] - first * n]
+                for d in range(starts[a + 1] - starts[a]):
+                    if gaps[a + d] - first * n >= len(line):
+                        break
+                    line[gaps[a + d] - first * n] += sky[starts[a] + d]
+
+
+@jit
+def predict_fused(
+    groups: Array, stencils: Array, order: int, leave_out: bool, mean: Array, variance: Array
+) -> None:
+    """Fill each group in place, and set the `mean` and `variance` of its flattened cells."""
+    _, length, n = groups.shape
+    for group in range(len(groups)):
+        series, stencil = groups[group], stencils[group]
+        gaps, starts, sky = _smooth(series, stencil, 2 * order if leave_out else order)
+        cells, low, high = series.reshape(-1), 0, 0
+        ties, work = np.empty(len(stencil)), np.empty(len(stencil))
+        for row in range(length if leave_out else 0):
+            while low < len(gaps) and gaps[low] < (row - order) * n:
+                low += 1
+            while high < len(gaps) and gaps[high] < (row + order + 1) * n:
+                high += 1
+            for at in range(row * n, (row + 1) * n):
+                line, first = _line(stencil, series, row, at - row * n)
+                for a in range(low, high):
+                    ties[a - low] = line[gaps[a] - first]
+                _symmetric_product(sky, starts[low:], ties[: high - low], work)
+                sharpness = max(line[at - first] - _pull(ties[: high - low], work), 1e-9)
+                mean[group, at] = cells[at] - _pull(line, cells[first:]) / sharpness
+                variance[group, at] = 1 / sharpness
+        for a in range(len(gaps)):
+            mean[group, gaps[a]], variance[group, gaps[a]] = cells[gaps[a]], sky[starts[a]]
