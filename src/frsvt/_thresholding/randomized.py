@@ -182,7 +182,10 @@ class RandomizedRoute:
         # The spare columns estimate it from below, and the better the more steps they have had.
         trusted_below = 0.8 if ritz.projection.sketch is None else 0.5
         has_searched = self._steps_at_width > 1 and ritz.width - cut.rank >= 2 * PROBES
-        if not self.accuracy.certain and (has_searched or estimate < trusted_below * cut.ceiling):
+        # A value that is missed just above the threshold costs only its excess.
+        excess = self.accuracy.allowed(cut.values) / cut.sensitivity / 2 if cut.rank else 0.0
+        harmless = cut.ceiling + excess
+        if not self.accuracy.certain and (has_searched or estimate < trusted_below * harmless):
             return NormBounds(estimate, estimate)
         kept = np.ascontiguousarray(ritz.vectors[:, : cut.rank])
 

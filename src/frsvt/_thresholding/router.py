@@ -169,8 +169,10 @@ class Router:
         previous = self.previous
         if previous is None or step > budget:
             return 4 * step + 4 * check if accuracy.certain else 1.5 * step
+        keeps_rising = min(previous.rises) > 2
         if previous.steps:
-            return min(previous.steps, 2) * step + accuracy.certain * 2 * check
+            steps: float = min(max(previous.steps, 1 + keeps_rising), 3)
+            return steps * step + accuracy.certain * 2 * check
         # A direct route saw the whole spectrum, which tells how a sketch would have fared.
         if previous.rank == 0:
             return step + accuracy.certain * 6 * check
@@ -179,7 +181,7 @@ class Router:
         steps = steps_to_converge(accuracy.relative or 0.3, last_kept, spectrum[width])
         separation = spectrum[previous.rank] / last_kept
         if not accuracy.certain:
-            return (steps + (min(previous.rises) > 2)) * step + (separation > 0.5) * 3 * check
+            return (steps + keeps_rising) * step + (separation > 0.5) * 3 * check
         return (1 + steps) * step + steps_to_separate(separation, operand.shape[1]) * check
 
 

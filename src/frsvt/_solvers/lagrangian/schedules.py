@@ -4,7 +4,8 @@ import math
 
 from frsvt._solvers.lagrangian.trend import Trend
 
-#: Towards 2, the errors that a plain step would remove at once no longer shrink.
+#: Towards 2, the errors that a plain step would remove at once no longer shrink. That does no harm
+#: while the split still moves with tau: there the longest step keeps up best.
 _MOST_RELAXATION = 1.7
 #: For a schedule that holds tau. Any factor below 2 converges there, if the problem is convex.
 HELD_RELAXATION = 1.5
@@ -13,8 +14,6 @@ HELD_RELAXATION = 1.5
 _SLOW_OVERLAP = 0.6
 #: The share of outliers is level if it gains less than this while tau falls by a factor of e.
 _LEVEL_GAIN = 0.075
-#: Beyond this share it levels off in any data, for want of entries.
-_MOST_OUTLIERS = 0.55
 #: A solve that ends with such a dual residual in some line has not come to rest by itself.
 _FROZEN = 0.05
 
@@ -45,7 +44,13 @@ class Schedule:
     def next_threshold(self, tau: float, trend: Trend) -> float:
         """Called once in each iteration."""
         self._watch(tau, trend)
-        return tau * self._fall(trend)
+        fall = self._fall(trend)
+        self._last_tau, self._last_share = tau, trend.outlier_share
+        return tau * fall
+
+    def next_residual(self, trend: Trend) -> float:
+        """A forecast, before `next_threshold` is called."""
+        return trend.next_residual
 
     def has_outrun(self, trend: Trend) -> bool:
         """Whether a solve that ends with `trend` froze near the limit, or found no exact split."""
@@ -62,10 +67,8 @@ class Schedule:
         """
         fall = math.log((self._last_tau or tau) / tau)
         is_level = fall > 0 and trend.outlier_share - self._last_share < _LEVEL_GAIN * fall
-        may_be_exact = trend.is_determined or trend.outlier_share < _MOST_OUTLIERS
-        if trend.rank and is_level and may_be_exact and trend.overlap > _SLOW_OVERLAP:
+        if trend.rank and is_level and not trend.is_swamped and trend.overlap > _SLOW_OVERLAP:
             self.is_near_limit = True
-        self._last_tau, self._last_share = tau, trend.outlier_share
 
 
 class GuardedSchedule(Schedule):
@@ -86,11 +89,15 @@ class GuardedSchedule(Schedule):
         super().__init__(growth)
         self._careful_steps_left = self._MOST_STEPS
 
+    @property
+    def _is_careful(self) -> bool:
+        return self.is_near_limit and self._careful_steps_left > 0
+
     def has_outrun(self, trend: Trend) -> bool:
         return self.is_near_limit and (not self._careful_steps_left or super().has_outrun(trend))
 
     def _fall(self, trend: Trend) -> float:
-        if not (self.is_near_limit and self._careful_steps_left):
+        if not self._is_careful:
             return self._usual_fall(trend)
         lag = trend.line_residual / self._TARGET
         is_in_vain = lag < 2 and trend.free_share + trend.fitted_share > self._HOPELESS
@@ -111,8 +118,9 @@ class AdaptiveSchedule(GuardedSchedule):
       only waits for lam * tau to uncover the smaller outliers, and tau falls faster.
     - The split stands still but for a line that is crowded with outliers. That line has been
       overtaken: it moves by about lam * tau in a step, and would freeze. So tau waits for it.
-    - No exact split is left to find. What the objective can still gain shrinks with tau, and so
-      does the harm of a faster fall.
+    - No exact split is left to find, and S is not sparse. The next few steps decide how near the
+      objective gets to the optimum, and all later ones would only hand the residual to S. So the
+      fall steepens, to a last step that takes tau to 0.
     """
 
     #: The residual of a line, relative to the clip, that a fast fall may lead to.
@@ -120,25 +128,43 @@ class AdaptiveSchedule(GuardedSchedule):
     #: A line may be corrupt as a whole, so there is a limit to the wait.
     _PATIENCE = 30
     _FASTEST_FALL = 1 / 6
+    #: The close takes as many steps as a steady fall by e to this power would.
+    _CLOSING = 2.0
+    #: It waits while the share of outliers gains more than this for a fall by a factor of e.
+    _FLOOD = 0.19
 
     def __init__(self, growth: float) -> None:
         super().__init__(growth)
         self._waited = 0
         self._hurried = 0
 
+    def next_residual(self, trend: Trend) -> float:
+        if not trend.is_swamped or self._is_careful:
+            return trend.next_residual
+        # Most entries lie on the clip, so the residual shrinks with it.
+        return min(trend.next_residual, 2 * trend.residual * self._closing_fall())
+
     def _usual_fall(self, trend: Trend) -> float:
         # Errors shrink by factors from 0 to the overlap, and this factor centres them on 0.
-        self.relaxation = min(2 / (2 - trend.overlap), _MOST_RELAXATION) if trend.rank else 1.0
+        self.relaxation = 2 / (2 - trend.overlap) if trend.rank else 1.0
         fall = 1 / self.growth
-        if not trend.is_determined:
-            self._hurried += 1
-            fall **= 1 + self._hurried * (1 - fall)
-        elif trend.is_steady and trend.is_crowded and self._waited < self._PATIENCE:
+        if trend.is_swamped:
+            fall = self._closing_fall()
+            gain = trend.outlier_share - self._last_share
+            self._hurried += bool(self._hurried or gain < self._FLOOD * math.log(self.growth))
+            return fall
+        if trend.is_steady and trend.is_crowded and self._waited < self._PATIENCE:
             self._waited += 1
             self.relaxation, fall = _MOST_RELAXATION, 1.0
         elif trend.is_steady:
+            self.relaxation = min(self.relaxation, _MOST_RELAXATION)
             fall = min(fall, trend.line_residual * trend.contraction / self._CALM)
         return max(fall, self._FASTEST_FALL)
+
+    def _closing_fall(self) -> float:
+        """The shape is that of the best schedules, found by gradient descent on real data."""
+        left = 1 - self._hurried * math.log(self.growth) / self._CLOSING
+        return self.growth ** (-1 / left) if left > 0 else 0.0
 
 
 class PacedSchedule(GuardedSchedule):

@@ -3,6 +3,9 @@
 import math
 from dataclasses import dataclass
 
+#: Beyond this share, outliers level off in any data, for want of entries.
+_MOST_OUTLIERS = 0.55
+
 
 @dataclass(frozen=True)
 class Trend:
@@ -40,6 +43,11 @@ class Trend:
     def is_determined(self) -> bool:
         """Whether L fits more entries than it has degrees of freedom, as an exact split does."""
         return self.free_share + self.fitted_share < 1
+
+    @property
+    def is_swamped(self) -> bool:
+        """Whether there is no exact split, and no sparse S either."""
+        return not self.is_determined and self.outlier_share >= _MOST_OUTLIERS
 
     @property
     def is_crowded(self) -> bool:

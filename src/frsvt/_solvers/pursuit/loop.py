@@ -103,7 +103,7 @@ class Pursuit:
         while True:
             trend = self.state.trend
             must_end = monitor.next_is_last or monitor.was_stopped
-            may_end = must_end or monitor.accepts(trend.next_residual, schedule.unmet)
+            may_end = must_end or monitor.accepts(schedule.next_residual(trend), schedule.unmet)
             thresholded = self._threshold(step_accuracy(self.state.residual, last=may_end))
             values, summary = thresholded.values, (thresholded.rank, thresholded.route)
             scale = self._scale(values, monitor.tol)
@@ -114,8 +114,8 @@ class Pursuit:
             next_tau = max(
                 schedule.next_threshold(self.state.tau, trend),
                 epsilon(self.blocks.dtype) * self.state.norm,
-                # S is read off the last clip, where a fast fall would leave false outliers.
-                self.state.tau / schedule.growth if may_end else 0.0,
+                # A sparse S is read off the last clip, where a fast fall would add false outliers.
+                self.state.tau / schedule.growth if may_end and not trend.is_swamped else 0.0,
             )
             update = self._update(thresholded, next_tau, precise=may_end or schedule.wants_dual)
 
