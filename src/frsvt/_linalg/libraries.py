@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from frsvt._base.types import Array, Matrix
+from frsvt._linalg.temporaries import temporary
 
 _TYPE_NAMES = (
     *("float64", "float32", "complex128", "complex64", "bool"),
@@ -74,10 +75,16 @@ def has_double(array: Matrix) -> bool:
     return "float64" in info.dtypes(device=device_of(array), kind="real floating")
 
 
-def in_precision(rows: Matrix, dtype: np.dtype[Any]) -> Matrix:
-    """Dense `rows` as `dtype`, or as near as the device has. Any other matrix is left alone."""
+def in_precision(rows: Matrix, dtype: np.dtype[Any], role: str | None = None) -> Matrix:
+    """Dense `rows` as `dtype`, or as near as the device has. Any other matrix is left alone.
+
+    With a `role`, a copy may be a `temporary`.
+    """
     if isinstance(rows, np.ndarray):
-        return rows.astype(dtype, copy=False)
+        if role is None or rows.dtype == dtype or not rows.flags.c_contiguous:
+            return rows.astype(dtype, copy=False)
+        np.copyto(copy := temporary(role, rows.shape, dtype), rows)
+        return copy
     if not is_foreign(rows) or dtype_of(rows) == dtype:
         return rows
     name = dtype.name
@@ -97,26 +104,35 @@ def beside(small: Array, rows: Matrix) -> Matrix:
     return namespace(rows).asarray(small, device=device_of(rows))
 
 
-def times(rows: Matrix, small: Array) -> Matrix:
-    """The product of a block of rows and a small factor, where the block lives."""
-    if len(pieces := strips(rows, small.shape[1])) == 1:
+def times(rows: Matrix, small: Array, role: str | None = None) -> Matrix:
+    """The product of a block of rows and a small factor, where the block lives.
+
+    With a `role`, it is a `temporary`.
+    """
+    if not isinstance(rows, np.ndarray):
         return dot(rows, beside(small, rows))
-    product = np.empty((len(rows), small.shape[1]), np.result_type(rows, small))
+    layout = (len(rows), small.shape[1]), np.result_type(rows, small)
+    product = np.empty(*layout) if role is None else temporary(role, *layout)
+    pieces = strips(rows, small.shape[1])
+    multiply = _routine(rows, small) if len(pieces) == 1 else np.dot
     for piece in pieces:
-        np.dot(rows[piece], small, out=product[piece])
+        multiply(rows[piece], small, out=product[piece])
     return product
 
 
-def dot(left: Matrix, right: Matrix) -> Matrix:
-    """`left @ right`, without the two slow cases of NumPy's operator.
+def _routine(left: Array, right: Array) -> Any:
+    """For `left @ right`, without the two slow cases of NumPy's operator.
 
     It does not call BLAS for an inner dimension of 0 or 1, and it holds the GIL if the result has
     500 entries or fewer. `np.dot` does neither, but takes a pass to clear its result.
     """
-    if type(left) is type(right) is np.ndarray and (
-        len(right) <= 1 or len(left) * right.shape[1] <= 500
-    ):
-        return np.dot(left, right)
+    return np.dot if len(right) <= 1 or len(left) * right.shape[1] <= 500 else np.matmul
+
+
+def dot(left: Matrix, right: Matrix) -> Matrix:
+    """`left @ right`, as fast and as accurate as the library allows."""
+    if type(left) is type(right) is np.ndarray:
+        return _routine(left, right)(left, right)
     if _ARE_COARSE.get() and is_foreign(left):
         wide = np.result_type(dtype := dtype_of(left), float)
         return in_precision(in_precision(left, wide) @ in_precision(right, wide), dtype)

@@ -39,7 +39,7 @@ class Projection:
         return np.ascontiguousarray(self.basis, self.dtype)
 
     def __call__(self, block: Block) -> Sums:
-        rows = in_precision(block.matrix, self.dtype)
+        rows = in_precision(block.matrix, self.dtype, "rows")
         if self.sketch is not None and isinstance(rows, np.ndarray):
             block.image = self.sketch.multiply(rows)
         else:
@@ -113,7 +113,7 @@ class LeftFactor:
 
     def __call__(self, block: Block) -> Matrix:
         rows = block.image if self.from_image else block.matrix
-        return times(in_precision(rows, self.mix.dtype), self.mix)
+        return times(in_precision(rows, self.mix.dtype, "rows"), self.mix)
 
     def scaled(self, weights: Array) -> "LeftFactor":
         """The recipe for the same columns, each times its weight."""

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from frsvt._base.types import Array, Matrix
+from frsvt._linalg.temporaries import reusing_temporaries
 from frsvt._sweeps.blocks import Block, Part, Step, Sums, ThreadedBlocks, Total
 
 
@@ -58,7 +59,9 @@ class Shard:
         with self._lock:
             if not self._catch_up(changes):
                 return None
-            return copy.deepcopy(self._sums) if reading is None else self._blocks.sweep(reading)
+            if reading is None:
+                return copy.deepcopy(self._sums)
+            return self._blocks.sweep(reusing_temporaries(reading))
 
     def rows(
         self, changes: Changes, rows_of: Callable[[Block], Matrix], width: int, dtype: np.dtype[Any]
@@ -79,9 +82,9 @@ class Shard:
             return False
         for step in changes.steps[self._version - changes.first :]:
             if isinstance(step, Finishing):
-                self._sums, _ = self._blocks.finish(step.step, step.parts)
+                self._sums, _ = self._blocks.finish(reusing_temporaries(step.step), step.parts)
             else:
-                self._sums = self._blocks.sweep(step)
+                self._sums = self._blocks.sweep(reusing_temporaries(step))
             self._version += 1
         return True
 

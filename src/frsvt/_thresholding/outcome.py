@@ -119,6 +119,6 @@ class Composition:
         return cls(LeftFactor(mix, from_image=False), right)
 
     def __call__(self, block: Block) -> tuple[Matrix, Matrix]:
-        """The block's rows of the left factor and of L."""
+        """The block's rows of the left factor, and of L as a `temporary`."""
         left = block.matrix if self.left is None else self.left(block)
-        return left, times(in_precision(left, self.right.dtype), self.right)
+        return left, times(in_precision(left, self.right.dtype, "rows"), self.right, "low_rank")

@@ -21,6 +21,7 @@ import numpy as np
 from frsvt._base.types import Array, Matrix
 from frsvt._linalg.libraries import dtype_of, in_precision, namespace, to_numpy
 from frsvt._linalg.precision import single
+from frsvt._linalg.temporaries import temporary
 from frsvt._solvers.lagrangian.ceiling import limit_modulus
 from frsvt._sweeps.blocks import Largest, Total
 
@@ -61,7 +62,7 @@ class Totals(NamedTuple):
 def advance(
     data: Matrix, work: Matrix, low_rank: Matrix, clip: Clip, *, compiled: bool, overwrite: bool
 ) -> tuple[Matrix, Matrix, Totals]:
-    """The work matrix, which is L + C if `overwrite`, and C in single precision.
+    """The work matrix, which is L + C if `overwrite`, and C as a `temporary` in single precision.
 
     `compiled` asks for the fused loop, which does the same in one pass over C-ordered arrays.
     """
@@ -69,7 +70,7 @@ def advance(
         following, clipped, totals = _by_formula(data, work, low_rank, clip)
         return following if overwrite else work, clipped, totals
     m, n = work.shape
-    clipped = np.empty((m, n), single(work.dtype))
+    clipped = temporary("clipped", (m, n), single(work.dtype))
     if compiled and work.dtype.kind == "f":
         from frsvt._solvers.pursuit.fused import advance_fused
 
