@@ -25,6 +25,25 @@ def test_the_value_and_the_gradient(spectrum, shape, dtype):
     assert torch.autograd.gradcheck(svt, (A, tau.requires_grad_()))
 
 
+@pytest.mark.parametrize("dtype", [np.float32, np.complex64])
+@pytest.mark.parametrize("tau", [0.3, 3e-3, 0.0])
+def test_single_precision_keeps_its_digits_on_a_graded_spectrum(tau, dtype):
+    matrix = with_spectrum(30, 12, np.append(0.1 ** np.arange(9), [0, 0, 0]), dtype=dtype)
+    given = torch.tensor(matrix), torch.tensor(tau)
+    weights = torch.randn(30, 12, generator=torch.Generator().manual_seed(0))
+
+    def value_and_gradient(A, tau):
+        shrunk = svt(A.requires_grad_(), tau)
+        return shrunk.detach().numpy(), torch.autograd.grad((shrunk * weights).sum().real, A)[0]
+
+    exact = value_and_gradient(
+        *(each.to(torch.promote_types(each.dtype, torch.float64)) for each in given)
+    )
+    value, gradient = value_and_gradient(*given)
+    assert np.abs(value - exact[0]).max() < 3e-7
+    assert (gradient - exact[1]).abs().max() < 1e-6 / (tau or 0.3)
+
+
 def test_a_batch_with_a_threshold_for_each_matrix():
     A = torch.randn(2, 3, 3, 2, dtype=torch.float64, generator=torch.Generator().manual_seed(0))
     tau = torch.tensor([0.3, 0.9, 1.4], dtype=torch.float64)

@@ -8,7 +8,7 @@ from benchmarks.datasets import DataMissingError
 from benchmarks.harness import print_table, race, relative_error
 
 
-def row(shape: tuple[int, ...], seconds: float) -> list[Any]:
+def row(shape: tuple[int, ...], precision: str, seconds: float) -> list[Any]:
     import torch
 
     from frsvt.torch import svt
@@ -17,7 +17,8 @@ def row(shape: tuple[int, ...], seconds: float) -> list[Any]:
         U, s, Vh = torch.linalg.svd(A, full_matrices=False)
         return (U * (s - tau).relu()[..., None, :]) @ Vh
 
-    A, weights = torch.randn(2, *shape, generator=torch.Generator().manual_seed(0))
+    generator = torch.Generator().manual_seed(0)
+    A, weights = torch.randn(2, *shape, generator=generator, dtype=getattr(torch, precision))
     tau = torch.linalg.svdvals(A).mean().requires_grad_()
     A.requires_grad_()
 
@@ -25,16 +26,37 @@ def row(shape: tuple[int, ...], seconds: float) -> list[Any]:
         return torch.autograd.grad(layer(A, tau), (A, tau), weights)[0].numpy()
 
     calls = {"theirs": partial(gradient, through_svd), "ours": partial(gradient, svt)}
-    theirs, ours = race(calls, seconds, most=25).values()
+    theirs, ours = race(calls, seconds, most=101).values()
     times = [1e3 * theirs.seconds, 1e3 * ours.seconds, theirs.seconds / ours.seconds]
-    return [" x ".join(map(str, shape)), *times, relative_error(ours.value, theirs.value)]
+    return [
+        " x ".join(map(str, shape)),
+        precision,
+        *times,
+        relative_error(ours.value, theirs.value),
+    ]
 
 
 def run(quick: bool) -> None:
     if find_spec("torch") is None:
         raise DataMissingError("PyTorch is not installed")
     shapes = (
-        [(4, 12, 8)] if quick else [(32, 32), (256, 64, 16), (500, 500), (4000, 100), (100, 4000)]
+        [(4, 12, 8)]
+        if quick
+        else [(32, 32), (128, 128), (256, 64, 16), (500, 500), (4000, 100), (100, 4000)]
     )
-    header = ["Shape", "torch.linalg.svd, ms", "frsvt, ms", "Times faster", "Gradients differ by"]
-    print_table(header, (row(shape, 0.01 if quick else 2.0) for shape in shapes))
+    header = [
+        "Shape",
+        "Type",
+        "torch.linalg.svd, ms",
+        "frsvt, ms",
+        "Times faster",
+        "Gradients differ by",
+    ]
+    print_table(
+        header,
+        (
+            row(shape, each, 0.01 if quick else 2.0)
+            for each in ("float32", "float64")
+            for shape in shapes
+        ),
+    )

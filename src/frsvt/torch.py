@@ -1,6 +1,8 @@
 """Singular value thresholding as a layer of PyTorch."""
 
 import cmath
+import math
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 from frsvt._base import checks
@@ -41,65 +43,82 @@ def svt(A: torch.Tensor, tau: float | torch.Tensor) -> torch.Tensor:
         position = tuple((~finite).nonzero()[0].tolist())
         where = ", ".join(map(str, position))
         raise ValueError(f"A[{where}] is {work[position].item()}; all values must be finite")
-    shrunk: torch.Tensor = _Threshold.apply(work, _as_thresholds(tau, work))
+    is_wide = A.shape[-2] < A.shape[-1]
+    shrunk: torch.Tensor = _Threshold.apply(work.mT if is_wide else work, _as_thresholds(tau, work))
+    shrunk = shrunk.mT if is_wide else shrunk
     return shrunk.to(A.dtype) if is_inexact else shrunk
 
 
 def _as_thresholds(tau: float | torch.Tensor, A: torch.Tensor) -> torch.Tensor:
-    """One for each matrix, with a last axis of length 1."""
+    """One for all matrices, or one for each."""
+    dtype = A.dtype.to_real()
     if not isinstance(tau, torch.Tensor):
-        return A.real.new_tensor([checks.as_number(tau, "tau")])
+        return torch.tensor(checks.as_number(tau, "tau"), dtype=dtype, device=A.device)
     if tau.is_complex():
         raise TypeError("tau must be real")
-    if (bad := ~(tau.isfinite() & (tau >= 0))).any():
-        raise ValueError(f"tau must be finite and at least 0, not {tau[bad][0].item():g}")
-    tau = tau.to(A.real.dtype).to(A.device)
+    is_single = tau.numel() == 1
+    for value in [tau] if is_single else tau.aminmax() if tau.numel() else []:
+        if not 0 <= (extreme := value.item()) < math.inf:
+            raise ValueError(f"tau must be finite and at least 0, not {extreme:g}")
+    tau = tau.to(A.device, dtype)
+    if is_single:
+        return tau.reshape(()) if tau.ndim else tau
     try:
-        return (tau.reshape(()) if tau.numel() == 1 else tau).expand(A.shape[:-2])[..., None]
+        return tau.expand(A.shape[:-2])
     except RuntimeError:
         raise ValueError(
             f"tau has shape {tuple(tau.shape)}, but the batch has shape {tuple(A.shape[:-2])}"
         ) from None
 
 
-class _Threshold(torch.autograd.Function):
-    """U f(s) V' with f(s) = max(s - tau, 0), and its derivative (Candes, Sing-Long, Trzasko 2013).
+def _decompose(A: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
+    """A V, the singular values as a row, and V, for a tall A."""
+    if A.is_cpu and torch.finfo(A.dtype).bits == 32:
+        # Squaring costs half the digits, and half of double precision is all that A has.
+        exact = A.to(torch.promote_types(A.dtype, torch.float64))
+        squares, V = torch.linalg.eigh(exact.mH @ exact)
+        V = V.to(A.dtype)
+        return A @ V, squares.relu_().sqrt_().unsqueeze(-2).to(A.dtype.to_real()), V
+    U, s, Vh = torch.linalg.svd(A, full_matrices=False)
+    return U * s.unsqueeze(-2), s.unsqueeze(-2), Vh.mH
 
-    In the singular bases, the Hermitian part of a change is scaled by (f_i - f_j) / (s_i - s_j),
-    its skew part by (f_i + f_j) / (s_i + s_j), and what lies outside the bases by f_i / s_i. All
-    three are between 0 and 1.
+
+class _Threshold(torch.autograd.Function):
+    """A g(A'A) for a tall A, where g(s^2) = 1 - tau / c and c = max(s, tau); and its derivative.
+
+    That of g(A'A) scales entry (i, j) in the basis V by the divided difference of g between s_i^2
+    and s_j^2 (Daleckii and Krein). This is tau / (c_i c_j (c_i + c_j)), times the share of that
+    interval which lies above tau^2. So no difference of singular values is ever divided by.
     """
 
     @staticmethod
     def forward(ctx: Any, A: torch.Tensor, tau: torch.Tensor) -> torch.Tensor:
-        with torch.autocast(A.device.type, enabled=False):
-            U, s, Vh = torch.linalg.svd(A, full_matrices=False)
-            ctx.save_for_backward(U, s, Vh, tau)
-            return (U * (s - tau).relu()[..., None, :]) @ Vh
+        with _in_full_precision(A):
+            image, s, V = _decompose(A)
+            limits, tau = torch.finfo(s.dtype), tau[..., None, None]
+            largest = s.amax(-1, keepdim=True).clamp_(min=limits.tiny / limits.eps)
+            s = s.maximum(largest * limits.eps)  # A column of A V may be so long by rounding.
+            c = s.maximum(tau)
+            lost, excess = tau / c, (s - tau) * ((s + tau) / largest.maximum(tau))
+            ctx.save_for_backward(image, V, c, lost, excess)
+            return (image * (1 - lost)) @ V.mH
 
     @staticmethod
     @torch.autograd.function.once_differentiable
     def backward(ctx: Any, G: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor | None]:
-        U, s, Vh, tau = ctx.saved_tensors
-        is_wide = G.shape[-2] < G.shape[-1]
-        if is_wide:
-            U, Vh, G = Vh.mH, U.mH, G.mH
-        # In terms of what is taken off, s - f, the slope between two kept values is exactly 1.
-        s = s.clamp(min=torch.finfo(s.dtype).tiny)[..., None, :]
-        cut = s.clamp(max=tau[..., None])
-        gaps = s - s.mT
-        hermitian = torch.where(gaps == 0, s < tau[..., None], (cut - cut.mT) / gaps)
-        skew = (cut + cut.mT) / (s + s.mT)
-        image = G @ Vh.mH
-        core = U.mH @ image
-        lost = torch.addcmul(hermitian * (core + core.mH), skew, core - core.mH)
-        if U.shape[-2] == U.shape[-1]:
-            by_matrix = U @ core.sub(lost, alpha=0.5) @ Vh
-        else:
-            outside = cut / s
-            by_matrix = (U @ (core * outside).sub_(lost, alpha=0.5) + image * (1 - outside)) @ Vh
-        by_tau = None
-        if ctx.needs_input_grad[1]:
-            is_kept = s[..., 0, :] > tau
-            by_tau = -(core.diagonal(dim1=-2, dim2=-1).real * is_kept).sum(-1, keepdim=True)
-        return by_matrix.mH if is_wide else by_matrix, by_tau
+        image, V, c, lost, excess = ctx.saved_tensors
+        U, turned = image / c, G @ V
+        core = U.mH @ turned
+        above, distance = excess.relu(), excess.abs()
+        shares = ((above + above.mT) / (distance + distance.mT)).nan_to_num_()
+        mixed = torch.addcmul(core, core.mH - core, c / (c + c.mT))
+        by_matrix = torch.addcmul(U @ (mixed * (shares * lost)), turned, 1 - lost) @ V.mH
+        if not ctx.needs_input_grad[1]:
+            return by_matrix, None
+        # Autograd adds these up for a threshold that the batch shares.
+        return by_matrix, -(core.real * shares).diagonal(dim1=-2, dim2=-1).sum(-1)
+
+
+def _in_full_precision(A: torch.Tensor) -> AbstractContextManager[Any]:
+    is_cast = torch.is_autocast_enabled(A.device.type)
+    return torch.autocast(A.device.type, enabled=False) if is_cast else nullcontext()

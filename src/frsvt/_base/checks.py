@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 
 from frsvt._base.memory import require_memory
-from frsvt._base.types import Array, Seed
+from frsvt._base.types import Array, Matrix, Seed
 
 
 def is_sparse(value: object) -> bool:
@@ -172,6 +172,15 @@ def check_mask(
         raise ValueError(f"observed has shape {mask_shape}, but {name} has shape {shape}")
     if dtype.kind != "b":
         raise TypeError(f"observed must be boolean, True where {name} is known, not {dtype}")
+
+
+def unlisted_as_nan(matrix: Matrix) -> Array:
+    """Dense, with NaN for what a sparse matrix does not store."""
+    if not is_sparse(matrix):
+        return matrix
+    entries, dense = matrix.tocoo(), np.full(matrix.shape, np.nan)
+    dense[entries.coords] = entries.data
+    return dense
 
 
 def with_gaps(array: Array, observed: Any, name: str) -> Array:

@@ -48,6 +48,7 @@ Variable = Annotated[
 ]
 MethodName = Annotated[str, typer.Option("--method", help="auto, randomized, exact or paper.")]
 Tolerance = Annotated[float | None, typer.Option("--tol", help="The relative tolerance.")]
+MAX_ITER = 1000
 MaxIter = Annotated[int, typer.Option("--max-iter", help="The most iterations.")]
 Keep = Annotated[int, typer.Option("--keep", help="Leave this many singular values unshrunk.")]
 Seed = Annotated[int, typer.Option("--seed", help="The seed of the random sketches.")]
@@ -75,6 +76,11 @@ SparseWeight = Annotated[
 StepTolerance = Annotated[
     float | None, typer.Option("--tol", help="Stop once a step is this many pixels long.")
 ]
+
+
+def asks_for_solver(method: str, max_iter: int, *settings: object) -> bool:
+    """Whether any option of the low-rank solver is set. The `settings` are None by default."""
+    return method != "auto" or max_iter != MAX_ITER or any(each is not None for each in settings)
 
 
 def check_clip(source: Path, output: Path, fps: float, *, force: bool) -> None:

@@ -4,9 +4,7 @@ import functools
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from frsvt._base.checks import is_sparse
+from frsvt._base.checks import is_sparse, unlisted_as_nan
 from frsvt._base.types import Array, Matrix
 from frsvt.io._formats import Kind
 from frsvt.io._request import require_array
@@ -73,11 +71,7 @@ class Dataset:
         if not is_sparse(self.values):
             return self.values
         require_array(self.values.shape, self.values.dtype)
-        if self.layout != "long":
-            return self.values.toarray()
-        dense = np.full(self.values.shape, np.nan)
-        dense[self.values.coords] = self.values.data
-        return dense
+        return unlisted_as_nan(self.values) if self.layout == "long" else self.values.toarray()
 
     def __repr__(self) -> str:
         return f"Dataset({' x '.join(map(str, self.values.shape))}, layout={self.layout!r})"

@@ -1,5 +1,7 @@
 """Gross errors, which no model may be fitted to."""
 
+from functools import partial
+
 import numpy as np
 
 from frsvt._base.alerts import silenced
@@ -12,6 +14,7 @@ from frsvt.tables._warp import is_wild, quantiles
 
 #: A gross error is off by so many of its deviations, and by so many of those times spreads.
 _GROSS_SCORE, _GROSS_PRODUCT = 6.0, 10.0
+#: Series jump, and the cells at a jump are the best evidence for the gaps beside them.
 _GROSS_PRODUCT_IN_TIME = 60.0
 _MOST_ROUNDS = 4
 #: Robust PCA gives a start from so many rows and columns on, and up to so many cells.
@@ -37,7 +40,7 @@ def find_gross_errors(table: Array, setting: Setting) -> Array:
                 catalogue[scout],
                 table,
                 gauge,
-                _is_gross_in_time if in_time else _is_gross,
+                partial(_is_gross, product=_GROSS_PRODUCT_IN_TIME) if in_time else _is_gross,
                 hidden,
                 is_ordered=in_time,
                 is_by_row=by_row,
@@ -66,10 +69,5 @@ def _sparse_part(table: Array) -> Array:
     return _is_gross(sizes / np.hypot(usual, FLOOR), sizes)
 
 
-def _is_gross_in_time(scores: Array, errors: Array) -> Array:
-    """Series jump, and the cells at a jump are the best evidence for the gaps beside them."""
-    return (scores > _GROSS_SCORE) & (scores * np.abs(errors) > _GROSS_PRODUCT_IN_TIME)
-
-
-def _is_gross(scores: Array, errors: Array) -> Array:
-    return (scores > _GROSS_SCORE) & (scores * np.abs(errors) > _GROSS_PRODUCT)
+def _is_gross(scores: Array, errors: Array, product: float = _GROSS_PRODUCT) -> Array:
+    return (scores > _GROSS_SCORE) & (scores * np.abs(errors) > product)

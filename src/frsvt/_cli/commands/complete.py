@@ -12,7 +12,7 @@ import typer
 import frsvt
 from frsvt import io
 from frsvt._base.alerts import DegenerateWarning, warn
-from frsvt._base.checks import is_sparse
+from frsvt._base.checks import is_sparse, unlisted_as_nan
 from frsvt._base.showing import thinned
 from frsvt._base.types import Array, Matrix
 from frsvt._cli import on_tables, options
@@ -63,7 +63,7 @@ def complete(
     ] = False,
     method: options.MethodName = "auto",
     tol: options.Tolerance = None,
-    max_iter: options.MaxIter = 1000,
+    max_iter: options.MaxIter = options.MAX_ITER,
     seed: options.Seed = 0,
     changes: ChangesFile = None,
     report: ReportFile = None,
@@ -90,11 +90,8 @@ def complete(
     if listed and (data.layout != "long" or (target and target.kind not in TABLES)):
         raise ValueError("--listed is for a long table that is saved as a table; see --long")
     matrix = _known_entries(data.values) if is_sparse(data.values) else dense_matrix(data)
-    given = [each is not None for each in (tau, rank, scale, tol)] + [
-        method != "auto",
-        max_iter != 1000,
-    ]
-    is_plain = data.layout != "array" and not any(given)
+    settings = tau, rank, scale, tol
+    is_plain = data.layout != "array" and not options.asks_for_solver(method, max_iter, *settings)
     summary = Summary(source, data, matrix.shape, verbose=verbose or not is_plain)
     counts = _count_known(matrix)
     _report_gaps(summary, matrix.shape, int(counts[0].sum()))
@@ -134,7 +131,7 @@ def complete(
         save_parts(output, {"filled": filled}, data, summary)
     if displays.are_asked:
         filled = result.filled  # It is refused first, if a dense matrix is too large.
-        seen = _with_gaps(matrix)
+        seen = unlisted_as_nan(matrix)
         done = Changes(data, seen, filled, np.isnan(seen))
         displays.save(_only_listed(done) if listed else done, summary)
     if plot is not None:
@@ -207,15 +204,6 @@ def _only_listed(done: Changes) -> Changes:
     return replace(done, is_changed=done.is_changed & is_listed)
 
 
-def _with_gaps(matrix: Matrix) -> Array:
-    """Dense, with NaN for what a sparse matrix does not store."""
-    if not is_sparse(matrix):
-        return matrix
-    entries, dense = matrix.tocoo(), np.full(matrix.shape, np.nan)
-    dense[entries.coords] = entries.data
-    return dense
-
-
 def _plot_table(path: Path, done: Changes, terms: SolverTerms) -> None:
     from frsvt._cli.pictures import plot_solution
 
@@ -228,7 +216,7 @@ def _plot(path: Path, matrix: Matrix, result: frsvt.CompletionResult, data: io.D
     from frsvt._cli.pictures import plot_solution
 
     rows, columns = (np.arange(side)[thinned(side)] for side in matrix.shape)
-    given = _with_gaps(matrix[thinned(matrix.shape[0]), thinned(matrix.shape[1])])
+    given = unlisted_as_nan(matrix[thinned(matrix.shape[0]), thinned(matrix.shape[1])])
     filled = np.where(np.isnan(given), result.predict(rows[:, None], columns), given)
     parts = {"Input": given, "Filled": filled}
     if np.any(result.column_scales != 1):

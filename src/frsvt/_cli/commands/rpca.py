@@ -73,7 +73,7 @@ def rpca(
     gap_tol: Annotated[
         float | None, typer.Option(help="Iterate until the duality gap is below this.")
     ] = None,
-    max_iter: options.MaxIter = 1000,
+    max_iter: options.MaxIter = options.MAX_ITER,
     seed: options.Seed = 0,
     memory: large.Memory = None,
     scratch: large.Scratch = None,
@@ -131,9 +131,8 @@ def rpca(
     data = read(source)
     target = target_of(output, source, data)
     matrix = dense_matrix(data, allow_complex=True)
-    given = [each is not None for each in (lam, noise, scale, tol, gap_tol)]
-    given += [keep != 0, method != "auto", max_iter != 1000]
-    is_plain = data.layout != "array" and not any(given)
+    settings = lam, noise, scale, tol, gap_tol, keep or None
+    is_plain = data.layout != "array" and not options.asks_for_solver(method, max_iter, *settings)
     summary = Summary(source, data, matrix.shape, verbose=verbose or not is_plain)
     if is_plain and suits_tasks(data.values):
         outliers, terms = on_tables.find_outliers(data, matrix, summary, seed, quiet=quiet)
