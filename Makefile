@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-lowest lint docs record bench check-install
+.PHONY: demo test test-lowest lint docs record bench check-install check-extras
 
 demo: $(VENV)/.has-plot
 	$(BIN)/frsvt demo
@@ -42,6 +42,11 @@ bench: $(VENV)/.has-bench
 
 check-install:
 	PYTHON=$(PYTHON) bash .ci/check-install
+
+# Every command, installed outside the checkout with only the extras that it asks for.
+check-extras: $(VENV)/.has-dev
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/python -m tests.installed
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

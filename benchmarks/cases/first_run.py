@@ -80,7 +80,7 @@ def run(quick: bool) -> None:
     tables = {"Iris": shuffled("iris")}
     if not quick:
         tables |= {"Wine": shuffled("wine"), "Two months": series(60, 5)}
-        tables |= {"Half a year": series(183, 8), "A year": series(365, 10)}
+        tables |= {"Half a year": series(183, 8)}
         tables |= {"Diabetes": shuffled("diabetes"), "Two years": series(730, 10)}
     with tempfile.TemporaryDirectory() as folder:
         print_table(

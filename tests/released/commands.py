@@ -71,7 +71,7 @@ def statements():
     for name, command in {"frsvt": program, **program.commands}.items():
         yield from _of_flags(name, command.params)
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        _write_inputs()
+        write_inputs()
         for line in RUNS:
             yield from _of_run(line)
 
@@ -113,7 +113,7 @@ def _keys(value, path):
         yield f"{path} as a {({bool: 'truth value', str: 'string'}).get(type(value), 'number')}"
 
 
-def _write_inputs():
+def write_inputs():
     noisy = planted(80, 12, 2, noise=0.05)[1]
     whole = with_outliers(noisy, 0.02, size=20)[0] * np.geomspace(1, 50, 12)
     gaps = np.where(random_mask(whole.shape, 0.1), np.nan, whole)
