@@ -28,40 +28,25 @@ nav:
   - Which function do I want?: index.md
   - gallery.md
   - Tables and files:
-      - tables.md
-      - command-line.md
-      - files.md
-      - scikit-learn.md
-      - tags.md
+      - guides/tables.md
+      - guides/command-line.md
+      - guides/files.md
+      - guides/scikit-learn.md
   - Pictures and video:
-      - denoising.md
-      - inpainting.md
-      - video.md
-      - alignment.md
-      - photometric-stereo.md
-      - hdr.md
-      - structure-from-motion.md
+      - guides/pictures.md
+      - guides/video.md
+      - guides/alignment.md
+      - guides/scenes.md
   - Solvers:
-      - thresholding.md
-      - stacks.md
-      - rpca.md
-      - noise-and-weights.md
-      - completion.md
-      - regression.md
-      - clustering.md
-      - tensors.md
-      - large-data.md
-      - torch.md
-  - The method:
-      - method.md
-      - bounds.md
-  - Benchmarks:
-      - benchmarks.md
-      - paper.md
-      - data.md
-  - Reference:
-      - api.md
-      - reference.md
-  - Development:
-      - contributing.md
-      - architecture.md
+      - guides/thresholding.md
+      - guides/rpca.md
+      - guides/completion.md
+      - guides/regression.md
+      - guides/clustering.md
+      - guides/tensors.md
+      - guides/large-data.md
+  - method.md
+  - benchmarks.md
+  - paper.md
+  - reference.md
+  - contributing.md

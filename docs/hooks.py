@@ -33,4 +33,4 @@ def on_page_markdown(markdown, page, config, files):
     if page.file.src_uri == "gallery.md":
         numbers = iter(range(len(markdown)))
         return _BLOCK.sub(lambda code: f"{code[0]}\n![](gallery/{next(numbers)}.png)\n", markdown)
-    return markdown.replace("](../examples/", "](examples/")
+    return markdown.replace("../examples/", "examples/")

@@ -1,14 +1,15 @@
 """The code in the manual runs, its links lead somewhere, and it names all that is public."""
 
-import importlib
+import pkgutil
 import re
 from pathlib import Path
 
 import pytest
 
+import frsvt
+
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-PUBLIC = ["frsvt", "frsvt.bounds", "frsvt.io", "frsvt.sklearn", "frsvt.tables", "frsvt.vision"]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def code_of(page):
@@ -38,8 +39,7 @@ def test_the_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
 
 
-@pytest.mark.parametrize("module", PUBLIC)
-def test_the_api_page_names_all_that_is_public(module):
-    page = (ROOT / "docs" / "api.md").read_text("utf-8")
-    names = importlib.import_module(module).__all__
-    assert [name for name in names if not re.search(rf"`{name}\b", page)] == []
+def test_the_reference_has_every_public_module():
+    modules = [each.name for each in pkgutil.iter_modules(frsvt.__path__) if each.name[0] != "_"]
+    listed = re.findall(r"^::: (.*)", (ROOT / "docs" / "reference.md").read_text("utf-8"), re.M)
+    assert set(listed) == {"frsvt", *(f"frsvt.{name}" for name in modules)}
