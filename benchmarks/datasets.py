@@ -21,7 +21,9 @@ def data_path(name: str) -> Path:
     """The file or folder `name` in the data folder."""
     folder = os.environ.get("FRSVT_DATA")
     if not folder or not (Path(folder) / name).exists():
-        raise DataMissingError(f"set FRSVT_DATA to a folder that holds {name}; see docs/benchmarks.md")
+        raise DataMissingError(
+            f"set FRSVT_DATA to a folder that holds {name}; see docs/benchmarks.md"
+        )
     return Path(folder) / name
 
 

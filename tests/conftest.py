@@ -1,7 +1,18 @@
 import pytest
+import threadpoolctl
 
 from benchmarks.datasets import DataMissingError
 from frsvt._cli.main import run
+
+#: These run on all cores, as a user's solve would.
+_THREADED = (
+    "tests/linalg",
+    "tests/solvers",
+    "tests/thresholding",
+    "tests/test_process",
+    "tests/sweeps/test_checkpoint",
+    "tests/sweeps/test_disk",
+)
 
 
 @pytest.hookimpl(wrapper=True)
@@ -15,6 +26,19 @@ def pytest_runtest_call():
         if error.name != "torch":
             raise
         pytest.skip("PyTorch is not installed")
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _one_thread(request):
+    """The tests run in two processes, whose threads would wait for each other's cores."""
+    with threadpoolctl.threadpool_limits(None if request.node.nodeid.startswith(_THREADED) else 1):
+        yield
+
+
+@pytest.fixture
+def compiled_models(monkeypatch):
+    """For a module that fits hundreds of small tables, which repays the compiler."""
+    monkeypatch.setattr("frsvt.tables._models.base._COMPILE_FROM", 0)
 
 
 @pytest.fixture

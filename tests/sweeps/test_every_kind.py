@@ -12,6 +12,11 @@ from tests.sweeps.conftest import fetch
 L, NOISY = planted(400, 90, 3, noise=0.01)
 M, OUTLIERS = with_outliers(L, 0.05)
 
+# Zarr and HDF5 differ from a mapped file only in how they are read.
+on_each_back_end = pytest.mark.parametrize(
+    "kind", ["memmap", "dask", "cluster", "strict", "torch", "jax"], indirect=True
+)
+
 
 @pytest.mark.parametrize(
     ("A", "tau", "method", "tolerance"),
@@ -38,6 +43,7 @@ def test_a_dask_array_can_be_worked_on_in_files():
     assert relative_error(result.low_rank.compute(), L.T) < 1e-6
 
 
+@on_each_back_end
 def test_a_thresholder_stays_right_from_call_to_call(kind):
     shrink = frsvt.Thresholder(method="randomized", **kind.options)
     for A, tau in [(NOISY, 1), (NOISY, 1e9), (1e-200 * NOISY, 1e-200), (0 * NOISY, 1), (M, 300)]:
@@ -55,6 +61,7 @@ def test_a_thresholder_stays_right_from_call_to_call(kind):
         (lambda A: (1 + 2j) * A, {"as_factors": True}, 1e-6),
     ],
 )
+@on_each_back_end
 def test_rpca(kind, turn, options, tolerance):
     given, truth = kind.make(turn(M)), turn(L)
     result = frsvt.rpca(given, **options, **kind.options)
@@ -80,6 +87,7 @@ def test_rpca_with_missing_entries(kind):
     assert not fetch(result.sparse).T[~(known & also_known)].any()
 
 
+@on_each_back_end
 def test_rpca_with_noise_or_a_duality_gap(kind):
     result = frsvt.rpca(kind.make(M + NOISY - L), noise="auto", tol=1e-3, **kind.options)
     assert (result.rank, result.noise) == (3, pytest.approx(0.01, rel=0.2))

@@ -1,6 +1,6 @@
 """Saving a solve on disk between two iterations, and going on from there.
 
-A checkpoint is one uncompressed .npz file, laid out as docs/guides/large-data.md says. It holds all
+A checkpoint is one uncompressed .npz file, laid out as in docs/guides/large-data.md. It holds all
 that the next iteration reads, so a run that resumes does the very same arithmetic. A new one is
 written beside the old and renamed over it, so there is a whole one at every moment.
 """
