@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.ndimage
 import skimage.data
 
 from benchmarks import known_answers as known
@@ -34,7 +35,9 @@ def test_simpler_families(transform, shear):
 
 
 def test_the_image_is_the_input_under_the_transform():
-    colour = (BOARD.clip(0, 1)[..., None] * [60000, 30000, 5000]).astype(np.uint16)
+    # Cubic kernels differ from each other on noise of single pixels.
+    smooth = scipy.ndimage.gaussian_filter(BOARD.clip(0, 1), 1)
+    colour = (smooth[..., None] * [60000, 30000, 5000]).astype(np.uint16)
     result = rectify(colour, box=BOX, margin=0.5)
     assert (result.image.shape, result.image.dtype) == ((120, 120, 3), np.uint16)
     assert "120 x 120" in repr(result)

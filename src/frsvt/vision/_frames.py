@@ -133,7 +133,10 @@ class Colours:
         real = real_type(pixels.dtype)
         if pixels.ndim == 2 or (self._channels == "yuv" and pixels.shape[2] in (3, 4)):
             return np.atleast_3d(pixels)[..., 0].astype(real)
-        return pixels.astype(real) @ self._axes(pixels.shape[2])[0].astype(real)
+        if self._channels == "bgr" and pixels.shape[2] in (3, 4):
+            # Summed in one order: optical flow would magnify a difference of rounding.
+            return Colours("rgb").brightness(pixels[..., 2::-1])
+        return pixels.astype(real, order="C") @ self._axes(pixels.shape[2])[0].astype(real)
 
     def darken(self, pixels: Array, amount: Array) -> Array:
         """A frame with `amount` of white taken off."""
