@@ -9,7 +9,8 @@ exclude_docs: hooks.py
 validation:
   omitted_files: warn
   anchors: warn
-markdown_extensions: [tables, pymdownx.highlight, pymdownx.superfences]
+extra_css: [site.css]
+markdown_extensions: [tables, pymdownx.highlight, pymdownx.superfences, toc: {toc_depth: 3}]
 plugins:
   - search
   - mkdocstrings:
