@@ -1,3 +1,5 @@
+import gc
+
 import pytest
 import threadpoolctl
 
@@ -13,6 +15,11 @@ _THREADED = (
     "tests/sweeps/test_checkpoint",
     "tests/sweeps/test_disk",
 )
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector the million objects of the libraries that are loaded by now."""
+    gc.freeze()
 
 
 @pytest.hookimpl(wrapper=True)
