@@ -8,10 +8,11 @@ BIN := $(VENV)/bin
 demo: $(VENV)/.has-plot
 	$(BIN)/frsvt demo
 
-# Idle BLAS threads are told not to spin, which would take the core of the other process.
+# Idle BLAS threads are told not to spin, which would take the core of the other process. Bytecode
+# is kept, for the many processes that the tests start.
 test: $(VENV)/.has-dev
 	bash .ci/install-browser $(BIN)/python
-	OPENBLAS_THREAD_TIMEOUT=4 $(BIN)/pytest --numprocesses 2 --dist loadfile
+	OPENBLAS_THREAD_TIMEOUT=4 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 2 --dist loadfile
 
 # The same, at the lowest versions that pyproject.toml declares. These may use what their own
 # dependencies have deprecated since.
