@@ -146,8 +146,6 @@ def test_arrays_need_no_extra_and_a_table_says_what_to_install(matrix):
 import sys
 sys.modules.update(dict.fromkeys({EXTRAS}))
 from frsvt._cli.main import run
-
-pytestmark = pytest.mark.usefixtures("compiled_models")
 lines = "rpca m.npy -o parts.npz", "svt m.mat --var obj.X --tau 1 -o out.mat", "rpca t.csv"
 print([int(run([*line.split(), "-q"])) for line in lines])
 """
