@@ -7,17 +7,15 @@ from frsvt._solvers.completion.result import CompletionResult
 from frsvt._solvers.iteration import Iteration
 from frsvt._solvers.lrr.entry import lrr
 from frsvt._solvers.lrr.result import LRRResult
+from frsvt._solvers.minimize import MinimizeResult, minimize
 from frsvt._solvers.pursuit.entry import rpca
 from frsvt._solvers.pursuit.result import RPCAResult
-from frsvt._solvers.regression.entry import regress
-from frsvt._solvers.regression.result import RegressionResult
-from frsvt._solvers.smooth.entry import minimize
-from frsvt._solvers.smooth.result import MinimizeResult
+from frsvt._solvers.regress import RegressionResult, regress
 from frsvt._solvers.tensor.entry import tensor_rpca
 from frsvt._solvers.tensor.result import TensorRPCAResult
 from frsvt._thresholding.lowrank import LowRank
 from frsvt._thresholding.methods import Paper, Randomized
-from frsvt._thresholding.stack.entry import svt_stack
+from frsvt._thresholding.stack import svt_stack
 from frsvt._thresholding.thresholder import Thresholder, svt
 
 __version__ = "0.1.0"

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 import frsvt
 from benchmarks.datasets import with_spectrum
 from frsvt._linalg.spectra import in_lanes, stack
-from frsvt._thresholding.stack import entry, steps
+from frsvt._thresholding import stack as routes
 from tests.helpers import reference_svt
 
 TOLERANCES = {np.float32: 1e-4, np.float64: 1e-10, np.complex64: 1e-4}
@@ -27,7 +27,7 @@ SPECTRA = [
 @pytest.fixture(autouse=True, scope="module")
 def _lanes_for_small_stacks():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(entry, "COMPILE_FROM", 0)
+        patch.setattr(routes, "COMPILE_FROM", 0)
         yield
 
 
@@ -79,7 +79,7 @@ def test_each_matrix_may_have_its_own_units(dtype, extreme):
 @pytest.mark.parametrize("dtype", TOLERANCES)
 def test_ordinary_matrices_never_reach_lapack(dtype, monkeypatch):
     monkeypatch.setattr(stack, "eigh", None)
-    monkeypatch.setattr(steps, "by_svd", None)
+    monkeypatch.setattr(routes, "by_svd", None)
     rng = np.random.default_rng(0)
     A = [with_spectrum(30, 17, rng.uniform(0, 5, 17), seed, dtype) for seed in range(20)]
     assert_matches(np.array(A, dtype), 2.0)
@@ -98,8 +98,8 @@ def test_any_shape_and_layout_is_left_unchanged(shape):
 
 
 def test_a_small_stack_takes_the_svd(monkeypatch):
-    monkeypatch.setattr(entry, "COMPILE_FROM", 1000)
-    monkeypatch.setattr(entry, "by_gram", None)
+    monkeypatch.setattr(routes, "COMPILE_FROM", 1000)
+    monkeypatch.setattr(routes, "by_gram", None)
     assert_matches(
         np.random.default_rng(0).standard_normal((4, 6, 10)).view(complex).astype("F"), 1
     )

@@ -5,8 +5,8 @@ from skimage import data
 from skimage.restoration import denoise_nl_means
 
 from frsvt import DegenerateWarning, vision
-from frsvt.vision._denoise.entry import denoise_and_measure
-from frsvt.vision._denoise.noise import estimate_noise
+from frsvt.vision._denoising import denoise_and_measure
+from frsvt.vision._noise import estimate_noise
 from frsvt.vision._patches import groups
 from tests.vision.scenes import COLOUR, GREY, rms, with_noise
 

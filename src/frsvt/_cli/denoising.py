@@ -13,7 +13,7 @@ from frsvt._base.types import Array
 from frsvt._cli.retouching import write_comparison
 from frsvt._media.images import TIFF_SUFFIXES, image_paths, read_image, write_image
 from frsvt._media.photos import Photo, check_writable, read_photos, write_photos
-from frsvt.vision._denoise.entry import denoise_and_measure
+from frsvt.vision._denoising import denoise_and_measure
 from frsvt.vision._frames import limits_of, to_type
 
 _NIFTI_SUFFIXES = (".nii", ".nii.gz")

@@ -12,7 +12,7 @@ from frsvt._cli.changes import Changes
 from frsvt._cli.summary import Summary, aligned, labels_of
 from frsvt.io._writer import write_columns
 from frsvt.tables._order import Timeline
-from frsvt.tables._outliers.ranking import strongest
+from frsvt.tables._ranking import strongest
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import sys as _sys
 
 from frsvt._base.extras import needs_extra as _needs_extra
-from frsvt._solvers.clustering import subspaces as _subspaces
+from frsvt._solvers import cluster as _subspaces
 
 with _needs_extra("sklearn"):
     from frsvt.sklearn._clustering import SubspaceClustering

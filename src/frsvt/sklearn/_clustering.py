@@ -7,8 +7,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from frsvt._base import checks
 from frsvt._base.types import Array, Seed
-from frsvt._solvers.clustering.entry import cluster
-from frsvt._solvers.clustering.result import Clusters
+from frsvt._solvers.cluster import Clusters, cluster
 from frsvt._solvers.iteration import Callback
 from frsvt._solvers.lrr.entry import Norm
 from frsvt._thresholding.methods import Method

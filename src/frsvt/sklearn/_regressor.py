@@ -8,7 +8,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from frsvt._base.matching import in_order, labels_along, matched
 from frsvt._base.types import Array, Seed
-from frsvt._solvers.regression.entry import regress
+from frsvt._solvers.regress import regress
 from frsvt._thresholding.methods import Method
 from frsvt.sklearn._validation import with_nan_for_mask
 

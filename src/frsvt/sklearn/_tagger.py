@@ -13,7 +13,7 @@ from frsvt._base.matching import in_order, labels_along, matched
 from frsvt._base.progress import progress_bar
 from frsvt._base.types import Array, Seed
 from frsvt.sklearn._validation import rows_with_gaps
-from frsvt.tables._tags.steps import Tagger
+from frsvt.tables._tagging import Tagger
 
 
 # It is no ClassifierMixin, for scikit-learn's splitters would then refuse NaN among the tags.

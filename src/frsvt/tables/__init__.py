@@ -1,11 +1,9 @@
 """Tasks on tables. They choose their own model, and answer in the table's own type and labels."""
 
+from frsvt.tables._collaborative_filtering import RatingsResult, fit_ratings
 from frsvt.tables._fill.entry import fill
 from frsvt.tables._fill.result import ColumnError, FillResult
-from frsvt.tables._outliers.entry import find_outliers
-from frsvt.tables._outliers.result import Outlier, OutlierResult
-from frsvt.tables._ratings.entry import fit_ratings
-from frsvt.tables._ratings.result import RatingsResult
+from frsvt.tables._outlier_detection import Outlier, OutlierResult, find_outliers
 
 __all__ = [
     "ColumnError",

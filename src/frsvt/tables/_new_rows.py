@@ -13,7 +13,7 @@ from frsvt.tables._fill.problem import as_bounds
 from frsvt.tables._fill.steps import Filler
 from frsvt.tables._frames.reading import as_table
 from frsvt.tables._order import Timeline
-from frsvt.tables._outliers.steps import CUTOFF, Judge
+from frsvt.tables._outlier_detection import CUTOFF, Judge
 from frsvt.tables._problem import View
 
 

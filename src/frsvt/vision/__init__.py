@@ -8,18 +8,14 @@ with _needs_extra("vision"):
     from frsvt.vision._align.result import AlignResult
     from frsvt.vision._background.entry import separate_background
     from frsvt.vision._background.result import BackgroundResult
-    from frsvt.vision._denoise.entry import denoise
+    from frsvt.vision._denoising import denoise
     from frsvt.vision._exposures.entry import merge_exposures
     from frsvt.vision._exposures.result import ExposureResult
-    from frsvt.vision._inpaint.entry import inpaint
-    from frsvt.vision._photometric.entry import photometric_stereo
-    from frsvt.vision._photometric.result import PhotometricResult
-    from frsvt.vision._rectify.entry import rectify
-    from frsvt.vision._rectify.result import RectifyResult
-    from frsvt.vision._series.entry import denoise_series
-    from frsvt.vision._series.result import DenoisedSeries
-    from frsvt.vision._structure.entry import structure_from_motion
-    from frsvt.vision._structure.result import StructureResult
+    from frsvt.vision._inpainting import inpaint
+    from frsvt.vision._mppca import DenoisedSeries, denoise_series
+    from frsvt.vision._photometric_stereo import PhotometricResult, photometric_stereo
+    from frsvt.vision._rectification import RectifyResult, rectify
+    from frsvt.vision._structure_from_motion import StructureResult, structure_from_motion
     from frsvt.vision._weather.entry import remove_weather, stream_without_weather
 
 __all__ = [

@@ -13,7 +13,7 @@ from frsvt._cli.changes import LEVEL, Changes
 from frsvt._cli.on_tables import verdict
 from frsvt._cli.report.charts import HEIGHT, WIDTH, Chart, Series, shaded
 from frsvt._cli.summary import Summary, labels_of
-from frsvt.tables._outliers.ranking import strongest
+from frsvt.tables._ranking import strongest
 
 with needs_extra("plot"):
     import jinja2

@@ -1,27 +1,86 @@
-"""Denoising windows of voxels by frames, a tile at a time."""
+"""Denoising a series by MP-PCA (Veraart et al. 2016): windows of voxels by frames, tile by tile.
+
+By the Marchenko-Pastur law, the squared singular values of pure noise fill an interval whose mean
+and whose width each give the variance. The noise is the longest tail of the spectrum that is no
+wider than its mean allows.
+"""
 
 import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
-from frsvt._base.progress import Report
+from frsvt._base import checks
+from frsvt._base.alerts import DegenerateWarning, warn
+from frsvt._base.memory import require_memory
+from frsvt._base.progress import Report, progress_bar
+from frsvt._base.showing import Picture, Shown
 from frsvt._base.types import Array
 from frsvt._linalg.precision import double, largest_magnitude, unit_near
 from frsvt._linalg.spectra.stack import Spectra, batch_size
-from frsvt._linalg.threads import core_count, for_each
-from frsvt.vision._series.law import Estimator, optimal_gains, split_spectrum
-from frsvt.vision._series.result import DenoisedSeries
+from frsvt._linalg.threads import core_count, for_each, serial_blas
+from frsvt.vision._frames import as_region
 
+Estimator = Literal["exp1", "exp2"]
 SeriesMethod = Literal["auto", "centre"]
 
 #: Fewer singular values than this show no law.
 FEWEST = 3
 #: A thread takes about this many windows at a time.
 _WINDOWS_PER_TILE = 216
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DenoisedSeries(Shown):
+    """A series without its noise. Outside the mask it is unchanged, and the maps are 0.
+
+    Attributes:
+        denoised: In the shape of the frames. Single precision and integers of up to 16 bits give
+            single precision, and all else double.
+        noise: For each voxel, the standard deviation of the noise. For complex data that is the
+            root of the sum of the variances of both parts.
+        rank: For each voxel, how many components were kept in the windows around it.
+        window: The sides of a window.
+    """
+
+    denoised: Array
+    noise: Array
+    rank: Array
+    window: tuple[int, ...]
+
+    def _picture(self) -> Picture:
+        middle = self.noise[len(self.noise) // 2] if self.noise.ndim == 3 else self.noise
+        return Picture("Noise", middle)
+
+    def _facts(self) -> str:
+        return f"{' x '.join(map(str, self.denoised.shape))}, window={self.window}"
+
+
+def split_spectrum(squares: Array, longer: int, estimator: Estimator) -> tuple[Array, Array]:
+    """The rank and the variance of the noise, for each row of falling `squares`.
+
+    `longer` is the longer side of the matrices. "exp2" takes the rank off that side too
+    (Cordero-Grande et al. 2019).
+    """
+    ranks = np.arange(squares.shape[1])
+    tails, scaled = squares.shape[1] - ranks, squares / longer
+    by_mean = np.cumsum(scaled[:, ::-1], axis=1)[:, ::-1] / tails
+    ratio = tails / (longer - ranks if estimator == "exp2" else longer)
+    by_width = (scaled - scaled[:, -1:]) / (4 * np.sqrt(ratio))
+    rank = np.argmax(by_width <= by_mean, axis=1)
+    return rank, by_mean[np.arange(len(rank)), rank]
+
+
+def optimal_gains(squares: Array, longer: int, rank: Array, variance: Array) -> Array:
+    """The factors that give the least squared error (Gavish and Donoho 2017)."""
+    shorter = squares.shape[1]
+    is_signal = (np.arange(shorter) < rank[:, None]) & (squares > 0)
+    noise = variance[:, None] / np.where(is_signal, squares, np.inf)
+    above = np.maximum(1 - noise * (longer + shorter), 0)
+    return is_signal * np.sqrt(np.maximum(above**2 - 4 * noise**2 * longer * shorter, 0))
 
 
 class _Sums(NamedTuple):
@@ -152,3 +211,76 @@ def default_sides(count: int, space: tuple[int, ...]) -> tuple[int, ...]:
     while side < max(space) and math.prod(min(side, length) for length in space) < count:
         side += 2
     return tuple(min(side, length) for length in space)
+
+
+def denoise_series(
+    frames: Any,
+    mask: Any = None,
+    *,
+    window: int | None = None,
+    method: SeriesMethod = "auto",
+    estimator: Estimator = "exp2",
+    progress: bool = False,
+) -> DenoisedSeries:
+    """Remove noise from many pictures or volumes of one scene: MRI, spectral bands, microscopy.
+
+    The voxels of a small window, by all frames, form a matrix of low rank plus noise. The
+    Marchenko-Pastur law gives its rank and its noise, so no level has to be known. The noise may
+    vary in space, but must be independent between voxels and of one strength in all frames.
+
+    Args:
+        frames: (t, h, w) or (t, d, h, w), real or complex.
+        mask: The shape of one frame, True at the voxels to denoise.
+        window: The side of a window, an odd number. By default the smallest from 5 that holds as
+            many voxels as there are frames. It is cut to the size of the frames.
+        method: "auto" shrinks the components that it keeps, and averages overlapping windows.
+            "centre" gives each voxel its own window and shrinks nothing, as dwidenoise does.
+        estimator: "exp2" (Cordero-Grande et al. 2019), or "exp1" (Veraart et al. 2016).
+        progress: Show a progress bar.
+
+    Examples:
+        >>> import numpy as np
+        >>> rng = np.random.default_rng(0)
+        >>> clean = rng.random((20, 1, 1)) * rng.uniform(5, 10, (16, 16))
+        >>> result = denoise_series(clean + rng.normal(0, 0.1, clean.shape))
+        >>> round(float(result.noise.mean()), 2), int(np.median(result.rank))
+        (0.1, 1)
+    """
+    series = _as_series(frames)
+    space = series.shape[1:]
+    inside = np.ones(space, bool) if mask is None else as_region(mask, "mask", space)
+    checks.check_choice(method, "method", get_args(SeriesMethod))
+    checks.check_choice(estimator, "estimator", get_args(Estimator))
+    if window is None:
+        sides = default_sides(len(series), space)
+    elif checks.as_count(window, "window", minimum=3) % 2:
+        sides = tuple(min(int(window), length) for length in space)
+    else:
+        raise ValueError(f"window must be odd, not {window}")
+    is_short = series.dtype.kind in "biu" and series.itemsize <= 2
+    dtype = checks.working_dtype(np.float32 if is_short else series.dtype, "frames")
+    size = series.nbytes + series.size * dtype.itemsize
+    require_memory(size, "the series with its result", "denoise it in slabs")
+    if min(len(series), math.prod(sides)) < FEWEST or not inside.any():
+        reason = f"it takes {FEWEST} frames of {FEWEST} voxels to tell noise from signal"
+        warn(
+            f"{reason if inside.any() else 'the mask is empty'}; the series is left as it is",
+            DegenerateWarning,
+        )
+        noise = np.zeros(space, np.finfo(dtype).dtype)
+        return DenoisedSeries(series.astype(dtype), noise, np.zeros(space, int), sides)
+    with serial_blas(), progress_bar("denoise", enabled=progress) as report:
+        return Windows(series, inside, sides, method, estimator).denoise(dtype, report)
+
+
+def _as_series(frames: Any) -> Array:
+    """Arrays of numbers stay as they are, and are checked by frames: a series may be large."""
+    is_plain = isinstance(frames, np.ndarray) and not np.ma.is_masked(frames)
+    if is_plain and frames.dtype.kind in "biufc":
+        series = np.asarray(frames)
+        checks.check_shape(series.shape, "frames", (3, 4))
+    else:
+        series = checks.as_array(frames, "frames", ndim=(3, 4), allow_complex=True)
+    if not all(np.isfinite(frame).all() for frame in series):
+        checks.check_finite(series, "frames")
+    return series

@@ -1,21 +1,101 @@
-"""Proximal gradient steps, whose size is found by backtracking."""
+"""Eq. 1 of the paper, min f(X) + tau |X|_*, for any smooth f."""
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from frsvt._base.types import Array
+from frsvt._base import checks
+from frsvt._base.alerts import DegenerateWarning, warn
+from frsvt._base.showing import Picture
+from frsvt._base.types import Array, Seed
 from frsvt._linalg.precision import epsilon, norm_at_any_scale
-from frsvt._solvers.proximal import Step, ratio
+from frsvt._solvers.iteration import Callback, Result, as_tolerance, monitored
+from frsvt._solvers.proximal import Step, accelerate, ratio
 from frsvt._thresholding.inputs import prepare
 from frsvt._thresholding.lowrank import LowRank
+from frsvt._thresholding.methods import Method
 from frsvt._thresholding.outcome import Accuracy
 from frsvt._thresholding.router import Router
-from frsvt._thresholding.shrinkage import Shrinkage, weighted_norm
+from frsvt._thresholding.shrinkage import Shrinkage, as_weights, weighted_norm
 
 Smooth = Callable[[Array], tuple[float, Array]]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class MinimizeResult(Result):
+    """The minimiser of f(X) + tau |X|_*.
+
+    Attributes:
+        x: The minimiser.
+        factors: The same, as its singular value decomposition.
+        objective: f(x) plus the penalty.
+    """
+
+    x: Array
+    factors: LowRank
+    objective: float
+
+    def _picture(self) -> Picture:
+        return Picture("The minimiser", self.x)
+
+    def _facts(self) -> str:
+        m, n = self.x.shape
+        return f"{m} x {n}, rank={self.factors.rank}, objective={self.objective:.6g}"
+
+
+def minimize(
+    fun: Smooth,
+    x0: Any,
+    tau: float,
+    *,
+    weights: Any = None,
+    keep: int = 0,
+    method: Method = "auto",
+    tol: float | None = None,
+    max_iter: int = 5000,
+    random_state: Seed = None,
+    progress: bool = False,
+    callback: Callback | None = None,
+) -> MinimizeResult:
+    """Minimise f(X) + tau |X|_* by accelerated proximal gradient, with backtracking and restarts.
+
+    Args:
+        fun: Takes X and returns f(X) and its gradient. It may return inf outside the domain of f.
+        x0: The (m, n) matrix to start from.
+        tau: The weight on the nuclear norm.
+        weights, keep: As for `rpca`.
+        tol: How nearly the conditions for an optimum must hold, relative to the gradient of f. By
+            default 1e-6, and 1e-3 in single precision.
+        method, max_iter, random_state, progress, callback: As for `rpca`.
+
+    Examples:
+        >>> import numpy as np, frsvt
+        >>> A = np.diag([3.0, 2.0, 1.0])
+        >>> fun = lambda X: (np.sum((X - A) ** 2) / 2, X - A)
+        >>> frsvt.minimize(fun, np.zeros((3, 3)), 1.5).factors.s.round(6)
+        array([1.5, 0.5])
+    """
+    if not callable(fun):
+        raise TypeError(f"fun must be a function, not {type(fun).__name__}")
+    tau, keep = checks.as_number(tau, "tau"), checks.as_count(keep, "keep")
+    start = checks.as_array(x0, "x0")
+    checks.check_finite(start, "x0")
+    tol = as_tolerance(tol, start.dtype, double=1e-6, single=1e-3)
+    router = Router(method, checks.as_generator(random_state))
+    steps = Backtracking(fun, start, tau, as_weights(weights, min(start.shape)), keep, router)
+    with monitored("minimize", tol, max_iter, progress=progress, callback=callback) as monitor:
+        accelerate(steps, monitor)
+    if monitor.converged and steps.factors.rank == 0 and steps.current.gradient.any():
+        warn(f"the minimiser is zero; lower tau (now {tau:.3g})", DegenerateWarning)
+    return MinimizeResult(
+        x=steps.current.x,
+        factors=steps.factors,
+        objective=monitor.history[-1].objective,
+        **monitor.outcome(),
+    )
 
 
 class _Point(NamedTuple):

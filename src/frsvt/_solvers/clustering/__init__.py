@@ -1,1 +1,0 @@
-"""Clustering of samples by the subspaces that they lie in."""

@@ -1,1 +1,0 @@
-"""Multivariate regression with a nuclear-norm penalty."""

@@ -1,1 +1,0 @@
-"""Thresholding a stack of small matrices."""

@@ -1,1 +1,0 @@
-"""Finding the cells of a table that do not fit the rest."""

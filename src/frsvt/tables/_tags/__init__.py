@@ -1,1 +1,0 @@
-"""Tagging rows, by completing the joint matrix of their features and their tags."""

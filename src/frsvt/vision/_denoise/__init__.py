@@ -1,1 +1,0 @@
-"""Denoising a picture."""

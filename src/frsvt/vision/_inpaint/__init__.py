@@ -1,1 +1,0 @@
-"""Filling the missing pixels of a picture."""

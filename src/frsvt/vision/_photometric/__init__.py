@@ -1,1 +1,0 @@
-"""Photometric stereo: the shape of a surface from pictures under known lights."""

@@ -1,1 +1,0 @@
-"""Rectification of a regular texture."""

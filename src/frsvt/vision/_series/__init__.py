@@ -1,1 +1,0 @@
-"""Denoising a series of pictures or volumes."""
