@@ -43,12 +43,6 @@ def _one_thread(request):
 
 
 @pytest.fixture
-def compiled_models(monkeypatch):
-    """For a module that fits hundreds of small tables, which repays the compiler."""
-    monkeypatch.setattr("frsvt.tables._models.base._COMPILE_FROM", 0)
-
-
-@pytest.fixture
 def cli(capsys, tmp_path, monkeypatch):
     """Run the command line in an empty folder; return its status, output and errors."""
     monkeypatch.chdir(tmp_path)

@@ -15,7 +15,6 @@ from benchmarks import scenes
 from frsvt import tables, vision
 from tests.helpers import planted, with_outliers
 
-pytestmark = pytest.mark.usefixtures("compiled_models")
 NAMES = ["<script>alert(1)</script>", r"$\bad{$", *"abcdefghijklmnop"]
 NOISY = with_outliers(planted(40, 18, 1, noise=0.01)[1], 0.01, size=9)[0]
 FRAME = pd.DataFrame(NOISY, [f"r{k}" for k in range(40)], NAMES)

@@ -14,7 +14,6 @@ from PIL import Image
 from benchmarks.harness import relative_error
 from tests.helpers import planted, random_mask, reference_svt, with_outliers
 
-pytestmark = pytest.mark.usefixtures("compiled_models")
 UNITS = 10.0 ** np.arange(-4, 8)
 NAMES = [f"x{index}" for index in range(len(UNITS))]
 

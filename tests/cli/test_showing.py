@@ -15,7 +15,6 @@ from frsvt._cli.summary import Summary
 from tests.helpers import planted, random_mask
 from tests.tables.samples import growing
 
-pytestmark = pytest.mark.usefixtures("compiled_models")
 HOSTILE = "<img src=x onerror=\"document.title='run'\">"
 NAMES = ["north", HOSTILE, "=1+1", "{{ 7 * 7 }}", "a & b"]
 

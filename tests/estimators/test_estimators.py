@@ -12,8 +12,6 @@ from benchmarks.harness import relative_error
 from frsvt.sklearn import LowRankImputer, LowRankRegressor, RobustPCA
 from tests.helpers import planted, random_mask, with_outliers
 
-pytestmark = pytest.mark.usefixtures("compiled_models")
-
 
 # The checks use structureless random data, for which the warning is right.
 @pytest.mark.filterwarnings("ignore::frsvt.DegenerateWarning")

@@ -9,8 +9,6 @@ import frsvt
 from frsvt.sklearn import LowRankImputer, TableCleaner, TableImputer
 from tests.helpers import planted, random_mask
 
-pytestmark = pytest.mark.usefixtures("compiled_models")
-
 
 @parametrize_with_checks([TableImputer(), TableCleaner()])
 def test_the_conventions_of_scikit_learn(estimator, check):

@@ -14,7 +14,6 @@ from benchmarks.cases.tags import planted
 from frsvt.sklearn import LowRankTagger
 from tests.helpers import random_mask
 
-pytestmark = pytest.mark.usefixtures("compiled_models")
 X, Y, _ = planted(60, 6, 3)
 
 

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 
-from frsvt._solvers.completion.kernels import sample_product
+import frsvt
+from frsvt._solvers.completion.entries import values_at
+from frsvt._solvers.completion.kernels import gradient_step, replace_iterate
 from frsvt._solvers.pursuit import kernels
 
 
@@ -35,10 +37,34 @@ def test_separating_keeps_the_misfit_where_the_gauge_is_high(out):
     assert (by_column.tolist(), by_row.tolist()) == ([1, 1, 1], [1, 2])
 
 
-def test_sampling_a_large_product():
+@pytest.mark.parametrize("count", [0, 7, 300_000])
+def test_sampling_a_product(count):
     rng = np.random.default_rng(0)
     left, right = rng.standard_normal((2, 300, 5))
-    rows, columns = rng.integers(300, size=(2, 300_000))
-    np.testing.assert_allclose(
-        sample_product(left, right, rows, columns), (left @ right.T)[rows, columns], atol=1e-12
+    matrix, at = (
+        frsvt.LowRank(left, np.arange(5.0, 0, -1), right.T),
+        rng.integers(300, size=(2, count)),
     )
+    np.testing.assert_allclose(values_at(matrix, *at), matrix.toarray()[*at], atol=1e-12)
+
+
+@pytest.mark.parametrize("momentum", [0.0, 0.7])
+def test_the_halves_of_a_step_of_completion_are_their_formulas(momentum):
+    rng = np.random.default_rng(0)
+    data, current, previous, following = rng.standard_normal((4, 50, 13))
+    data[::3, ::5], offsets = np.nan, (rng.standard_normal(50), rng.standard_normal(13))
+    state, work = (data, current, previous, *offsets, momentum), np.empty_like(data)
+    point, target = current + momentum * (current - previous), data - np.add.outer(*offsets)
+
+    descent = np.nan_to_num(target - point)
+    assert gradient_step(*state, work) == pytest.approx((np.sum(descent**2), np.sum(work**2)))
+    np.testing.assert_allclose(work, point + descent)
+
+    movement, row_sums, column_sums = following - point, np.empty(50), np.zeros(13)
+    expected = np.sum(movement**2), np.vdot(movement, following - current)
+    assert replace_iterate(*state, following, row_sums, column_sums) == pytest.approx(
+        (*expected, np.nansum((target - following) ** 2))
+    )
+    np.testing.assert_array_equal(previous, following)
+    np.testing.assert_allclose(row_sums, np.nansum(data - following, axis=1))
+    np.testing.assert_allclose(column_sums, np.nansum(data - following, axis=0))

@@ -8,8 +8,6 @@ from frsvt import tables
 from tests.helpers import planted, random_mask, with_outliers
 from tests.tables.samples import gaussian, growing, hiding, sensors
 
-pytestmark = pytest.mark.usefixtures("compiled_models")
-
 
 def error_of(table, hidden, **options):
     return gappy.error(tables.fill(hiding(table, hidden), **options).filled, table, hidden)

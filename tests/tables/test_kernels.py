@@ -1,4 +1,4 @@
-"""The models' kernels in NumPy against their compiled forms, which take another route."""
+"""The models' compiled kernels against their oracles in NumPy, which take another route."""
 
 import numpy as np
 import pytest
@@ -7,7 +7,10 @@ from frsvt.tables._models import mixture_kernels, series_kernels
 from frsvt.tables._models.mixture import Mixture
 from frsvt.tables._models.series import Autoregression
 from tests.helpers import random_mask
+from tests.tables import mixture_oracle, series_oracle
 from tests.tables.samples import hiding, sensors
+
+MIXTURES, SERIES = (mixture_oracle, mixture_kernels), (series_oracle, series_kernels)
 
 
 def with_gaps(share):
@@ -33,17 +36,12 @@ def test_mixtures(share, count):
         reach[:, 0] = True
     assert_same(
         *(
-            (*mixture_kernels.expect(table, reach, components, compiled=compiled), reach)
-            for reach, compiled in zip(reaches, (False, True), strict=True)
+            (*form.expect(table, reach, components), reach)
+            for reach, form in zip(reaches, MIXTURES, strict=True)
         )
     )
     for leave_out in False, True:
-        assert_same(
-            *(
-                mixture_kernels.predict(table, components, leave_out=leave_out, compiled=compiled)
-                for compiled in (False, True)
-            )
-        )
+        assert_same(*(form.predict(table, components, leave_out=leave_out) for form in MIXTURES))
 
 
 @pytest.mark.parametrize("share", [0, 0.1, 0.7])
@@ -52,11 +50,6 @@ def test_series(share, order, jointly):
     whole, table = with_gaps(share)
     stencils = Autoregression.fit(whole, order=order, jointly=jointly).stencils
     given = table[None] if jointly else table.T[..., None].copy(), stencils, order
-    assert_same(*(series_kernels.expect(*given, compiled=compiled) for compiled in (False, True)))
+    assert_same(*(form.expect(*given) for form in SERIES))
     for leave_out in False, True:
-        assert_same(
-            *(
-                series_kernels.predict(*given, leave_out=leave_out, compiled=compiled)
-                for compiled in (False, True)
-            )
-        )
+        assert_same(*(form.predict(*given, leave_out=leave_out) for form in SERIES))

@@ -6,10 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from frsvt._base.types import Array
-from frsvt._linalg import COMPILE_FROM
 from frsvt._linalg.precision import EPS_SINGLE
 from frsvt._linalg.threads import serial_blas
-from frsvt._solvers.completion import kernels
 from frsvt._solvers.completion.entries import Entries
 from frsvt._solvers.completion.problem import Misfit, Model, OffsetFitter, Penalty
 from frsvt._solvers.proximal import Step, ratio
@@ -26,7 +24,6 @@ class DenseSteps:
         self._router = router
         self._fitter = OffsetFitter(entries)
         self._blocks = ThreadedBlocks(np.empty(entries.shape), data=entries.with_gaps())
-        self._compiled = math.prod(entries.shape) >= COMPILE_FROM
 
     def start(self, model: Model, penalty: Penalty) -> None:
         """Begin a solve from `model`."""
@@ -42,8 +39,10 @@ class DenseSteps:
         return Model(self._thresholded.to_low_rank(self._operand), self._offsets)
 
     def step(self, momentum: float, *, careful: bool) -> Step:
+        from frsvt._solvers.completion.kernels import gradient_step
+
         def fill(block: Block) -> Sums:
-            return kernels.fill(self._rows(block, momentum), block.matrix, compiled=self._compiled)
+            return gradient_step(*self._rows(block), momentum, block.matrix)
 
         misfit = self._misfit.beyond(self._previous_misfit, momentum)
         self._offsets, offset_change = self._fitter.improve(self._offsets, misfit)
@@ -73,17 +72,19 @@ class DenseSteps:
 
     def _replace(self, following: Callable[[Block], Array], momentum: float) -> tuple[Misfit, Sums]:
         """Move on to the iterate whose rows are `following`; return its misfit and other sums."""
+        from frsvt._solvers.completion.kernels import replace_iterate
+
         row_sums = np.empty(self._blocks.shape[0])
 
         def replace(block: Block) -> Sums:
-            rows, sums = self._rows(block, momentum), row_sums[block.rows]
-            return kernels.replace(rows, following(block), sums, compiled=self._compiled)
+            sums = row_sums[block.rows], np.zeros(self._blocks.shape[1])
+            return *replace_iterate(*self._rows(block), momentum, following(block), *sums), sums[1]
 
         *totals, column_sums = self._blocks.sweep(replace)
         self._current, self._previous = self._previous, self._current
         return Misfit(row_sums, column_sums), tuple(totals)
 
-    def _rows(self, block: Block, momentum: float) -> kernels.Rows:
+    def _rows(self, block: Block) -> tuple[Array, ...]:
         rows, offsets = block.rows, self._offsets
         iterates = self._current[rows], self._previous[rows]
-        return kernels.Rows(block.data, *iterates, offsets.rows[rows], offsets.columns, momentum)
+        return block.data, *iterates, offsets.rows[rows], offsets.columns

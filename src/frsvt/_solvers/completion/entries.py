@@ -10,7 +10,7 @@ import scipy
 from frsvt._base import checks
 from frsvt._base.types import Array, Matrix
 from frsvt._linalg.precision import largest_magnitude, unit_near
-from frsvt._solvers.completion.kernels import sample_product
+from frsvt._linalg.threads import core_count, for_each
 from frsvt._sweeps.sparse import compressed
 from frsvt._thresholding.lowrank import LowRank
 
@@ -18,7 +18,7 @@ from frsvt._thresholding.lowrank import LowRank
 UNITS_DIFFER_FROM = 4.0
 #: From this share of observed entries, an array is faster to work on as it is.
 DENSE_FROM = 0.3
-_CHUNK = 2**16
+_CHUNK, _SAMPLED_AT_ONCE = 2**16, 2**18
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +94,7 @@ class Entries:
 
     def sample(self, matrix: LowRank) -> Array:
         """The values of `matrix` at these positions."""
-        return sample_product(matrix.U * matrix.s, matrix.Vt.T, self.rows(), self.columns)
+        return values_at(matrix, self.rows(), self.columns)
 
     def holding(self, values: Array) -> "Entries":
         return replace(self, values=values)
@@ -108,6 +108,21 @@ class Entries:
 
     def transposed(self) -> "Entries":
         return Entries.of_csr(self.matrix().T.tocsr())
+
+
+def values_at(matrix: LowRank, rows: Array, columns: Array) -> Array:
+    """matrix[rows, columns], for indices that are in range."""
+    from frsvt._solvers.completion.kernels import sample_product
+
+    left, right = np.ascontiguousarray(matrix.U * matrix.s), np.ascontiguousarray(matrix.Vt.T)
+    values = np.empty(rows.size)
+
+    def fill(index: int) -> None:
+        part = slice(index * _SAMPLED_AT_ONCE, (index + 1) * _SAMPLED_AT_ONCE)
+        sample_product(left, right, rows[part], columns[part], values[part])
+
+    for_each(fill, -(-rows.size // _SAMPLED_AT_ONCE), core_count(), lambda _: None)
+    return values
 
 
 def observed_entries(M: Any, observed: Any) -> Entries:

@@ -1,84 +1,78 @@
 """The entrywise work of soft-impute: the halves of a dense step, and sampled products.
 
-The halves work at the extrapolated Y = X + momentum (X - the X before), which is never stored.
+The halves take some rows of M, with NaN for what is missing, of the iterate X and of the X before.
+They work at the extrapolated Y = X + momentum (X - the X before), which is never stored.
 """
 
-from typing import NamedTuple
-
-import numpy as np
-
 from frsvt._base.types import Array
-from frsvt._linalg import COMPILE_FROM
-from frsvt._linalg.threads import core_count, for_each
-
-_CHUNK = 2**18
+from frsvt._linalg.jit import jit
 
 
-class Rows(NamedTuple):
-    """Some rows of the state of a solve."""
-
-    #: M, with NaN for what is missing.
-    data: Array
-    current: Array
-    previous: Array
-    row_offsets: Array
-    column_offsets: Array
-    momentum: float
-
-    def point(self) -> Array:
-        return self.current + self.momentum * (self.current - self.previous)
-
-    def unexplained(self, misfit: Array) -> Array:
-        """What the offsets leave of `misfit`, and 0 in the gaps."""
-        rest = misfit - self.row_offsets[:, None] - self.column_offsets
-        return np.where(np.isnan(rest), 0, rest)
-
-
-def fill(rows: Rows, work: Array, *, compiled: bool) -> tuple[float, float]:
+@jit
+def gradient_step(
+    data: Array,
+    current: Array,
+    previous: Array,
+    row_offsets: Array,
+    column_offsets: Array,
+    momentum: float,
+    work: Array,
+) -> tuple[float, float]:
     """Set `work` to Y less the gradient there; return the squared norms of the gradient and it."""
-    if compiled:
-        from frsvt._solvers.completion.fused import fill_fused
+    gradient = energy = 0.0
+    for row in range(data.shape[0]):
+        row_offset = row_offsets[row]
+        for column in range(data.shape[1]):
+            now = current[row, column]
+            point = now + momentum * (now - previous[row, column])
+            descent = data[row, column] - point - row_offset - column_offsets[column]
+            descent = descent if descent == descent else 0.0
+            work[row, column] = point + descent
+            gradient += descent**2
+            energy += (point + descent) ** 2
+    return gradient, energy
 
-        return fill_fused(*rows, work)
-    point = rows.point()
-    descent = rows.unexplained(rows.data - point)
-    np.add(point, descent, out=work)
-    return float(np.vdot(descent, descent)), float(np.vdot(work, work))
 
+@jit
+def replace_iterate(
+    data: Array,
+    current: Array,
+    previous: Array,
+    row_offsets: Array,
+    column_offsets: Array,
+    momentum: float,
+    following: Array,
+    row_sums: Array,
+    column_sums: Array,
+) -> tuple[float, float, float]:
+    """Write the next iterate Z over the X before, and take the row and column sums of M - Z.
 
-def replace(
-    rows: Rows, following: Array, row_sums: Array, *, compiled: bool
-) -> tuple[float, float, float, Array]:
-    """Write the next iterate Z over the X before, and the row sums of M - Z to `row_sums`.
-
-    Returns |Z - Y|^2, <Z - Y, Z - X>, twice the loss at Z, and the column sums of M - Z.
+    Returns |Z - Y|^2, <Z - Y, Z - X>, and twice the loss at Z.
     """
-    if compiled:
-        from frsvt._solvers.completion.fused import replace_fused
+    squares = alignment = loss = 0.0
+    for row in range(data.shape[0]):
+        row_offset, row_sum = row_offsets[row], 0.0
+        for column in range(data.shape[1]):
+            now, new = current[row, column], following[row, column]
+            movement = new - now - momentum * (now - previous[row, column])
+            previous[row, column] = new
+            squares += movement**2
+            alignment += movement * (new - now)
+            misfit = data[row, column] - new
+            is_observed = misfit == misfit
+            loss += (misfit - row_offset - column_offsets[column]) ** 2 if is_observed else 0.0
+            misfit = misfit if is_observed else 0.0
+            row_sum += misfit
+            column_sums[column] += misfit
+        row_sums[row] = row_sum
+    return squares, alignment, loss
 
-        column_sums = np.zeros(following.shape[1])
-        return *replace_fused(*rows, following, row_sums, column_sums), column_sums
-    movement, misfit = following - rows.point(), rows.data - following
-    alignment, rest = np.vdot(movement, following - rows.current), rows.unexplained(misfit)
-    rows.previous[...] = following
-    misfit[np.isnan(misfit)] = 0
-    row_sums[...] = misfit.sum(axis=1)
-    squares = float(np.vdot(movement, movement))
-    return squares, float(alignment), float(np.vdot(rest, rest)), misfit.sum(axis=0)
 
-
-def sample_product(left: Array, right: Array, rows: Array, columns: Array) -> Array:
-    """(left @ right.T)[rows, columns], for indices that are in range."""
-    if rows.size * left.shape[1] < 4 * COMPILE_FROM:
-        return np.einsum("ij,ij->i", left[rows], right[columns])
-    from frsvt._solvers.completion.fused import sample_product_fused
-
-    left, right = np.ascontiguousarray(left), np.ascontiguousarray(right)
-    values = np.empty(rows.size)
-
-    def fill(index: int) -> None:
-        part = slice(index * _CHUNK, (index + 1) * _CHUNK)
-        sample_product_fused(left, right, rows[part], columns[part], values[part])
-
-    for_each(fill, -(-rows.size // _CHUNK), core_count(), lambda _: None)
-    return values
+@jit
+def sample_product(left: Array, right: Array, rows: Array, columns: Array, values: Array) -> None:
+    """Set `values` to (left @ right.T)[rows, columns]."""
+    for index in range(values.size):
+        row, column, total = rows[index], columns[index], 0.0
+        for inner in range(left.shape[1]):
+            total += left[row, inner] * right[column, inner]
+        values[index] = total

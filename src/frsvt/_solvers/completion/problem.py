@@ -8,8 +8,7 @@ import numpy as np
 
 from frsvt._base.types import Array, Matrix
 from frsvt._linalg.threads import serial_blas
-from frsvt._solvers.completion.entries import Entries
-from frsvt._solvers.completion.kernels import sample_product
+from frsvt._solvers.completion.entries import Entries, values_at
 from frsvt._thresholding.lowrank import LowRank
 from frsvt._thresholding.shrinkage import Shrinkage, weighted_norm
 
@@ -116,8 +115,7 @@ class Model:
 
     def at(self, rows: Array, columns: Array) -> Array:
         """Its values at these positions."""
-        factors = self.factors
-        values = sample_product(factors.U * factors.s, factors.Vt.T, rows, columns)
+        values = values_at(self.factors, rows, columns)
         return values + self.offsets.rows[rows] + self.offsets.columns[columns]
 
     def misfit(self, entries: Entries) -> Array:

@@ -15,7 +15,6 @@ from frsvt.tables._fill.gaps import Gaps
 from frsvt.tables._fill.holdout import Outages, topped_up
 from frsvt.tables._fill.intervals import Calibration
 from frsvt.tables._gross import find_gross_errors, without_gross_errors
-from frsvt.tables._models.base import repays_compiling
 from frsvt.tables._models.catalogue import LINES, MEANS, SPARSE_FACTORS, Catalogue, Choice, Setting
 from frsvt.tables._order import Timeline
 from frsvt.tables._problem import View, is_large_and_sparse, part_of
@@ -27,6 +26,8 @@ _TRIAL_BUDGET, _MOST_TRIALS = 60_000, 8
 #: What a model must take off the error to be kept: more, if it has to be fitted to further rows.
 _THRIFTS = 0.002, 0.01
 _MOST_EFFORT = 4
+#: On fewer cells most of the time goes to Python, and threads would only wait for its lock.
+_THREADS_FROM = 3072
 
 
 class Outcome(NamedTuple):
@@ -145,7 +146,6 @@ def _try_out(
         kinds = kinds_of(given, is_ordered=setting.is_ordered)[rows, columns]
         return rows, columns, kinds, table[rows, columns], *found
 
-    # On a small table NumPy holds the interpreter's lock, and threads would only wait for it.
-    for_each(trial, count, core_count() if repays_compiling(table) else 1, outcomes.append)
+    for_each(trial, count, core_count() if table.size >= _THREADS_FROM else 1, outcomes.append)
     rows, *parts = map(np.concatenate, zip(*outcomes, strict=True))
     return Trials(*parts), rows

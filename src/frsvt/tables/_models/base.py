@@ -7,9 +7,6 @@ import numpy as np
 
 from frsvt._base.types import Array
 
-#: On fewer cells, it takes many runs before compiled kernels have won back their compilation.
-_COMPILE_FROM = 3072
-
 
 class Prediction(NamedTuple):
     """Two arrays of the table's shape."""
@@ -23,10 +20,6 @@ class Model(Protocol):
 
     def predict(self, table: Array, *, leave_out: bool) -> Prediction:
         """Each gap from the known cells. With `leave_out`, also each known cell from the others."""
-
-
-def repays_compiling(table: Array) -> bool:
-    return table.size >= _COMPILE_FROM
 
 
 def column_moments(table: Array) -> tuple[Array, Array]:

@@ -12,8 +12,7 @@ import numpy as np
 from frsvt._base.types import Array
 from frsvt._linalg.threads import core_count, for_each
 from frsvt._sweeps.blocks import Sums, Total
-from frsvt.tables._models.base import Prediction, column_moments, repays_compiling, some_rows
-from frsvt.tables._models.mixture_kernels import Components, expect, predict
+from frsvt.tables._models.base import Prediction, column_moments, some_rows
 
 #: A fit has settled once an iteration gains less than this, in log-likelihood for each cell.
 _SETTLED = 3e-4
@@ -61,15 +60,15 @@ class Mixture:
         return start._refined(table, within, 0.75 * (n + 2), 10)
 
     def predict(self, table: Array, *, leave_out: bool) -> Prediction:
+        from frsvt.tables._models.mixture_kernels import predict
+
         mean, variance = np.empty((2, *table.shape))
         components, pieces = self._components(), self._pieces(table)
 
         def fill(index: int) -> None:
             rows = pieces[index]
             given = np.ascontiguousarray(table[rows])
-            mean[rows], variance[rows] = predict(
-                given, components, leave_out=leave_out, compiled=repays_compiling(table)
-            )
+            mean[rows], variance[rows] = predict(given, components, leave_out=leave_out)
 
         for_each(fill, len(pieces), core_count(), lambda _: None)
         return Prediction(mean, variance)
@@ -91,20 +90,23 @@ class Mixture:
         return model
 
     def _moments(self, table: Array, in_reach: Array) -> Sums:
+        from frsvt.tables._models.mixture_kernels import expect
+
         components, pieces, total = self._components(), self._pieces(table), Total()
 
         def measure(index: int) -> Sums:
             rows = pieces[index]
             given = np.ascontiguousarray(table[rows])
-            return expect(given, in_reach[rows], components, compiled=repays_compiling(table))
+            return expect(given, in_reach[rows], components)
 
         for_each(measure, len(pieces), core_count(), total.add)
         return total.sums
 
-    def _components(self) -> Components:
+    def _components(self) -> tuple[Array, Array, Array]:
+        """The log weights, which include the normalisers; the means; and the precisions."""
         log_weights = np.log(self.weights) - np.linalg.slogdet(self.scatters).logabsdet / 2
         precisions, means = np.linalg.inv(self.scatters), np.ascontiguousarray(self.means)
-        return Components(log_weights, means, (precisions + precisions.mT) / 2)
+        return log_weights, means, (precisions + precisions.mT) / 2
 
     def _pieces(self, table: Array) -> list[slice]:
         """They depend on the table alone, so that the sums do not change with the cores."""

@@ -4,13 +4,17 @@ With the precision matrix P, the gaps g of a centred row x have the scatter C = 
 mean -C (P x)_g, where x is 0 in the gaps. So a row costs the cube of its gaps, and not of its
 length. A known cell j, left out, is off by (P x)_j / d with the scatter 1 / d, where x is now
 filled in and d = P_jj - P_jg C P_gj.
+
+`components` are their log weights, their means and their precisions.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from frsvt._base.types import Array
+from frsvt._linalg.jit import jit
 from frsvt.tables._models.base import Prediction
 
 #: Tails as light as this leave the means unbiased on skewed data, and still tame a wild row.
@@ -19,14 +23,6 @@ FREEDOM = 30.0
 NEGLIGIBLE = 1e-3
 #: A row's own misfit widens its variances by no more, or two bad cells would excuse each other.
 WIDEST = 6.0
-
-
-class Components(NamedTuple):
-    """They lie along the first axis. The weights include the normalisers."""
-
-    log_weights: Array
-    means: Array
-    precisions: Array
 
 
 class Moments(NamedTuple):
@@ -40,131 +36,190 @@ class Moments(NamedTuple):
     squares: Array
 
 
-def expect(table: Array, in_reach: Array, components: Components, *, compiled: bool) -> Moments:
-    """A component that has lost a row does not win it back, and is struck from `in_reach` there."""
-    count, n = components.means.shape
-    if compiled:
-        from frsvt.tables._models.mixture_fused import expect_fused
-
-        sums = np.zeros(count), np.zeros(count), np.zeros((count, n)), np.zeros((count, n, n))
-        return Moments(expect_fused(table, in_reach, *components, *sums), *sums)
-
-    given = _Conditioned(table, components)
-    logs = np.where(in_reach.T, given.priors + _log_density(given.distances, given.known), -1e300)
-    shares, totals = _shares(logs)
-    is_counted = given.known > 0
-    in_reach[is_counted] = shares.T[is_counted] >= NEGLIGIBLE
-    shares *= in_reach.T & is_counted
-    masses = shares * (FREEDOM + given.known) / (FREEDOM + given.distances)
-    weighted = given.x.mT * masses[:, None]
-    squares = weighted @ given.x + given.total_scatter(shares)
-    sums = shares.sum(axis=1), masses.sum(axis=1), weighted.sum(axis=2), squares
-    return Moments(float(totals @ is_counted), *sums)
+def expect(table: Array, in_reach: Array, components: tuple[Array, ...]) -> Moments:
+    """The E-step. A component that has lost a row does not win it back, and leaves `in_reach`."""
+    count, n = components[1].shape
+    sums = np.zeros(count), np.zeros(count), np.zeros((count, n)), np.zeros((count, n, n))
+    return Moments(_add_moments(table, in_reach, *components, *sums), *sums)
 
 
-def predict(table: Array, components: Components, *, leave_out: bool, compiled: bool) -> Prediction:
+def predict(table: Array, components: tuple[Array, ...], *, leave_out: bool) -> Prediction:
     """Each gap, and with `leave_out` each known cell."""
     found = Prediction(np.zeros(table.shape), np.ones(table.shape))
-    if compiled:
-        from frsvt.tables._models.mixture_fused import predict_fused
-
-        predict_fused(table, *components, leave_out, *found)
-        return found
-
-    given = _Conditioned(table, components)
-    if leave_out:
-        sharpness, known = np.maximum(given.sharpness(), 1e-12), given.known[:, None] - 1
-        rest = np.maximum(given.distances[..., None] - given.pull**2 / sharpness, 0)
-        logs = given.priors[..., None] - np.log(sharpness) / 2 + _log_density(rest, known)
-        guesses, widths = table - given.pull / sharpness, _widening(rest, known) / sharpness
-        found = _mixed(_shares(logs)[0], guesses, widths)
-    at, columns = given.rows, given.columns
-    shares = _shares(given.priors + _log_density(given.distances, given.known))[0]
-    guesses = components.means[:, columns] + given.x[:, at, columns]
-    widths = _widening(given.distances, given.known)[:, at] * given.own_scatters()
-    found.mean[at, columns], found.variance[at, columns] = _mixed(shares[:, at], guesses, widths)
+    _predict_rows(table, *components, leave_out, *found)
     return found
 
 
-class _Conditioned:
-    """All rows under all components at once. Arrays begin with (components, rows)."""
-
-    def __init__(self, table: Array, components: Components) -> None:
-        log_weights, means, self._precisions = components
-        is_gap = np.isnan(table)
-        counts = is_gap.sum(axis=1)
-        self.known = table.shape[1] - counts
-        # With the most gaps first, the rows that have a k-th gap are a slice.
-        order = np.argsort(-counts, kind="stable")
-        self._place_of = np.argsort(order)
-        self._has_gap = np.arange(counts.max(initial=0))[:, None] < counts[order]
-        #: The row and the column of each gap; which of its row it is, and the row's place.
-        self.rows, self.columns = np.nonzero(is_gap)
-        k = np.arange(len(self.rows)) - (np.cumsum(counts) - counts)[self.rows]
-        self._slots = k, self._place_of[self.rows]
-        self._gaps = np.zeros(self._has_gap.shape, int)
-        self._gaps[self._slots] = self.columns
-
-        self._scatters, log_dets = self._invert()
-        self.priors = log_weights[:, None] - log_dets[:, self._place_of] / 2
-        self.x = np.where(is_gap, 0, table) - means[:, None] * ~is_gap
-        pulls = (self.x @ self._precisions)[:, order, self._gaps]
-        fills = np.einsum("cabr,cbr->car", self._scatters, np.ascontiguousarray(pulls))
-        self.x[:, self.rows, self.columns] = -fills[:, *self._slots]
-        self.pull = self.x @ self._precisions
-        self.distances = np.maximum(np.einsum("crj,crj->cr", self.pull, self.x), 0)
-
-    def _invert(self) -> tuple[Array, Array]:
-        """C as (components, gap, gap, place), and log det P_gg: by bordering, gap by gap."""
-        (count, n, _), (most, m) = self._precisions.shape, self._gaps.shape
-        scatters, pivots = np.zeros((count, most, most, m)), np.ones((count, most, m))
-        entries = self._precisions.reshape(count, -1)
-        for k, end in enumerate(self._has_gap.sum(axis=1)):
-            gaps, so_far = self._gaps[: k + 1, :end], scatters[:, : k + 1, : k + 1, :end]
-            border = entries.take(gaps[k] * n + gaps, axis=1)
-            step = -np.einsum("cabr,cbr->car", so_far, border)
-            step[:, k] = 1
-            pivot = np.einsum("car,car->cr", step, border, out=pivots[:, k, :end])
-            so_far += step[:, None] * (step / pivot[:, None])[:, :, None]
-        return scatters, np.log(pivots).sum(axis=1)
-
-    def own_scatters(self) -> Array:
-        """The diagonal of C, gap by gap."""
-        return self._scatters[:, self._slots[0], *self._slots]
-
-    def total_scatter(self, shares: Array) -> Array:
-        """The weighted sum of C over the rows, each in the place of its gaps."""
-        (count, n, _), (k, places) = self._precisions.shape, self._slots
-        gap, other = np.nonzero(self._has_gap.T[places])
-        terms = self._scatters[:, k[gap], other, places[gap]] * shares[:, self.rows[gap]]
-        cells = self.columns[gap] * n + self._gaps[other, places[gap]]
-        cells = cells + np.arange(count)[:, None] * n * n
-        return np.bincount(cells.ravel(), terms.ravel(), count * n * n).reshape(count, n, n)
-
-    def sharpness(self) -> Array:
-        """d, for each cell."""
-        ties = self._precisions[:, self._gaps.T]
-        lost = np.einsum("craj,craj->crj", np.moveaxis(self._scatters, 3, 1) @ ties, ties)
-        return np.einsum("cjj->cj", self._precisions)[:, None] - lost[:, self._place_of]
+@jit
+def _list_gaps(row: Array, gaps: Array) -> int:
+    count = 0
+    for column in range(len(row)):
+        if math.isnan(row[column]):
+            gaps[count] = column
+            count += 1
+    return count
 
 
-def _log_density(distances: Array, known: Array) -> Array:
-    return -0.5 * (FREEDOM + known) * np.log1p(distances / FREEDOM)
+@jit
+def _condition(
+    row: Array, gaps: Array, mean: Array, precision: Array, x: Array, pull: Array, scatter: Array
+) -> tuple[float, float]:
+    """Set x, P x and C. Return the squared distance of the known cells, and log det P_gg."""
+    n, k = len(row), len(gaps)
+    for j in range(n):
+        x[j] = row[j] - mean[j] if row[j] == row[j] else 0.0
+    for i in range(n):
+        total = 0.0
+        for j in range(n):
+            total += precision[i, j] * x[j]
+        pull[i] = total
+    for a in range(k):
+        for b in range(k):
+            scatter[a, b] = precision[gaps[a], gaps[b]]
+    log_det = 0.0
+    for a in range(k):  # Gauss-Jordan in place, which needs no pivoting on a definite matrix.
+        pivot, scatter[a, a] = scatter[a, a], 1.0
+        log_det += math.log(pivot)
+        for c in range(k):
+            scatter[a, c] *= 1 / pivot
+        for b in range(k):
+            if b != a:
+                factor, scatter[b, a] = scatter[b, a], 0.0
+                for c in range(k):
+                    scatter[b, c] -= factor * scatter[a, c]
+    for a in range(k):
+        total = 0.0
+        for b in range(k):
+            total -= scatter[a, b] * pull[gaps[b]]
+        x[gaps[a]] = total
+    for a in range(k):
+        for j in range(n):
+            pull[j] += precision[gaps[a], j] * x[gaps[a]]
+    distance = 0.0
+    for j in range(n):
+        distance += pull[j] * x[j]
+    return max(distance, 0.0), log_det
 
 
-def _widening(distances: Array, known: Array) -> Array:
-    """From a scatter to the variance, given the `known` cells."""
-    return np.minimum((FREEDOM + distances) / (FREEDOM + known - 2), WIDEST)
+@jit
+def _log_density(distance: float, known: int) -> float:
+    return -0.5 * (FREEDOM + known) * math.log1p(distance / FREEDOM)
 
 
-def _shares(logs: Array) -> tuple[Array, Array]:
-    """Log weights along the first axis as shares of 1, and the log of their sum."""
-    peaks = logs.max(axis=0)
-    weights = np.exp(logs - peaks)
-    totals = weights.sum(axis=0)
-    return weights / totals, peaks + np.log(totals)
+@jit
+def _to_shares(logs: Array) -> float:
+    """Turn log weights into shares of 1, in place, and return the log of their sum."""
+    peak, total = -math.inf, 0.0
+    for value in logs:
+        peak = max(peak, value)
+    for c in range(len(logs)):
+        logs[c] = math.exp(logs[c] - peak)
+        total += logs[c]
+    for c in range(len(logs)):
+        logs[c] /= total
+    return peak + math.log(total)
 
 
-def _mixed(shares: Array, guesses: Array, widths: Array) -> Prediction:
-    mean = np.sum(shares * guesses, axis=0)
-    return Prediction(mean, np.sum(shares * (widths + (guesses - mean) ** 2), axis=0))
+@jit
+def _add_moments(
+    table: Array,
+    in_reach: Array,
+    log_weights: Array,
+    means: Array,
+    precisions: Array,
+    sizes: Array,
+    masses: Array,
+    sums: Array,
+    squares: Array,
+) -> float:
+    """Add up the moments, and return the log-likelihood."""
+    count, n = means.shape
+    x, pull, scatters = np.empty((count, n)), np.empty(n), np.empty((count, n, n))
+    shares, distances, listed = np.empty(count), np.empty(count), np.empty(n, np.uint64)
+    likelihood = 0.0
+    for index in range(len(table)):
+        row = table[index]
+        k = _list_gaps(row, listed)
+        if k == n:
+            continue
+        gaps = listed[:k]
+        for c in range(count):
+            if not in_reach[index, c]:
+                shares[c] = -1e300
+                continue
+            distances[c], log_det = _condition(
+                row, gaps, means[c], precisions[c], x[c], pull, scatters[c]
+            )
+            shares[c] = log_weights[c] - log_det / 2 + _log_density(distances[c], n - k)
+        likelihood += _to_shares(shares)
+        for c in range(count):
+            if shares[c] < NEGLIGIBLE:
+                in_reach[index, c] = False
+                continue
+            mass = shares[c] * (FREEDOM + n - k) / (FREEDOM + distances[c])
+            sizes[c] += shares[c]
+            masses[c] += mass
+            for i in range(n):
+                weighted = mass * x[c, i]
+                sums[c, i] += weighted
+                for j in range(n):
+                    squares[c, i, j] += weighted * x[c, j]
+            for a in range(k):
+                for b in range(k):
+                    squares[c, gaps[a], gaps[b]] += shares[c] * scatters[c, a, b]
+    return likelihood
+
+
+@jit
+def _predict_rows(
+    table: Array,
+    log_weights: Array,
+    means: Array,
+    precisions: Array,
+    leave_out: bool,
+    mean: Array,
+    variance: Array,
+) -> None:
+    count, n = means.shape
+    x, pull, scatter, listed = np.empty(n), np.empty(n), np.empty((n, n)), np.empty(n, np.uint64)
+    logs, guesses, widths = np.empty((n, count)), np.empty((n, count)), np.empty((n, count))
+    sharpness, mixed = np.empty(n), np.empty(n)
+    for i in range(len(table)):
+        row = table[i]
+        k = _list_gaps(row, listed)
+        gaps = listed[:k]
+        for c in range(count if k or leave_out else 0):
+            precision = precisions[c]
+            distance, log_det = _condition(row, gaps, means[c], precision, x, pull, scatter)
+            prior = log_weights[c] - log_det / 2
+            if leave_out:
+                for j in range(n):
+                    sharpness[j] = precision[j, j]
+                for a in range(k):
+                    mixed[:] = 0.0
+                    for b in range(k):
+                        for j in range(n):
+                            mixed[j] += scatter[a, b] * precision[gaps[b], j]
+                    for j in range(n):
+                        sharpness[j] -= mixed[j] * precision[gaps[a], j]
+                for j in range(n):
+                    d = max(sharpness[j], 1e-12)
+                    rest = max(distance - pull[j] ** 2 / d, 0.0)
+                    logs[j, c] = prior - math.log(d) / 2 + _log_density(rest, n - k - 1)
+                    guesses[j, c] = row[j] - pull[j] / d
+                    widths[j, c] = min((FREEDOM + rest) / (FREEDOM + n - k - 3), WIDEST) / d
+            posterior = prior + _log_density(distance, n - k)
+            widening = min((FREEDOM + distance) / (FREEDOM + n - k - 2), WIDEST)
+            for a in range(k):
+                logs[gaps[a], c] = posterior
+                guesses[gaps[a], c] = means[c, gaps[a]] + x[gaps[a]]
+                widths[gaps[a], c] = widening * scatter[a, a]
+        for j in range(n):
+            if leave_out or math.isnan(row[j]):
+                _to_shares(logs[j])
+                centre = spread = 0.0
+                for c in range(count):
+                    centre += logs[j, c] * guesses[j, c]
+                for c in range(count):
+                    spread += logs[j, c] * (widths[j, c] + (guesses[j, c] - centre) ** 2)
+                mean[i, j], variance[i, j] = centre, spread

@@ -13,10 +13,9 @@ import numpy as np
 from frsvt._base.types import Array
 from frsvt._linalg.threads import core_count, for_each
 from frsvt._sweeps.blocks import Sums, Total
-from frsvt.tables._models.base import Model, Prediction, repays_compiling
+from frsvt.tables._models.base import Model, Prediction
 from frsvt.tables._models.baselines import interpolate
 from frsvt.tables._models.seasons import Course
-from frsvt.tables._models.series_kernels import expect, predict, window_moments
 
 #: A long table is smoothed in stretches of so many cells, each with a margin of rows.
 _STRETCH, _MARGIN = 2**17, 100
@@ -47,6 +46,8 @@ class Autoregression:
         trend: bool = False,
     ) -> "Autoregression":
         """A coefficient strays from the shared one by about 1 / sqrt(`stiffness`)."""
+        from frsvt.tables._models.series_kernels import window_moments
+
         count = 1 if jointly else table.shape[1]
         spans = _stretches(table, 2 * order + 1)
         spans = spans[:: -(-len(spans) // _FITTED_STRETCHES)]
@@ -77,6 +78,8 @@ class Autoregression:
         return settle(course, _expect(pieces(table, course), model.stencils, order))
 
     def predict(self, table: Array, *, leave_out: bool) -> Prediction:
+        from frsvt.tables._models.series_kernels import predict
+
         mean, variance = np.empty((2, *table.shape))
         spans, count = _stretches(table, 2 * self.order + 1), len(self.stencils)
 
@@ -84,8 +87,7 @@ class Autoregression:
             own = spans[index]
             rows = slice(max(own.start - _MARGIN, 0), min(own.stop + _MARGIN, len(table)))
             groups = _grouped(self.course.remove(table[rows], rows), count)
-            options = {"leave_out": leave_out, "compiled": repays_compiling(table)}
-            found = np.array(predict(groups, self.stencils, self.order, **options))
+            found = np.array(predict(groups, self.stencils, self.order, leave_out=leave_out))
             found = found.swapaxes(1, 2).reshape(2, -1, table.shape[1])
             found = found[:, own.start - rows.start : own.stop - rows.start]
             mean[own] = self.course.at(own) + found[0] * self.course.spreads
@@ -142,8 +144,10 @@ def _grouped(table: Array, count: int) -> Array:
 
 
 def _expect(pieces: list[Array], stencils: Array, order: int) -> Array:
+    from frsvt.tables._models.series_kernels import expect
+
     def measure(index: int) -> Sums:
-        return (expect(pieces[index], stencils, order, compiled=repays_compiling(pieces[index])),)
+        return (expect(pieces[index], stencils, order),)
 
     total = Total()
     for_each(measure, len(pieces), core_count(), total.add)

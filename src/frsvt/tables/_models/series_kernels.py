@@ -5,151 +5,156 @@ entries occur in that of a series of 2 p + 1 rows, the `stencil`. The part of Q 
 gaps is banded. Its LDL' factors fit into that band, and give the means. Takahashi's recurrence then
 gives the entries of its inverse there, which are the covariances. The time is linear in the rows.
 
+The band is stored as a skyline: for each gap, its entries with the gaps up to `span` rows on.
 `groups` are (groups, rows, columns of a group), and each group has its own stencil.
 """
+
+import math
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from frsvt._base.types import Array
+from frsvt._linalg.jit import jit
 from frsvt.tables._models.base import Prediction
 
-#: In smaller blocks, the calls would take longer than the arithmetic.
-_LEAST_BLOCK = 24
 
-
-def expect(groups: Array, stencils: Array, order: int, *, compiled: bool) -> Array:
+def expect(groups: Array, stencils: Array, order: int) -> Array:
     """For each group, the expected sum of the outer products of its runs of order + 1 rows."""
-    groups, (count, length, n) = groups.copy(), groups.shape
-    size = (order + 1) * n
-    if compiled:
-        from frsvt.tables._models.series_fused import expect_fused
-
-        expect_fused(groups, stencils, order, upper := np.zeros((count, size, size)))
-    else:
-        gaps = _Smoothed(groups, stencils, order, span=order)
-        a, d = np.nonzero(gaps.is_near)
-        # Each pair of gaps counts in every run that holds both.
-        firsts = gaps.rows[a] - np.arange(order + 1)[:, None]
-        early, late = gaps.cells[a] - firsts * n, gaps.cells[a + d] - firsts * n
-        counts = (firsts >= 0) & (firsts < length - order) & (late < size)
-        places = ((gaps.groups[a] * size + early) * size + late)[counts]
-        terms = np.broadcast_to(gaps.covariances[a, d], counts.shape)[counts]
-        upper = np.bincount(places, terms, count * size * size).reshape(count, size, size)
+    groups, size = groups.copy(), (order + 1) * groups.shape[2]
+    _add_covariances(groups, stencils, order, upper := np.zeros((len(groups), size, size)))
     return window_moments(groups, order) + upper + np.triu(upper, 1).mT
 
 
-def predict(
-    groups: Array, stencils: Array, order: int, *, leave_out: bool, compiled: bool
-) -> Prediction:
+def predict(groups: Array, stencils: Array, order: int, *, leave_out: bool) -> Prediction:
     """Each gap, and with `leave_out` each known cell."""
-    groups, found = groups.copy(), np.ones((2, len(groups), groups[0].size))
-    if compiled:
-        from frsvt.tables._models.series_fused import predict_fused
-
-        predict_fused(groups, stencils, order, leave_out, *found)
-    else:
-        gaps = _Smoothed(groups, stencils, order, span=2 * order if leave_out else order)
-        if leave_out:
-            sharpness = np.maximum(gaps.sharpness(), 1e-9)
-            found = np.reshape([groups - gaps.pull() / sharpness, 1 / sharpness], found.shape)
-        found[:, gaps.groups, gaps.cells] = gaps.means, gaps.covariances[:, 0]
+    found = np.ones((2, len(groups), groups[0].size))
+    _predict_cells(groups.copy(), stencils, order, leave_out, *found)
     return Prediction(*found.reshape(2, *groups.shape))
 
 
 def window_moments(groups: Array, order: int) -> Array:
     """For each group, the sum of the outer products of its runs of order + 1 rows."""
-    windows = _windows(groups, order + 1)
+    windows = windows_of(groups, order + 1)
     return windows.mT @ windows
 
 
-def _windows(groups: Array, rows: int) -> Array:
+def windows_of(groups: Array, rows: int) -> Array:
     n = groups.shape[2]
     flat = groups.reshape(len(groups), -1)
     return np.ascontiguousarray(sliding_window_view(flat, rows * n, axis=1)[:, ::n])
 
 
-class _Smoothed:
-    """The gaps of all groups in one list. It fills `series` in place.
-
-    A band has the entry of each gap with the d-th after it, where that is within `span` rows.
-    """
-
-    def __init__(self, series: Array, stencils: Array, order: int, span: int) -> None:
-        self._series, self._stencils, self._order = series, stencils, order
-        count, length, n = series.shape
-        #: For each row, the first of those that the stencil is laid over.
-        self._firsts = np.clip(np.arange(length) - order, 0, length - 2 * order - 1)
-        flat = series.reshape(count, -1)
-        self.groups, self.cells = np.nonzero(np.isnan(flat))
-        self.rows = self.cells // n
-        # On one clock, with a pause that keeps the groups apart.
-        self._clock = np.arange(count)[:, None] * (length + span) + np.arange(length)
-        self._times, places = self._clock[self.groups, self.rows], np.arange(len(self.cells))
-        reaches = np.searchsorted(self._times, self._times + span, "right") - places
-        steps = np.arange(reaches.max(initial=1))
-        self.is_near = steps < reaches[:, None]
-
-        later = self.cells[(places[:, None] + steps) * self.is_near]
-        band = self._entries(self.groups[:, None], self.cells[:, None], later) * self.is_near
-        flat[self.groups, self.cells] = 0
-        pulls = self.pull().reshape(count, -1)[self.groups, self.cells]
-        self.means, self.covariances = _solve_and_invert(band, -pulls)
-        flat[self.groups, self.cells] = self.means
-
-    def pull(self) -> Array:
-        """Q times the series."""
-        count, length, n = self._series.shape
-        products = _windows(self._series, 2 * self._order + 1) @ self._stencils
-        by_row = products.reshape(count, products.shape[1], -1, n)
-        return by_row[:, self._firsts, np.arange(length) - self._firsts]
-
-    def sharpness(self) -> Array:
-        """For each cell j, Q_jj - Q_jg C Q_gj, where C is the covariance of the gaps g."""
-        count, length, n = self._series.shape
-        groups, cells = np.arange(count)[:, None, None], np.arange(length * n).reshape(length, n)
-        lows = np.searchsorted(self._times, self._clock - self._order)[..., None]
-        highs = np.searchsorted(self._times, self._clock + self._order, "right")[..., None]
-        steps = np.arange(np.max(highs - lows))
-        is_tied = lows + steps < highs
-        tied = (lows + steps) * is_tied
-        ties = self._entries(groups[..., None], cells[..., None], self.cells[tied][:, :, None])
-        ties *= is_tied[:, :, None]
-        earlier = tied[..., np.minimum.outer(steps, steps)]
-        covariances = self.covariances[earlier, np.abs(steps[:, None] - steps)]
-        return self._entries(groups, cells, cells) - np.sum(ties @ covariances * ties, axis=3)
-
-    def _entries(self, groups: Array, cells: Array, others: Array) -> Array:
-        """Of Q, between cells of one group."""
-        n, size = self._series.shape[2], self._stencils.shape[1]
-        starts = self._firsts[cells // n] * n
-        is_coupled = (others >= starts) & (others < starts + size)
-        return self._stencils[groups, cells - starts, (others - starts) * is_coupled] * is_coupled
+@jit
+def _line(stencil: Array, series: Array, row: int, column: int) -> tuple[Array, int]:
+    """The row of Q for one cell, and the flat position in `series` at which it begins."""
+    length, n = series.shape
+    first = max(min(row - len(stencil) // n // 2, length - len(stencil) // n), 0)
+    return stencil[(row - first) * n + column], first * n
 
 
-def _solve_and_invert(band: Array, target: Array) -> tuple[Array, Array]:
-    """The solution of a symmetric banded system, and the band of its inverse; block by block."""
-    length, width = band.shape
-    size = max(width - 1, _LEAST_BLOCK)
-    count = -(-length // size)
-    padded, x = np.zeros((count * size, width)), np.zeros((count + 1, size))
-    padded[length:, 0], padded[:length], x.flat[:length] = 1, band, target
-    # A strip is a block on the diagonal, beside the one on its right.
-    strips, lines = np.zeros((count, size, 2 * size)), np.arange(size)[:, None]
-    strips[:, lines, lines + np.arange(width)] = padded.reshape(count, size, width)
-    own, right = strips[..., :size], strips[..., size:]
-    own += np.triu(own, 1).mT
+@jit
+def _pull(line: Array, cells: Array) -> float:
+    total = 0.0
+    for index in range(len(line)):
+        total += line[index] * cells[index]
+    return total
 
-    fill_in, factors = np.zeros((size, size)), np.empty_like(right)
-    for k in range(count):
-        own[k] = np.linalg.inv(own[k] - fill_in)
-        factors[k] = own[k] @ right[k]
-        fill_in = right[k].T @ factors[k]
-        x[k + 1] -= x[k] @ factors[k]
-    following = np.zeros((size, size))
-    for k in reversed(range(count)):
-        x[k] = own[k] @ x[k] - factors[k] @ x[k + 1]
-        right[k] = -factors[k] @ following
-        own[k] -= right[k] @ factors[k].T
-        following = own[k]
-    return x.flat[:length], strips[:, lines, lines + np.arange(width)].reshape(-1, width)[:length]
+
+@jit
+def _smooth(series: Array, stencil: Array, span: int) -> tuple[Array, Array, Array]:
+    """Fill `series` in place. Return its flat gaps, and their covariances as a skyline."""
+    n, cells = series.shape[1], series.reshape(-1)
+    gaps, count = np.empty(len(cells), np.int64), 0
+    for at in range(len(cells)):
+        if math.isnan(cells[at]):
+            gaps[count], cells[at] = at, 0.0
+            count += 1
+    starts, end, widest = np.zeros(count + 1, np.int64), 0, 0
+    for a in range(count):
+        while end < count and gaps[end] < (gaps[a] // n + span + 1) * n:
+            end += 1
+        starts[a + 1], widest = starts[a] + end - a, max(widest, end - a)
+
+    sky, x, work = np.zeros(starts[count]), np.empty(count), np.empty(widest)
+    for a in range(count):
+        line, first = _line(stencil, series, gaps[a] // n, gaps[a] % n)
+        x[a] = -_pull(line, cells[first:])
+        for d in range(starts[a + 1] - starts[a]):
+            if gaps[a + d] - first < len(line):
+                sky[starts[a] + d] = line[gaps[a + d] - first]
+    for a in range(count):
+        own = sky[starts[a] : starts[a + 1]]
+        own[0] = max(own[0], 1e-12)
+        for d in range(1, len(own)):
+            factor, later, rest = own[d] / own[0], sky[starts[a + d] :], own[d:]
+            for e in range(len(rest)):
+                later[e] -= factor * rest[e]
+            x[a + d] -= factor * x[a]
+            own[d] = factor
+    for a in range(count - 1, -1, -1):
+        own = sky[starts[a] : starts[a + 1]]
+        x[a] = x[a] / own[0] - _pull(own[1:], x[a + 1 :])
+        cells[gaps[a]] = x[a]
+        _symmetric_product(sky, starts[a + 1 :], own[1:], work)
+        own[0] = 1 / own[0] + _pull(own[1:], work)
+        for d in range(1, len(own)):
+            own[d] = -work[d - 1]
+    return gaps[:count], starts, sky
+
+
+@jit
+def _symmetric_product(sky: Array, starts: Array, vector: Array, out: Array) -> None:
+    """`vector` times the block of the skyline that begins at `starts`."""
+    for d in range(len(vector)):
+        out[d] = 0.0
+    for d in range(len(vector)):
+        line, rest, tail, total = sky[starts[d] + 1 :], vector[d + 1 :], out[d + 1 :], 0.0
+        for e in range(len(rest)):
+            total += line[e] * rest[e]
+            tail[e] += line[e] * vector[d]
+        out[d] += total + sky[starts[d]] * vector[d]
+
+
+@jit
+def _add_covariances(groups: Array, stencils: Array, order: int, moments: Array) -> None:
+    """Fill each group in place. Add the covariances in its windows to the upper `moments`."""
+    _, length, n = groups.shape
+    for group in range(len(groups)):
+        gaps, starts, sky = _smooth(groups[group], stencils[group], order)
+        for a in range(len(gaps)):
+            row = gaps[a] // n
+            for first in range(max(row - order, 0), min(row, length - order - 1) + 1):
+                line = moments[group, gaps[a] - first * n]
+                for d in range(starts[a + 1] - starts[a]):
+                    if gaps[a + d] - first * n >= len(line):
+                        break
+                    line[gaps[a + d] - first * n] += sky[starts[a] + d]
+
+
+@jit
+def _predict_cells(
+    groups: Array, stencils: Array, order: int, leave_out: bool, mean: Array, variance: Array
+) -> None:
+    """Fill each group in place, and set the `mean` and `variance` of its flattened cells."""
+    _, length, n = groups.shape
+    for group in range(len(groups)):
+        series, stencil = groups[group], stencils[group]
+        gaps, starts, sky = _smooth(series, stencil, 2 * order if leave_out else order)
+        cells, low, high = series.reshape(-1), 0, 0
+        ties, work = np.empty(len(stencil)), np.empty(len(stencil))
+        for row in range(length if leave_out else 0):
+            while low < len(gaps) and gaps[low] < (row - order) * n:
+                low += 1
+            while high < len(gaps) and gaps[high] < (row + order + 1) * n:
+                high += 1
+            for at in range(row * n, (row + 1) * n):
+                line, first = _line(stencil, series, row, at - row * n)
+                for a in range(low, high):
+                    ties[a - low] = line[gaps[a] - first]
+                _symmetric_product(sky, starts[low:], ties[: high - low], work)
+                sharpness = max(line[at - first] - _pull(ties[: high - low], work), 1e-9)
+                mean[group, at] = cells[at] - _pull(line, cells[first:]) / sharpness
+                variance[group, at] = 1 / sharpness
+        for a in range(len(gaps)):
+            mean[group, gaps[a]], variance[group, gaps[a]] = cells[gaps[a]], sky[starts[a]]
