@@ -84,7 +84,7 @@ class DenseSteps:
         self._current, self._previous = self._previous, self._current
         return Misfit(row_sums, column_sums), tuple(totals)
 
-    def _rows(self, block: Block) -> tuple[Array, ...]:
+    def _rows(self, block: Block) -> tuple[Array, Array, Array, Array, Array]:
         rows, offsets = block.rows, self._offsets
         iterates = self._current[rows], self._previous[rows]
         return block.data, *iterates, offsets.rows[rows], offsets.columns

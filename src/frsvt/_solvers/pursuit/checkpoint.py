@@ -29,6 +29,8 @@ FORMAT, VERSION = "frsvt rpca checkpoint", 2
 #: The solve runs at least this many times as long between two saves as the last save took.
 _WORK_PER_SAVE = 10
 _PIECE_BYTES = 2**22
+#: The keys in the file that are not the names of a schedule's attributes.
+_KEYS = {"_final_steps": "hurried", "_is_at_floor": "has_landed"}
 _DAMAGE = (zipfile.BadZipFile, KeyError, EOFError, ValueError, TypeError)
 
 
@@ -46,7 +48,7 @@ class Checkpoint:
                 "dtype": self._blocks.dtype.name,
                 "transposed": given.transposed,
                 "unit": given.unit,
-                "ceiling": given.ceiling.level if given.ceiling else None,
+                "ceiling": given.clipping.level if given.clipping else None,
                 "sha256": hashlib.sha256(self._blocks.arrays["data"].data).hexdigest(),
             },
             "options": _plain(options | {"random_state": pursuit.router.rng.bit_generator.state}),
@@ -94,8 +96,8 @@ class Checkpoint:
     def restore_schedule(self, schedule: Schedule) -> None:
         """Put back what the schedule of the resumed stage had learnt."""
         for name in vars(schedule):
-            if name.lstrip("_") in self._schedule:  # What version 1 did not know starts afresh.
-                setattr(schedule, name, self._schedule[name.lstrip("_")])
+            if _key_of(name) in self._schedule:  # What version 1 did not know starts afresh.
+                setattr(schedule, name, self._schedule[_key_of(name)])
 
     def remove(self) -> None:
         """The solve has converged, and its answer is safe."""
@@ -117,7 +119,7 @@ class Checkpoint:
             "history": [astuple(entry) for entry in monitor.history],
             "state": state,
             "noise": pursuit.problem.noise,
-            "schedule": {name.lstrip("_"): value for name, value in vars(schedule).items()},
+            "schedule": {_key_of(name): value for name, value in vars(schedule).items()},
             "generator": pursuit.router.rng.bit_generator.state,
             "previous": {"rank": previous.rank, "rises": previous.rises, "steps": previous.steps},
         }
@@ -191,8 +193,8 @@ def check_path(path: Path) -> None:
         )
 
 
-def knows_no_ceiling(path: Path) -> bool:
-    """Whether `path` holds a solve from before there were ceilings, which must go on without."""
+def predates_clipping(path: Path) -> bool:
+    """Whether `path` holds a solve of version 1, which clipped nothing, and must go on so."""
     try:
         with zipfile.ZipFile(path) as archive:
             return bool(_record_of(archive)["version"] == 1)
@@ -206,6 +208,10 @@ def _record_of(archive: zipfile.ZipFile) -> dict[str, Any]:
     if record["version"] == 1:
         record["data"]["ceiling"] = None
     return record
+
+
+def _key_of(attribute: str) -> str:
+    return _KEYS.get(attribute, attribute.lstrip("_"))
 
 
 def _plain(value: Any) -> Any:

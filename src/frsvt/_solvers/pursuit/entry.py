@@ -12,12 +12,16 @@ from frsvt._base.matching import matched
 from frsvt._base.types import Seed
 from frsvt._linalg.libraries import of_kind
 from frsvt._solvers.iteration import Callback, as_tolerance, monitored
-from frsvt._solvers.lagrangian.ceiling import warn_of_giants
-from frsvt._solvers.pursuit.checkpoint import Checkpoint, check_path, knows_no_ceiling
+from frsvt._solvers.lagrangian.clipping import (
+    ClippingLevel,
+    choose_clipping,
+    warn_of_extreme_outliers,
+)
+from frsvt._solvers.lagrangian.schedules import Schedule
+from frsvt._solvers.pursuit.checkpoint import Checkpoint, check_path, predates_clipping
 from frsvt._solvers.pursuit.diagnoses import diagnose
-from frsvt._solvers.pursuit.giants import count_followed, under_lowest_ceiling
 from frsvt._solvers.pursuit.loop import Pursuit
-from frsvt._solvers.pursuit.observations import observe
+from frsvt._solvers.pursuit.observations import Source, observe
 from frsvt._solvers.pursuit.plan import Plan
 from frsvt._solvers.pursuit.problem import Problem
 from frsvt._solvers.pursuit.result import (
@@ -122,8 +126,8 @@ def rpca(
     m, n = source.plain.shape
     lam = 1 / math.sqrt(m * source.fraction) if lam is None else lam
     lam = checks.as_number(lam, "lam", strict=True)
-    is_uncut = checkpoint is not None and knows_no_ceiling(Path(checkpoint))
-    given = source.whole() if is_uncut else under_lowest_ceiling(source, lam)
+    is_unclipped = checkpoint is not None and predates_clipping(Path(checkpoint))
+    given = source.observations(ClippingLevel() if is_unclipped else _clipping_for(source, lam))
     del source  # It may hold a copy of M.
     weights = as_weights(weights, n)
     problem = Problem((m, n), given.fraction, lam, keep, weights, _as_noise(noise, given.unit))
@@ -137,7 +141,7 @@ def rpca(
         saved = Checkpoint(Path(checkpoint), pursuit, options | {"method": repr(router.method)})
     with monitored("rpca", tol, max_iter, progress=progress, callback=callback) as monitor:
         ending, schedule = plan.carry_out(pursuit, monitor, saved)
-    followed, _ = count_followed(given, ending)
+    followed, _ = pursuit.count_followed(ending)
 
     if out is None:
         low_rank, sparse, outliers = form_parts(pursuit, ending, as_factors=as_factors)
@@ -148,7 +152,9 @@ def rpca(
             saved.remove()
         rank, was_outrun = ending.thresholded.rank, schedule.has_outrun(pursuit.state.trend)
         resolution = min(tol, 1e-5) * pursuit.state.trend.level * given.unit
-        warn_of_giants("M", followed=followed, typical=given.typical, resolution=resolution)
+        warn_of_extreme_outliers(
+            "M", followed=followed, typical=given.typical, resolution=resolution
+        )
         facts = {"was_outrun": was_outrun, "estimates_noise": plan.estimates_noise}
         diagnose(pursuit, rank, outliers, growth=growth, tol=tol, **facts)
     bound = schedule.lower_bound
@@ -168,6 +174,20 @@ def rpca(
         _lower_bound=None if bound is None else given.in_users_units(bound, lam),
         **monitor.outcome(),
     )
+
+
+def _clipping_for(source: Source, lam: float) -> ClippingLevel:
+    def pilot(clipping: ClippingLevel, schedule: Schedule, steps: int) -> tuple[int, int]:
+        given = source.observations(clipping)
+        if not given.excess:
+            return 0, 0
+        problem = Problem(given.blocks.shape, given.fraction, lam)
+        pursuit = Pursuit(given, problem, Router("auto", np.random.default_rng(0)))
+        with monitored("rpca", 0.0, steps, warns=False) as monitor:
+            pursuit.start()
+            return pursuit.count_followed(pursuit.run(schedule, monitor))
+
+    return choose_clipping(source.typical, source.size, source.plain.dtype, pilot)
 
 
 def _as_noise(noise: float | str | None, unit: float) -> float:

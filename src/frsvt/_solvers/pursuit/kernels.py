@@ -22,7 +22,7 @@ from frsvt._base.types import Array, Matrix
 from frsvt._linalg.libraries import dtype_of, in_precision, namespace, to_numpy
 from frsvt._linalg.precision import single
 from frsvt._linalg.temporaries import temporary
-from frsvt._solvers.lagrangian.ceiling import limit_modulus
+from frsvt._solvers.lagrangian.clipping import limit_modulus
 from frsvt._sweeps.blocks import Largest, Total
 
 #: NumPy takes this many entries at a time, so that its temporaries stay in cache.

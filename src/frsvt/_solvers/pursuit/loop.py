@@ -159,6 +159,13 @@ class Pursuit:
             level=frobenius(values) / math.sqrt(m * n),
         )
 
+    def count_followed(self, ending: Ending) -> tuple[int, int]:
+        """How many of the clipped extreme outliers L comes near to, and of how many."""
+        if not self.given.clipping:
+            return 0, 0
+        followed, clipped = self.blocks.sweep(steps.CountFollowed(ending.update))
+        return followed, clipped
+
     def operand(self) -> Operand:
         """The work matrix."""
         return self.given.operand(self.blocks, self.state.norm)
@@ -191,7 +198,7 @@ class Pursuit:
         return self._step(compose, clip)
 
     def _step(self, compose: Composition, clip: Clip) -> steps.Update:
-        return steps.Update(compose, clip, self._compiled, self.given.ceiling)
+        return steps.Update(compose, clip, self._compiled, self.given.clipping)
 
     def _advance(self, update: steps.Update, next_tau: float) -> Totals:
         shrinkage = self._shrinkage(next_tau)

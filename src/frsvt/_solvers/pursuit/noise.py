@@ -34,7 +34,7 @@ class Gauge:
         return Scatter.of(self._sample())
 
     def _sample(self, less: Thresholded | None = None) -> Array:
-        return sampled(self._given.blocks, self._given.ceiling, less)
+        return sampled(self._given.blocks, self._given.clipping, less)
 
     def noise(self, problem: Problem, thresholded: Thresholded) -> float:
         (m, n), rank = problem.shape, thresholded.rank

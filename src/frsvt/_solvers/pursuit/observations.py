@@ -2,8 +2,8 @@
 
 import functools
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from frsvt._base.memory import require_memory
 from frsvt._base.types import Array
 from frsvt._linalg.libraries import namespace
 from frsvt._linalg.precision import frobenius, is_safe, largest_magnitude, unit_near
-from frsvt._solvers.lagrangian.ceiling import Ceiling, ceilings, typical_modulus
+from frsvt._solvers.lagrangian.clipping import ClippingLevel, typical_modulus
 from frsvt._sweeps.blocks import Block, ReadOnly, RowBlocks, Sums, ThreadedBlocks, WorkBlocks
 from frsvt._sweeps.operand import Operand
 from frsvt._sweeps.placement import Storage, place
@@ -25,7 +25,7 @@ _IN_EMPTY_LINES = "both parts are 0 there"
 
 @dataclass(frozen=True)
 class Observations:
-    """M, or its transpose, is `unit` times what `ceiling` leaves of the data, plus the excess."""
+    """M, or its transpose, is `unit` times what `clipping` leaves of the data, plus the excess."""
 
     #: The tall data, with NaN for what is missing, beside a work matrix of zeros.
     blocks: WorkBlocks
@@ -39,8 +39,8 @@ class Observations:
     mask: Array | None
     #: The modulus of a typical entry of M.
     typical: float
-    ceiling: Ceiling = Ceiling()  # noqa: RUF009 (it is frozen)
-    #: The l1 norm of what the ceiling cuts off.
+    clipping: ClippingLevel = ClippingLevel()  # noqa: RUF009 (it is frozen)
+    #: The l1 norm of what is clipped off.
     excess: float = 0.0
 
     def spare_copy(self) -> None:
@@ -72,32 +72,25 @@ class Source:
     def typical(self) -> float:
         return typical_modulus(self.plain)
 
-    def whole(self) -> Observations:
-        """With no entry cut."""
-        return self._observations(self.unit)
-
-    def under_ceilings(self) -> Iterator[Observations]:
-        """With its largest entries cut, if they dwarf the others; the lowest ceiling first."""
-        for ceiling in ceilings(self.typical, self.size, self.plain.dtype):
-            unit = unit_near(self.size, self.plain.dtype)
-            if excess := unit * self.plain.sweep(_Excess(ceiling, unit))[0]:
-                uncut = self._observations(1.0)
-                yield replace(uncut, unit=ceiling.unit, ceiling=ceiling, excess=excess)
-
-    def _observations(self, unit: float) -> Observations:
+    def observations(self, clipping: ClippingLevel = ClippingLevel()) -> Observations:  # noqa: B008
+        """With the blocks for a solve."""
         facts = self.transposed, self.fraction, self.operand, self.mask, self.typical
-        return Observations(self.work_blocks(unit), unit, *facts)
+        if not clipping:
+            return Observations(self.work_blocks(self.unit), self.unit, *facts)
+        unit = unit_near(self.size, self.plain.dtype)
+        excess = unit * self.plain.sweep(_Excess(clipping, unit))[0]
+        return Observations(self.work_blocks(1.0), clipping.unit, *facts, clipping, excess)
 
 
 @dataclass(frozen=True)
 class _Excess(ReadOnly):
-    ceiling: Ceiling
+    clipping: ClippingLevel
     #: In which to add it up without overflow.
     unit: float
 
     def __call__(self, block: Block) -> Sums:
         xp = namespace(block.matrix)
-        return (float(xp.sum(xp.abs(self.ceiling.excess(block.matrix)) * (1 / self.unit))),)
+        return (float(xp.sum(xp.abs(self.clipping.excess(block.matrix)) * (1 / self.unit))),)
 
 
 def observe(M: Any, observed: Any, storage: Storage) -> Source:

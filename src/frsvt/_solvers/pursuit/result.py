@@ -105,7 +105,7 @@ class RPCAResult(Result, Labelled):
 
     def _prove_bound(self, max_iter: int) -> float:
         whole = np.asarray(self.low_rank) + self.sparse
-        given = observe_in_memory(whole, self._mask, warn=False).whole()
+        given = observe_in_memory(whole, self._mask, warn=False).observations()
         pursuit = Pursuit(given, self._problem, Router("auto", np.random.default_rng(0)))
         schedule = GapSchedule(1.5, 1e-6, known_objective=self.objective / given.unit)
         with monitored("duality gap", 0.0, max_iter, warns=False) as monitor:

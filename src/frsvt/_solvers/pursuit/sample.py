@@ -6,7 +6,7 @@ import numpy as np
 
 from frsvt._base.types import Array
 from frsvt._linalg.libraries import to_numpy
-from frsvt._solvers.lagrangian.ceiling import Ceiling
+from frsvt._solvers.lagrangian.clipping import ClippingLevel
 from frsvt._sweeps.blocks import Block, Mergeable, ReadOnly, RowBlocks, Sums
 from frsvt._thresholding.outcome import Composition, Thresholded
 
@@ -28,7 +28,7 @@ class _Pieces(Mergeable):
 @dataclass(frozen=True)
 class _Gather(ReadOnly):
     stride: int
-    ceiling: Ceiling
+    clipping: ClippingLevel
     compose: Composition | None
 
     def __call__(self, block: Block) -> Sums:
@@ -37,13 +37,13 @@ class _Gather(ReadOnly):
         if first >= block.data.shape[0]:
             return (_Pieces({}),)
         some = block[first :: self.stride]
-        rows = self.ceiling.cut(some.data)
+        rows = self.clipping.apply(some.data)
         if self.compose is not None:
             rows = rows - self.compose(some)[1]
         return (_Pieces({block.rows.start: np.array(to_numpy(rows))}),)
 
 
-def sampled(blocks: RowBlocks, ceiling: Ceiling, less: Thresholded | None = None) -> Array:
+def sampled(blocks: RowBlocks, clipping: ClippingLevel, less: Thresholded | None = None) -> Array:
     """Always the same rows of M, or of M - L."""
     m, n = blocks.shape
     stride = max(
@@ -52,5 +52,5 @@ def sampled(blocks: RowBlocks, ceiling: Ceiling, less: Thresholded | None = None
         1,
     )
     compose = None if less is None else Composition.of(less, m, blocks.dtype)
-    (pieces,) = blocks.sweep(_Gather(stride, ceiling, compose))
+    (pieces,) = blocks.sweep(_Gather(stride, clipping, compose))
     return np.concatenate([pieces.by_start[start] for start in sorted(pieces.by_start)])

@@ -12,7 +12,7 @@ from frsvt._linalg.libraries import dot, dtype_of, in_precision, is_foreign, nam
 from frsvt._linalg.precision import EPS_DOUBLE, EPS_SINGLE, double, single
 from frsvt._linalg.products import product
 from frsvt._linalg.threads import serial_blas
-from frsvt._solvers.lagrangian.ceiling import Ceiling, limit_modulus, without_gaps
+from frsvt._solvers.lagrangian.clipping import ClippingLevel, limit_modulus, without_gaps
 from frsvt._solvers.lagrangian.gap import Dual, fingerprint
 from frsvt._solvers.pursuit import kernels
 from frsvt._solvers.pursuit.kernels import Clip, Totals
@@ -28,7 +28,7 @@ class Update:
     compose: Composition
     clip: Clip
     compiled: bool
-    ceiling: Ceiling
+    clipping: ClippingLevel
 
     def relaxed(self, relaxation: float) -> "Update":
         """The same with a longer step. Its C no longer tells the outliers or the multiplier."""
@@ -37,7 +37,7 @@ class Update:
     def apply(self, block: Block, *, keep: bool = True) -> tuple[Matrix, Matrix, Matrix, Totals]:
         """The block's left factor, L, C and totals. With `keep`, its work matrix advances."""
         left, low_rank = self.compose(block)
-        data = self.ceiling.cut(block.data)
+        data = self.clipping.apply(block.data)
         block.matrix, clipped, totals = kernels.advance(
             data, block.matrix, low_rank, self.clip, compiled=self.compiled, overwrite=keep
         )
@@ -126,7 +126,7 @@ class _TryOut(ReadOnly):
         xp, dtype, clip = namespace(low_rank), double(dtype_of(low_rank)), self.update.clip
         data, work, low_rank = (
             in_precision(part, dtype)
-            for part in (self.update.ceiling.cut(block.data), block.matrix, low_rank)
+            for part in (self.update.clipping.apply(block.data), block.matrix, low_rank)
         )
         pull = without_gaps(data - low_rank + clip.ratio * (work - low_rank))
         multiplier = limit_modulus(pull, clip.bound) / clip.bound
@@ -143,6 +143,16 @@ def try_out(blocks: RowBlocks, update: Update, *, dual: bool) -> tuple[Totals, D
     *sums, value, gram, of_low_rank, of_multiplier = outcome
     norm = math.sqrt(max(eigenvalues(gram)[0], 0))
     return Totals(*sums), Dual(value, norm, (of_low_rank, of_multiplier))
+
+
+@dataclass(frozen=True)
+class CountFollowed(ReadOnly):
+    """How many of the clipped extreme outliers L comes near to, and of how many."""
+
+    update: Update
+
+    def __call__(self, block: Block) -> Sums:
+        return self.update.clipping.count_followed(block.data, self.update.compose(block)[1])
 
 
 class Outliers(NamedTuple):
@@ -200,8 +210,8 @@ class Finish:
 
     def _parts(self, block: Block, out: Array | None = None) -> tuple[Matrix, Matrix, Outliers]:
         _, low_rank, clipped, _ = self.update.apply(block, keep=False)
-        ceiling = self.update.ceiling
-        data, low_rank = ceiling.cut(block.data), in_precision(low_rank, dtype_of(block.data))
+        clipping = self.update.clipping
+        data, low_rank = clipping.apply(block.data), in_precision(low_rank, dtype_of(block.data))
         if self.cutoff is None:
             gauge, level = clipped, self.update.clip.bound * (1 - 4 * EPS_SINGLE)
         else:
@@ -210,8 +220,8 @@ class Finish:
         sparse, by_column, by_row = kernels.separate(data, low_rank, gauge, level, out)
         if self.unit != 1:
             low_rank, sparse = low_rank * self.unit, sparse * self.unit
-        if ceiling:
-            sparse = sparse + ceiling.excess(block.data)
+        if clipping:
+            sparse = sparse + clipping.excess(block.data)
         gaps = np.zeros_like(by_column), np.zeros_like(by_row)
         if self.has_gaps:
             gaps = kernels.count_by_line(namespace(data).isnan(data))

@@ -9,12 +9,17 @@ from frsvt._base import checks
 from frsvt._base.layout import Layout
 from frsvt._base.matching import matched
 from frsvt._base.memory import require_memory
-from frsvt._base.types import Seed
+from frsvt._base.types import Array, Seed
+from frsvt._linalg.precision import largest_magnitude, unit_near
 from frsvt._solvers.iteration import Callback, as_tolerance, monitored
-from frsvt._solvers.lagrangian.ceiling import typical_modulus, warn_of_giants
+from frsvt._solvers.lagrangian.clipping import (
+    ClippingLevel,
+    choose_clipping,
+    typical_modulus,
+    warn_of_extreme_outliers,
+)
 from frsvt._solvers.lagrangian.diagnoses import TIGHT, warn_if_trivial, warn_of_limit
-from frsvt._solvers.lagrangian.schedules import PacedSchedule
-from frsvt._solvers.tensor.giants import cut_down, lowest_ceiling
+from frsvt._solvers.lagrangian.schedules import PacedSchedule, Schedule
 from frsvt._solvers.tensor.problem import (
     Objective,
     as_alpha,
@@ -102,17 +107,17 @@ def tensor_rpca(
         growth = checks.as_number(growth, "growth", minimum=1, strict=True)
 
     typical = typical_modulus(SingleBlock(array.reshape(len(array), -1)))
-    ceiling, schedule = lowest_ceiling(array, objective, typical), PacedSchedule(growth)
-    excess = float(np.abs(ceiling.excess(array)).sum(dtype=float)) if ceiling else 0.0
+    clipping, schedule = _clipping_for(array, objective, typical), PacedSchedule(growth)
+    excess = float(np.abs(clipping.excess(array)).sum(dtype=float)) if clipping else 0.0
     with monitored("tensor_rpca", tol, max_iter, progress=progress, callback=callback) as monitor:
-        pursuit = TensorPursuit(cut_down(array, ceiling), objective, routers)
-        last = pursuit.run(schedule, monitor, ceiling.unit, objective.lam * excess)
+        pursuit = TensorPursuit(_working_copy(array, clipping), objective, routers)
+        last = pursuit.run(schedule, monitor, clipping.unit, objective.lam * excess)
     (low_rank, sparse), ranks = pursuit.parts(), iter(last.ranks)
-    followed = ceiling.count_followed(array, low_rank)[0] if ceiling else 0
-    low_rank *= ceiling.unit
-    sparse *= ceiling.unit
-    if ceiling:
-        sparse += ceiling.excess(array)
+    followed = clipping.count_followed(array, low_rank)[0] if clipping else 0
+    low_rank *= clipping.unit
+    sparse *= clipping.unit
+    if clipping:
+        sparse += clipping.excess(array)
     result = TensorRPCAResult(
         _layout=Layout.of(T),
         low_rank=low_rank,
@@ -121,15 +126,38 @@ def tensor_rpca(
         alpha=weights,
         lam=objective.lam,
         _mask=is_known if fraction < 1 else None,
-        _residual=last.residual * ceiling.unit,
+        _residual=last.residual * clipping.unit,
         **monitor.outcome(),
     )
     if result.converged:
-        resolution = min(tol, 1e-5) * last.signal * ceiling.unit / math.sqrt(array.size)
-        warn_of_giants("T", followed=followed, typical=typical, resolution=resolution)
+        resolution = min(tol, 1e-5) * last.signal * clipping.unit / math.sqrt(array.size)
+        warn_of_extreme_outliers("T", followed=followed, typical=typical, resolution=resolution)
         was_outrun = schedule.has_outrun(pursuit.trend) and tol <= TIGHT and array.size > _SMALL
         _diagnose(result, fraction, was_outrun=was_outrun)
     return result
+
+
+def _clipping_for(tensor: Array, objective: Objective, typical: float) -> ClippingLevel:
+    """Even where nothing is clipped, it has the unit to work in."""
+    largest = largest_magnitude(tensor)
+
+    def pilot(clipping: ClippingLevel, schedule: Schedule, steps: int) -> tuple[int, int]:
+        if largest <= clipping.level:
+            return 0, 0
+        routers = routers_for(objective.alpha, "auto", np.random.default_rng(0))
+        pursuit = TensorPursuit(_working_copy(tensor, clipping), objective, routers)
+        for _ in range(steps):
+            pursuit.step(schedule)
+        return clipping.count_followed(tensor, pursuit.low_rank())
+
+    chosen = choose_clipping(typical, largest, tensor.dtype, pilot)
+    return chosen or ClippingLevel(unit=unit_near(largest, tensor.dtype))
+
+
+def _working_copy(tensor: Array, clipping: ClippingLevel) -> Array:
+    if clipping:
+        return np.ascontiguousarray(clipping.apply(tensor))
+    return np.multiply(tensor, 1 / clipping.unit, order="C")
 
 
 def _diagnose(result: TensorRPCAResult, fraction: float, *, was_outrun: bool) -> None:

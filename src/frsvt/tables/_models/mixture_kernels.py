@@ -36,14 +36,14 @@ class Moments(NamedTuple):
     squares: Array
 
 
-def expect(table: Array, in_reach: Array, components: tuple[Array, ...]) -> Moments:
+def expect(table: Array, in_reach: Array, components: tuple[Array, Array, Array]) -> Moments:
     """The E-step. A component that has lost a row does not win it back, and leaves `in_reach`."""
     count, n = components[1].shape
     sums = np.zeros(count), np.zeros(count), np.zeros((count, n)), np.zeros((count, n, n))
     return Moments(_add_moments(table, in_reach, *components, *sums), *sums)
 
 
-def predict(table: Array, components: tuple[Array, ...], *, leave_out: bool) -> Prediction:
+def predict(table: Array, components: tuple[Array, Array, Array], *, leave_out: bool) -> Prediction:
     """Each gap, and with `leave_out` each known cell."""
     found = Prediction(np.zeros(table.shape), np.ones(table.shape))
     _predict_rows(table, *components, leave_out, *found)

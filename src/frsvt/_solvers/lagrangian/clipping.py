@@ -1,14 +1,15 @@
-"""Outliers of any size, such as the fill value 9.97e36, beside which L would be lost in rounding.
+"""Extreme outliers, such as the fill value 9.97e36, beside which L would be lost in rounding.
 
 The optimal L does not change when an outlier moves further out: the l1 norm has the same slope
-there. So M is cut down to a ceiling far above its typical entry, and S gets back what was cut. That
-is exact if L stays clear of the ceiling. If L follows the entries that were cut, they are structure
-and not outliers, and a higher ceiling is tried, and then none.
+there. So M is clipped at a level far above its typical entry, and S gets back the excess. That is
+exact if L stays clear of the level. If L follows the clipped entries, they are structure and not
+outliers, and a higher level is tried, and then none.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -16,12 +17,13 @@ from frsvt._base.alerts import DegenerateWarning, warn
 from frsvt._base.types import Matrix
 from frsvt._linalg.libraries import dtype_of, namespace, to_numpy
 from frsvt._linalg.precision import unit_near
+from frsvt._solvers.lagrangian.schedules import Schedule
 from frsvt._sweeps.blocks import Block, ReadOnly, RowBlocks, Sums
 
-#: The ceilings, as multiples of the typical entry.
-_HEIGHTS = (2.0**10, 2.0**26)
-#: A steady fall shows after so many steps whether L follows the entries at the ceiling.
-TRIAL_GROWTH, TRIAL_STEPS = 1.5, 25
+#: The clipping levels, as multiples of the typical entry.
+_LEVELS = (2.0**10, 2.0**26)
+#: A steady continuation shows after so many steps whether L follows the clipped entries.
+_PILOT_GROWTH, _PILOT_STEPS = 1.5, 25
 #: Moduli trail off if there are more octaves than this from the lower quartile to the median.
 _TRAILING = 8
 _SAMPLE_SIZE, _SAMPLE_ROWS = 20_000, 32
@@ -46,8 +48,8 @@ def without_gaps(values: Matrix) -> Matrix:
 
 
 @dataclass(frozen=True)
-class Ceiling:
-    """The solver sees the data cut to the modulus `level`, and divided by `unit`."""
+class ClippingLevel:
+    """The solver sees the data clipped to the modulus `level`, and divided by `unit`."""
 
     level: float = math.inf
     unit: float = 1.0
@@ -55,32 +57,42 @@ class Ceiling:
     def __bool__(self) -> bool:
         return self.level < math.inf
 
-    def cut(self, data: Matrix) -> Matrix:
+    def apply(self, data: Matrix) -> Matrix:
         return limit_modulus(data, self.level) * (1 / self.unit) if self else data
 
     def excess(self, data: Matrix) -> Matrix:
-        """What is cut off, in the units of the data."""
+        """What is clipped off, in the units of the data."""
         return without_gaps(data - limit_modulus(data, self.level))
 
     def count_followed(self, data: Matrix, low_rank: Matrix) -> tuple[int, int]:
-        """How many of the entries that are cut the solver's L comes near to, and of how many."""
+        """How many of the clipped entries the solver's L comes near to, and of how many."""
         xp = namespace(data)
-        is_cut = xp.abs(data) > self.level
-        is_followed = is_cut & (xp.abs(low_rank) > self.level / self.unit / 4)
-        followed, cut = (xp.sum(xp.astype(flags, xp.int32)) for flags in (is_followed, is_cut))
-        return int(followed), int(cut)
+        is_clipped = xp.abs(data) > self.level
+        is_followed = is_clipped & (xp.abs(low_rank) > self.level / self.unit / 4)
+        followed, clipped = (
+            xp.sum(xp.astype(flags, xp.int32)) for flags in (is_followed, is_clipped)
+        )
+        return int(followed), int(clipped)
 
 
-def holds(followed: int, cut: int) -> bool:
-    """Whether to keep a ceiling. A few lines with bad luck should not spoil all the others."""
-    return 10 * followed < cut
+#: Solves under a clipping level, on a schedule and for so many steps; returns `count_followed`.
+Pilot: TypeAlias = Callable[[ClippingLevel, Schedule, int], tuple[int, int]]
 
 
-def ceilings(typical: float, size: float, dtype: np.dtype[np.generic]) -> Iterator[Ceiling]:
-    """Those worth a trial, where `size` is at least the root mean square of the entries."""
-    for height in _HEIGHTS:
-        if 0 < height * typical / 4 < size:
-            yield Ceiling(height * typical, unit_near(typical, dtype))
+def choose_clipping(
+    typical: float, size: float, dtype: np.dtype[Any], pilot: Pilot
+) -> ClippingLevel:
+    """The lowest level that L stays clear of in a pilot solve, or else none.
+
+    `size` is at least the root mean square of the entries.
+    """
+    for multiple in _LEVELS:
+        if 0 < multiple * typical / 4 < size:
+            clipping = ClippingLevel(multiple * typical, unit_near(typical, dtype))
+            followed, clipped = pilot(clipping, Schedule(_PILOT_GROWTH), _PILOT_STEPS)
+            if 10 * followed < clipped:  # A few lines with bad luck should not spoil the others.
+                return clipping
+    return ClippingLevel()
 
 
 @dataclass(frozen=True)
@@ -110,11 +122,13 @@ def typical_modulus(blocks: RowBlocks) -> float:
     return math.ldexp(0.5, int(high if median - low > _TRAILING else median) + _LOWEST_EXPONENT)
 
 
-def warn_of_giants(name: str, *, followed: int, typical: float, resolution: float) -> None:
-    """L follows entries at a ceiling, or is so large that its `resolution` blurs typical ones."""
+def warn_of_extreme_outliers(
+    name: str, *, followed: int, typical: float, resolution: float
+) -> None:
+    """L follows clipped entries, or is so large that its `resolution` blurs typical ones."""
     if followed or 0 < typical < resolution:
         warn(
-            f"L follows entries that are over {_HEIGHTS[0]:.0f} times the typical one of {name} "
+            f"L follows entries that are over {_LEVELS[0]:.0f} times the typical one of {name} "
             f"({typical:.1g}), and may be wrong elsewhere for it; if they are errors or fill "
             "values, set them to NaN, and if they are in other units, rescale them",
             DegenerateWarning,
