@@ -13,6 +13,7 @@ import numpy as np
 import scipy
 
 from frsvt._base.types import Array
+from frsvt._solvers.holdout import is_bare
 from frsvt.tables._models.base import Model, Prediction
 from frsvt.tables._models.catalogue import IN_TIME, Catalogue, Choice
 
@@ -24,11 +25,6 @@ _STIFFNESS = 30.0
 _UNUSUAL, _LEAST_WEIGHT = 4.0, 1e-5
 #: A column has weights of its own from so many cells on; from more, if it is one of very many.
 _FEWEST_CELLS = 12
-
-
-def is_bare(known: Array) -> Array:
-    """Which rows are all but empty."""
-    return (known.sum(axis=1) < min(known.shape[1] / 4, 5)) & (known.shape[1] > 1)
 
 
 def kinds_of(table: Array, *, is_ordered: bool) -> Array:

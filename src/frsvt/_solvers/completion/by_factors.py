@@ -10,12 +10,12 @@ from frsvt._base.coverage import check_coverage, report_coverage
 from frsvt._base.types import Array
 from frsvt._solvers.completion.diagnoses import diagnose, warn_if_constant
 from frsvt._solvers.completion.entries import Units
-from frsvt._solvers.completion.holdout import has_runs
 from frsvt._solvers.completion.problem import Model, Offsets
 from frsvt._solvers.completion.swept import Swept
 from frsvt._solvers.factorisation.projection import LeastSquares, is_small
 from frsvt._solvers.factorisation.steps import EXACT, Factorisation, Fit
 from frsvt._solvers.factorisation.sweep import Reading
+from frsvt._solvers.holdout import axis_of_runs
 from frsvt._solvers.iteration import Monitor
 from frsvt._thresholding.lowrank import from_image, zero
 
@@ -48,7 +48,10 @@ def fit_factors(
         warn_if_constant(checked)
 
     # Entries that are held out at random say nothing of the error in long gaps.
-    is_banded = count >= 0.01 * m * n and has_runs(np.isnan(given.leading_rows(2**18 // n + 16)))
+    is_banded = (
+        count >= 0.01 * m * n
+        and axis_of_runs(np.isnan(given.leading_rows(2**18 // n + 16))) is not None
+    )
     held_share = 0.0 if is_banded else min(_HELD_SHARE, _MOST_HELD / count)
     reading = Reading(units.centres, 1 / units.scales / units.unit, given.is_transposed, held_share)
     solver = Factorisation(given.blocks, reading, count, offsets, rng)

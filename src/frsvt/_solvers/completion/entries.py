@@ -11,6 +11,7 @@ from frsvt._base import checks
 from frsvt._base.types import Array, Matrix
 from frsvt._linalg.precision import largest_magnitude, unit_near
 from frsvt._linalg.threads import core_count, for_each
+from frsvt._solvers.holdout import SHARE, GapPatterns, axis_of_runs
 from frsvt._sweeps.sparse import compressed
 from frsvt._thresholding.lowrank import LowRank
 
@@ -18,6 +19,7 @@ from frsvt._thresholding.lowrank import LowRank
 UNITS_DIFFER_FROM = 4.0
 #: From this share of observed entries, an array is faster to work on as it is.
 DENSE_FROM = 0.3
+_MOST_HELD_OUT = 200_000
 _CHUNK, _SAMPLED_AT_ONCE = 2**16, 2**18
 
 
@@ -105,6 +107,20 @@ class Entries:
             [[0], np.cumsum(chosen, dtype=self.starts.dtype)], dtype=self.starts.dtype
         )
         return Entries(self.shape, before[self.starts], self.columns[chosen], self.values[chosen])
+
+    def hold_out(self, rng: np.random.Generator) -> Array:
+        """Whether each entry is held out. No row or column is left without one to train on."""
+        share = min(SHARE, _MOST_HELD_OUT / self.count)
+        chosen = rng.random(self.count) < share
+        if DENSE_FROM <= self.density < 1:
+            known = self.matrix(np.ones(self.count, bool)).toarray()
+            if (axis := axis_of_runs(~known)) is not None:
+                series = known.swapaxes(0, axis)
+                held = GapPatterns.of(~series, is_ordered=True).sample(series, rng, share=share)
+                chosen = held.swapaxes(0, axis)[known]
+        rest = self.where(~chosen)
+        is_emptied = (rest.row_counts == 0)[self.rows()] | (rest.column_counts == 0)[self.columns]
+        return chosen & ~is_emptied
 
     def transposed(self) -> "Entries":
         return Entries.of_csr(self.matrix().T.tocsr())

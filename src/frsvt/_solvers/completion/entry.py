@@ -16,7 +16,6 @@ from frsvt._solvers.completion import steps
 from frsvt._solvers.completion.by_factors import fit_factors
 from frsvt._solvers.completion.diagnoses import diagnose, warn_if_constant
 from frsvt._solvers.completion.entries import DENSE_FROM, Entries, Units, observed_entries
-from frsvt._solvers.completion.holdout import hold_out
 from frsvt._solvers.completion.problem import Model, Offsets, Penalty
 from frsvt._solvers.completion.result import CompletionResult
 from frsvt._solvers.completion.swept import Swept
@@ -169,7 +168,7 @@ def _first_model(entries: Entries, offsets: bool) -> Model:
 def _choose_tau(
     entries: Entries, centred: str | None, offsets: bool, settings: steps.Settings, progress: bool
 ) -> tuple[float, Model, Entries]:
-    is_held = hold_out(entries, settings.router.rng)
+    is_held = entries.hold_out(settings.router.rng)
     if centred:  # A mean that takes in the held entries would give their sum away.
         lines = entries.rows() if centred == "rows" else entries.columns
         sums, counts = (np.bincount(lines, part * ~is_held) for part in (entries.values, 1.0))

@@ -9,10 +9,10 @@ import numpy as np
 from frsvt._base.progress import Report
 from frsvt._base.types import Array
 from frsvt._linalg.threads import core_count, for_each, serial_blas
+from frsvt._solvers.holdout import GapPatterns, topped_up
 from frsvt.tables._blend import Blend, Ensemble, Trials, kinds_of
 from frsvt.tables._fill.errors import Errors, held_out_errors
 from frsvt.tables._fill.gaps import Gaps
-from frsvt.tables._fill.holdout import Outages, topped_up
 from frsvt.tables._fill.intervals import Calibration
 from frsvt.tables._gross import find_gross_errors, without_gross_errors
 from frsvt.tables._models.catalogue import LINES, MEANS, SPARSE_FACTORS, Catalogue, Choice, Setting
@@ -64,7 +64,7 @@ class Filler:
         report(0.0, "looking for gross errors")
         table = view.standardise(values)
         setting, n = view.setting(table, is_whole=is_whole), table.shape[1]
-        outages = Outages.of(view.arrange(np.isnan(values)), is_ordered=setting.is_ordered)
+        patterns = GapPatterns.of(view.arrange(np.isnan(values)), is_ordered=setting.is_ordered)
         if is_whole and not setting.is_ordered and is_large_and_sparse(table):
             is_gross, choices = is_wild(table), [Choice(MEANS), Choice(SPARSE_FACTORS)]
             table[is_gross] = np.nan
@@ -73,7 +73,7 @@ class Filler:
             table[is_gross := find_gross_errors(table, setting)] = np.nan
             part, offset = part_of(table, setting.is_ordered)
             choices = setting.choices(part)
-        trials, steps = _try_out(part, setting, choices, outages, view.timeline, rng, report)
+        trials, steps = _try_out(part, setting, choices, patterns, view.timeline, rng, report)
         blend = Blend.of_one(Choice(LINES) if setting.is_ordered else scout_of(choices, part), n)
         if len(trials.truths) >= 10:
             blend = Blend.fit(choices, trials, n, thrift=_THRIFTS[len(part) < len(table)])
@@ -118,7 +118,7 @@ def _try_out(
     table: Array,
     setting: Setting,
     choices: list[Choice],
-    outages: Outages,
+    patterns: GapPatterns,
     timeline: Timeline,
     rng: np.random.Generator,
     report: Report,
@@ -130,7 +130,7 @@ def _try_out(
 
     def trial(index: int) -> tuple[Array, ...]:
         stream = streams[index]
-        hidden = outages.copied(known, index, stream)
+        hidden = patterns.sample(known, stream, split=index)
         if timeline.along == "columns":
             hidden = topped_up(hidden.T, known.T, math.ceil(least / 4), stream).T
         else:
