@@ -63,11 +63,11 @@ def test_bad_entries_with_the_l1_norm():
 @pytest.mark.parametrize("noise", [0, 0.05])
 def test_outliers_score_highest_among_old_and_new_samples(noise):
     inliers, truth = union_of_subspaces([60] * 4, 60, 4, noise)
-    strays = np.random.default_rng(1).standard_normal((80, 60)) / np.sqrt(60)
-    model = SubspaceClustering(4).fit(np.vstack([inliers[:160], strays[:40]]))
+    outliers = np.random.default_rng(1).standard_normal((80, 60)) / np.sqrt(60)
+    model = SubspaceClustering(4).fit(np.vstack([inliers[:160], outliers[:40]]))
     assert accuracy(truth[:160], model.labels_[:160]) == 100
     assert roc_auc_score(np.arange(200) >= 160, model.outlier_scores_) == 1
-    assert model.outlier_score(inliers[160:]).max() < model.outlier_score(strays[40:]).min() <= 1
+    assert model.outlier_score(inliers[160:]).max() < model.outlier_score(outliers[40:]).min() <= 1
 
 
 def test_new_samples_join_their_subspace_whatever_their_length():

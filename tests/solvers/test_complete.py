@@ -7,7 +7,6 @@ import scipy.sparse
 import frsvt
 from benchmarks import datasets
 from benchmarks.harness import peak_bytes, relative_error
-from frsvt._solvers.completion.kernels import sample_product
 from tests.helpers import planted, random_mask
 
 
@@ -141,7 +140,7 @@ def test_a_sparse_matrix_is_never_made_dense(tau, error):
     results = []
     options = {"tau": tau, "tol": 1e-3}
     # Load the compiled loop first: the compiler's memory is not the solver's.
-    sample_product(np.ones((m, 50)), np.ones((n, 50)), rows, cols)
+    frsvt.complete(scipy.sparse.csr_array(np.eye(4) + 1), tau=0.5).predict(0, 0)
     assert peak_bytes(lambda: results.append(frsvt.complete(M, **options))) < 8 * m * n / 4
     assert relative_error(results[0].predict(rows, cols), truth) < error
 

@@ -31,8 +31,8 @@ def test_the_fused_kernel_is_the_formula(clip):
 @pytest.mark.parametrize("out", [None, np.empty((2, 3))])
 def test_separating_keeps_the_misfit_where_the_gauge_is_high(out):
     data = np.array([[5.0, 1, np.nan], [2, -7, 3]])
-    gauge = np.array([[1, 0.5, 0], [-1, -1, 1]], np.float32)
-    sparse, by_column, by_row = kernels.separate(data, np.full((2, 3), 2.0), gauge, 0.9, out)
+    indicator = np.array([[1, 0.5, 0], [-1, -1, 1]], np.float32)
+    sparse, by_column, by_row = kernels.separate(data, np.full((2, 3), 2.0), indicator, 0.9, out)
     assert sparse.tolist() == [[3, 0, 0], [0, -9, 1]]
     assert (by_column.tolist(), by_row.tolist()) == ([1, 1, 1], [1, 2])
 

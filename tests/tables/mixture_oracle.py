@@ -3,20 +3,29 @@
 import numpy as np
 
 from frsvt.tables._models.base import Prediction
-from frsvt.tables._models.mixture_kernels import FREEDOM, NEGLIGIBLE, WIDEST, Moments
+from frsvt.tables._models.mixture_kernels import (
+    DEGREES_OF_FREEDOM,
+    MOST_INFLATION,
+    NEGLIGIBLE,
+    Moments,
+)
 
 
-def expect(table, in_reach, components):
+def expect(table, is_active, components):
     given = _Conditioned(table, components)
-    logs = np.where(in_reach.T, given.priors + _log_density(given.distances, given.known), -1e300)
-    shares, totals = _shares(logs)
+    logs = np.where(is_active.T, given.priors + _log_density(given.distances, given.known), -1e300)
+    responsibilities, totals = _normalised(logs)
     is_counted = given.known > 0
-    in_reach[is_counted] = shares.T[is_counted] >= NEGLIGIBLE
-    shares *= in_reach.T & is_counted
-    masses = shares * (FREEDOM + given.known) / (FREEDOM + given.distances)
+    is_active[is_counted] = responsibilities.T[is_counted] >= NEGLIGIBLE
+    responsibilities *= is_active.T & is_counted
+    masses = (
+        responsibilities
+        * (DEGREES_OF_FREEDOM + given.known)
+        / (DEGREES_OF_FREEDOM + given.distances)
+    )
     weighted = given.x.mT * masses[:, None]
-    squares = weighted @ given.x + given.total_scatter(shares)
-    sums = shares.sum(axis=1), masses.sum(axis=1), weighted.sum(axis=2), squares
+    squares = weighted @ given.x + given.total_scatter(responsibilities)
+    sums = responsibilities.sum(axis=1), masses.sum(axis=1), weighted.sum(axis=2), squares
     return Moments(float(totals @ is_counted), *sums)
 
 
@@ -24,16 +33,26 @@ def predict(table, components, *, leave_out):
     found = Prediction(np.zeros(table.shape), np.ones(table.shape))
     given = _Conditioned(table, components)
     if leave_out:
-        sharpness, known = np.maximum(given.sharpness(), 1e-12), given.known[:, None] - 1
-        rest = np.maximum(given.distances[..., None] - given.pull**2 / sharpness, 0)
-        logs = given.priors[..., None] - np.log(sharpness) / 2 + _log_density(rest, known)
-        guesses, widths = table - given.pull / sharpness, _widening(rest, known) / sharpness
-        found = _mixed(_shares(logs)[0], guesses, widths)
+        conditional_precision, known = (
+            np.maximum(given.conditional_precision(), 1e-12),
+            given.known[:, None] - 1,
+        )
+        rest = np.maximum(given.distances[..., None] - given.gradient**2 / conditional_precision, 0)
+        logs = (
+            given.priors[..., None] - np.log(conditional_precision) / 2 + _log_density(rest, known)
+        )
+        guesses, variances = (
+            table - given.gradient / conditional_precision,
+            _inflation(rest, known) / conditional_precision,
+        )
+        found = _mixed(_normalised(logs)[0], guesses, variances)
     at, columns = given.rows, given.columns
-    shares = _shares(given.priors + _log_density(given.distances, given.known))[0]
+    responsibilities = _normalised(given.priors + _log_density(given.distances, given.known))[0]
     guesses = components[1][:, columns] + given.x[:, at, columns]
-    widths = _widening(given.distances, given.known)[:, at] * given.own_scatters()
-    found.mean[at, columns], found.variance[at, columns] = _mixed(shares[:, at], guesses, widths)
+    variances = _inflation(given.distances, given.known)[:, at] * given.own_scatters()
+    found.mean[at, columns], found.variance[at, columns] = _mixed(
+        responsibilities[:, at], guesses, variances
+    )
     return found
 
 
@@ -59,11 +78,11 @@ class _Conditioned:
         self._scatters, log_dets = self._invert()
         self.priors = log_weights[:, None] - log_dets[:, self._place_of] / 2
         self.x = np.where(is_gap, 0, table) - means[:, None] * ~is_gap
-        pulls = (self.x @ self._precisions)[:, order, self._gaps]
-        fills = np.einsum("cabr,cbr->car", self._scatters, np.ascontiguousarray(pulls))
+        gradients = (self.x @ self._precisions)[:, order, self._gaps]
+        fills = np.einsum("cabr,cbr->car", self._scatters, np.ascontiguousarray(gradients))
         self.x[:, self.rows, self.columns] = -fills[:, *self._slots]
-        self.pull = self.x @ self._precisions
-        self.distances = np.maximum(np.einsum("crj,crj->cr", self.pull, self.x), 0)
+        self.gradient = self.x @ self._precisions
+        self.distances = np.maximum(np.einsum("crj,crj->cr", self.gradient, self.x), 0)
 
     def _invert(self):
         """C as (components, gap, gap, place), and log det P_gg: by bordering, gap by gap."""
@@ -83,16 +102,16 @@ class _Conditioned:
         """The diagonal of C, gap by gap."""
         return self._scatters[:, self._slots[0], *self._slots]
 
-    def total_scatter(self, shares):
+    def total_scatter(self, responsibilities):
         """The weighted sum of C over the rows, each in the place of its gaps."""
         (count, n, _), (k, places) = self._precisions.shape, self._slots
         gap, other = np.nonzero(self._has_gap.T[places])
-        terms = self._scatters[:, k[gap], other, places[gap]] * shares[:, self.rows[gap]]
+        terms = self._scatters[:, k[gap], other, places[gap]] * responsibilities[:, self.rows[gap]]
         cells = self.columns[gap] * n + self._gaps[other, places[gap]]
         cells = cells + np.arange(count)[:, None] * n * n
         return np.bincount(cells.ravel(), terms.ravel(), count * n * n).reshape(count, n, n)
 
-    def sharpness(self):
+    def conditional_precision(self):
         """d, for each cell."""
         ties = self._precisions[:, self._gaps.T]
         lost = np.einsum("craj,craj->crj", np.moveaxis(self._scatters, 3, 1) @ ties, ties)
@@ -100,22 +119,24 @@ class _Conditioned:
 
 
 def _log_density(distances, known):
-    return -0.5 * (FREEDOM + known) * np.log1p(distances / FREEDOM)
+    return -0.5 * (DEGREES_OF_FREEDOM + known) * np.log1p(distances / DEGREES_OF_FREEDOM)
 
 
-def _widening(distances, known):
+def _inflation(distances, known):
     """From a scatter to the variance, given the `known` cells."""
-    return np.minimum((FREEDOM + distances) / (FREEDOM + known - 2), WIDEST)
+    return np.minimum(
+        (DEGREES_OF_FREEDOM + distances) / (DEGREES_OF_FREEDOM + known - 2), MOST_INFLATION
+    )
 
 
-def _shares(logs):
-    """Log weights along the first axis as shares of 1, and the log of their sum."""
+def _normalised(logs):
+    """Log weights along the first axis as responsibilities of 1, and the log of their sum."""
     peaks = logs.max(axis=0)
     weights = np.exp(logs - peaks)
     totals = weights.sum(axis=0)
     return weights / totals, peaks + np.log(totals)
 
 
-def _mixed(shares, guesses, widths):
-    mean = np.sum(shares * guesses, axis=0)
-    return Prediction(mean, np.sum(shares * (widths + (guesses - mean) ** 2), axis=0))
+def _mixed(responsibilities, guesses, variances):
+    mean = np.sum(responsibilities * guesses, axis=0)
+    return Prediction(mean, np.sum(responsibilities * (variances + (guesses - mean) ** 2), axis=0))

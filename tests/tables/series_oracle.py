@@ -27,8 +27,11 @@ def predict(groups, stencils, order, *, leave_out):
     groups, found = groups.copy(), np.ones((2, len(groups), groups[0].size))
     gaps = _Smoothed(groups, stencils, order, span=2 * order if leave_out else order)
     if leave_out:
-        sharpness = np.maximum(gaps.sharpness(), 1e-9)
-        found = np.reshape([groups - gaps.pull() / sharpness, 1 / sharpness], found.shape)
+        conditional_precision = np.maximum(gaps.conditional_precision(), 1e-9)
+        found = np.reshape(
+            [groups - gaps.gradient() / conditional_precision, 1 / conditional_precision],
+            found.shape,
+        )
     found[:, gaps.groups, gaps.cells] = gaps.means, gaps.covariances[:, 0]
     return Prediction(*found.reshape(2, *groups.shape))
 
@@ -57,18 +60,18 @@ class _Smoothed:
         later = self.cells[(places[:, None] + steps) * self.is_near]
         band = self._entries(self.groups[:, None], self.cells[:, None], later) * self.is_near
         flat[self.groups, self.cells] = 0
-        pulls = self.pull().reshape(count, -1)[self.groups, self.cells]
-        self.means, self.covariances = _solve_and_invert(band, -pulls)
+        gradients = self.gradient().reshape(count, -1)[self.groups, self.cells]
+        self.means, self.covariances = _solve_and_invert(band, -gradients)
         flat[self.groups, self.cells] = self.means
 
-    def pull(self):
+    def gradient(self):
         """Q times the series."""
         count, length, n = self._series.shape
         products = windows_of(self._series, 2 * self._order + 1) @ self._stencils
         by_row = products.reshape(count, products.shape[1], -1, n)
         return by_row[:, self._firsts, np.arange(length) - self._firsts]
 
-    def sharpness(self):
+    def conditional_precision(self):
         """For each cell j, Q_jj - Q_jg C Q_gj, where C is the covariance of the gaps g."""
         count, length, n = self._series.shape
         groups, cells = np.arange(count)[:, None, None], np.arange(length * n).reshape(length, n)

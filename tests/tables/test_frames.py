@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 from frsvt import tables
-from frsvt.tables._frames.stamps import stamps_of
+from frsvt.tables._frames.timestamps import timestamps_of
 from tests.helpers import random_mask
 from tests.tables.samples import gaussian, hiding
 
@@ -87,5 +87,5 @@ def test_xarray(filled):
     ],
 )
 def test_stamps_are_even_steps(labels):
-    first, second = np.diff(stamps_of(labels).times)
+    first, second = np.diff(timestamps_of(labels).times)
     assert first == second > 0

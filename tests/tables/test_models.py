@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.linalg
 
-from frsvt.tables._models.baselines import Lines
+from frsvt.tables._models.baselines import LinearInterpolation
 from frsvt.tables._models.factors import Factors
 from frsvt.tables._models.mixture import Mixture
 from frsvt.tables._models.seasons import find_periods
@@ -33,16 +33,16 @@ def test_the_smoother_solves_the_dense_system():
         first = min(max(row - 2, 0), 35)
         own = stencil[3 * (row - first) : 3 * (row - first + 1)]
         precision[3 * row : 3 * row + 3, 3 * first : 3 * first + 15] = own
-    gap, rest = gaps.ravel(), model.course.remove(table, everything).ravel()
+    gap, rest = gaps.ravel(), model.baseline.remove(table, everything).ravel()
     covariance = scipy.linalg.inv(precision[gap][:, gap])
     mean, variance = model.predict(hiding(table, gaps), leave_out=False)
     expected = -covariance @ precision[gap][:, ~gap] @ rest[~gap]
-    assert model.course.remove(mean, everything)[gaps] == pytest.approx(expected)
-    assert (variance / model.course.spreads**2)[gaps] == pytest.approx(covariance.diagonal())
+    assert model.baseline.remove(mean, everything)[gaps] == pytest.approx(expected)
+    assert (variance / model.baseline.spreads**2)[gaps] == pytest.approx(covariance.diagonal())
 
 
 FITS = {
-    "lines": Lines.fit,
+    "lines": LinearInterpolation.fit,
     "regression": lambda table: Mixture.single(table, 0.1),
     "mixture": lambda table: Mixture.single(table, 0.1).split(table, 3, np.random.default_rng(0)),
     "factors": Factors.fit,

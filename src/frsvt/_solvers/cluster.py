@@ -5,7 +5,7 @@ both its subspaces and the representation support best is kept.
 
 A cluster with the unit samples F is the law of the direction of a Gaussian vector with covariance
 F'F + noise len(F) I. Directions alone count, so the lengths of samples do not matter, and no
-dimension has to be chosen. A member is always judged by the cluster without it, which is a change
+dimension has to be chosen. A member is always scored by the cluster without it, which is a change
 of rank one. Otherwise a subspace would bend towards every sample that it wrongly holds.
 """
 
@@ -75,7 +75,7 @@ class Subspace:
 
 
 @dataclass(frozen=True)
-class Mixture:
+class SubspaceMixture:
     subspaces: list[Subspace]
     noise: float
 
@@ -91,13 +91,13 @@ class Mixture:
         return labels, misfits[best], distances[best]
 
 
-class Fit(NamedTuple):
+class Partition(NamedTuple):
     """Clusters, their mixture, and how well it explains the samples."""
 
     labels: Array
-    #: The labels, with -1 for the strays that the subspaces were fitted without.
+    #: The labels, with -1 for the outliers that the subspaces were fitted without.
     members: Array
-    mixture: Mixture
+    mixture: SubspaceMixture
     #: The mean misfit for each dimension: the logarithm of a variance, up to a constant.
     misfit: float
 
@@ -113,15 +113,15 @@ def choose_noise(points: Array, partitions: list[Array]) -> float:
     if level > 1:
         # The worst samples draw the estimate up, and a sharper subspace separates the rest better.
         return float(_NOISES[level]) / 5
-    # No noise at all may be the truth, or the lure of features that are blank in a cluster, as
+    # No noise at all may be the truth, or an artefact of features that are blank in a cluster, as
     # pixels are. So take the least noise at which the subspaces tell the clusters apart best.
     return float(_NOISES[disputes[partition].argmin()])
 
 
-def stray_misfits(points: Array, noise: float, count: int) -> Array:
+def outlier_misfits(points: Array, noise: float, count: int) -> Array:
     """The misfits under one subspace for all points, were it as likely as one of `count` clusters.
 
-    A sample that no cluster explains better is a stray. Without this, outliers would earn a
+    A sample that no cluster explains better is an outlier. Without this, these would earn a
     cluster of their own at the cost of merging two others.
     """
     everyone = np.ones(len(points), bool)
@@ -129,22 +129,22 @@ def stray_misfits(points: Array, noise: float, count: int) -> Array:
     return misfits[:, 0] + 2 * np.log(count + 1)
 
 
-def refine(points: Array, members: Array, noise: float, as_strays: Array) -> Fit:
+def refine(points: Array, members: Array, noise: float, as_outliers: Array) -> Partition:
     """Fit the subspaces and move each point to its best one, in turns. No cluster is emptied."""
     count, seen = members.max() + 1, set()
     for rounds_left in reversed(range(_MOST_ROUNDS)):
         seen.add(members.tobytes())
-        mixture = Mixture(_subspaces(points, members), noise)
+        mixture = SubspaceMixture(_subspaces(points, members), noise)
         labels, misfits, _ = mixture.place(points, members)
-        moved = np.where(misfits < as_strays, labels, -1)
+        moved = np.where(misfits < as_outliers, labels, -1)
         if np.count_nonzero(np.bincount(moved + 1)[1:]) < count:
             labels = np.where(members >= 0, members, labels)
             break
         if moved.tobytes() in seen or not rounds_left:
             break
         members = moved
-    misfit = float(np.minimum(misfits, as_strays).mean()) / points.shape[1]
-    return Fit(labels, members, mixture, misfit)
+    misfit = float(np.minimum(misfits, as_outliers).mean()) / points.shape[1]
+    return Partition(labels, members, mixture, misfit)
 
 
 def _subspaces(points: Array, labels: Array) -> list[Subspace]:
@@ -165,7 +165,7 @@ class Clusters(NamedTuple):
 
     constant: float | None
     axes: Array
-    mixture: Mixture
+    mixture: SubspaceMixture
 
     def place(self, X: Array, members: Array | None = None) -> tuple[Array, Array]:
         """The best cluster of each row, and its distance from there relative to its length."""
@@ -254,7 +254,7 @@ def _round(vectors: Array) -> Array:
 
 def segment(
     shape: Array, leading: Array, points: Array, count: int | None, rng: np.random.Generator
-) -> Fit:
+) -> Partition:
     """Cluster the samples, which are the rows of three matrices.
 
     Args:
@@ -271,17 +271,17 @@ def segment(
 
     landmarks = points[chosen]
     noise = choose_noise(landmarks, partitions)
-    as_strays = stray_misfits(points, noise, count)
-    fits = (refine(landmarks, labels, noise, as_strays[chosen]) for labels in partitions)
+    as_outliers = outlier_misfits(points, noise, count)
+    fits = (refine(landmarks, labels, noise, as_outliers[chosen]) for labels in partitions)
     best = min(fits, key=lambda fit: _badness(fit, by_shape))
     if len(chosen) == len(points):
         return best
     members = np.full(len(points), -1)
     members[chosen] = best.members
-    return refine(points, members, noise, as_strays)
+    return refine(points, members, noise, as_outliers)
 
 
-def _badness(fit: Fit, by_shape: Array) -> float:
+def _badness(fit: Partition, by_shape: Array) -> float:
     # Subspaces alone would rather split a large cluster of uneven noise than find a small one.
     cut = normalised_cut(by_shape, fit.labels)
     return fit.misfit + _CUT_WEIGHT * math.log(cut + 1e-6)
@@ -315,7 +315,7 @@ def _in_order_of_appearance(labels: Array) -> Array:
 
 def cluster(
     X: Array, count: int | None, router: Router, *, affine: bool, **options: Any
-) -> tuple[Clusters, Fit, LRRResult]:
+) -> tuple[Clusters, Partition, LRRResult]:
     """Group the rows of X into `count` clusters, or as many as there seem to be."""
     given = Inputs.of(X, None, affine=affine, unitless=options["lam"] is None)
     result, problem = solve(given, router=router, **options)

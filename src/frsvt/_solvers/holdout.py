@@ -17,7 +17,7 @@ _MOST_COPIES = 6000
 _RUNS_FROM = 0.4
 
 
-def is_bare(known: Array) -> Array:
+def is_nearly_empty(known: Array) -> Array:
     """Which rows are nearly empty."""
     return (known.sum(axis=1) < min(known.shape[1] / 4, 5)) & (known.shape[1] > 1)
 
@@ -62,7 +62,7 @@ class GapPatterns:
     def of(cls, gaps: Array, *, is_ordered: bool) -> "GapPatterns":
         gaps, empty_stretches = gaps & ~gaps.all(axis=0), np.zeros((0, 2), int)
         if is_ordered:
-            if (is_empty := is_bare(~gaps)).any() and is_empty.mean() < 0.5:
+            if (is_empty := is_nearly_empty(~gaps)).any() and is_empty.mean() < 0.5:
                 _, first, last, sides = _runs(is_empty[:, None])
                 gaps, empty_stretches = gaps[~is_empty], np.column_stack([last - first, sides])
             columns, first, last, sides = _runs(gaps)
@@ -110,7 +110,7 @@ class GapPatterns:
 
     def _empty_rows(self, known: Array, split: int, rng: np.random.Generator) -> Array:
         """Nearly empty stretches are few and want other models, so none is left to chance."""
-        rows, is_emptied = np.flatnonzero(~is_bare(known)), np.zeros(len(known), bool)
+        rows, is_emptied = np.flatnonzero(~is_nearly_empty(known)), np.zeros(len(known), bool)
         lengths, sides = self.empty_stretches.T
         # At an end every split would hide the same rows, and never try other gaps there.
         is_copied = (sides == 0) | (split % 3 == 0)

@@ -13,7 +13,7 @@ from frsvt._base.showing import Picture
 from frsvt._base.types import Array, Seed
 from frsvt._linalg.precision import epsilon, norm_at_any_scale
 from frsvt._solvers.iteration import Callback, Result, as_tolerance, monitored
-from frsvt._solvers.proximal import Step, accelerate, ratio
+from frsvt._solvers.proximal import ProximalStep, accelerate, ratio
 from frsvt._thresholding.inputs import prepare
 from frsvt._thresholding.lowrank import LowRank
 from frsvt._thresholding.methods import Method
@@ -71,12 +71,30 @@ def minimize(
             default 1e-6, and 1e-3 in single precision.
         method, max_iter, random_state, progress, callback: As for `rpca`.
 
+    Returns:
+        A `MinimizeResult`, with the minimiser `x` and its `factors`.
+
+    Raises:
+        ValueError: `x0` or f there is not finite; the gradient has another shape or is not that of
+            f; or an option is out of range.
+        TypeError: `fun` is no function or returns no pair, or an option has the wrong type.
+
+    Warns:
+        ConvergenceWarning: `max_iter` was reached.
+        DegenerateWarning: `tau` is so large that the minimiser is zero.
+
     Examples:
         >>> import numpy as np, frsvt
         >>> A = np.diag([3.0, 2.0, 1.0])
         >>> fun = lambda X: (np.sum((X - A) ** 2) / 2, X - A)
         >>> frsvt.minimize(fun, np.zeros((3, 3)), 1.5).factors.s.round(6)
         array([1.5, 0.5])
+
+    References:
+        Beck and Teboulle, "A fast iterative shrinkage-thresholding algorithm for linear inverse
+            problems", SIAM Journal on Imaging Sciences, 2009.
+        O'Donoghue and Candès, "Adaptive restart for accelerated gradient schemes", Foundations of
+            Computational Mathematics, 2015.
     """
     if not callable(fun):
         raise TypeError(f"fun must be a function, not {type(fun).__name__}")
@@ -98,7 +116,7 @@ def minimize(
     )
 
 
-class _Point(NamedTuple):
+class _Evaluation(NamedTuple):
     x: Array
     value: float
     gradient: Array
@@ -127,13 +145,13 @@ class Backtracking:
         self._step_size = self._longest_step = self._first_step_size()
         self._movement = math.inf
 
-    def step(self, momentum: float, *, careful: bool) -> Step:
+    def step(self, momentum: float, *, verify: bool) -> ProximalStep:
         current = point = self.current
         if momentum:
             point = self._evaluate(current.x + momentum * (current.x - self._previous))
             point = point if point.is_finite else current
         for attempt in range(60):
-            factors = self._threshold(point, careful)
+            factors = self._threshold(point, verify)
             following = self._evaluate(factors.toarray())
             if _descends(point, following, self._step_size):
                 step_size = self._step_size
@@ -151,7 +169,7 @@ class Backtracking:
         self._longest_step = max(self._longest_step, step_size)
         # Where the gradient vanishes at the optimum, the size of X has to set the scale.
         floor = epsilon(movement.dtype) ** 0.2 * norm_at_any_scale(factors.s) / self._longest_step
-        return Step(
+        return ProximalStep(
             ratio(self._movement / step_size, max(norm_at_any_scale(point.gradient), floor)),
             following.value + self._tau * weighted_norm(factors.s, self._weights, self._keep),
             factors.rank,
@@ -159,7 +177,7 @@ class Backtracking:
             overshot=_inner(movement, following.x - current.x, self._movement) < 0,
         )
 
-    def _evaluate(self, x: Array) -> _Point:
+    def _evaluate(self, x: Array) -> _Evaluation:
         answer = self._fun(x.copy())
         try:
             value, gradient = float(answer[0]), np.array(answer[1], dtype=x.dtype)
@@ -171,7 +189,7 @@ class Backtracking:
             raise ValueError(
                 f"fun returned a gradient of shape {gradient.shape}, but x0 has shape {x.shape}"
             )
-        return _Point(x, value if np.isfinite(gradient).all() else math.inf, gradient)
+        return _Evaluation(x, value if np.isfinite(gradient).all() else math.inf, gradient)
 
     def _first_step_size(self) -> float:
         """One over the curvature along the gradient, from a probe long enough to feel it."""
@@ -188,13 +206,13 @@ class Backtracking:
             length *= 100 if probe.is_finite else 0.03
         return length / slope
 
-    def _threshold(self, point: _Point, careful: bool) -> LowRank:
+    def _threshold(self, point: _Evaluation, verify: bool) -> LowRank:
         descent = self._step_size * point.gradient
         operand, unit, transposed = prepare(point.x - descent, "the step from X")
         tau = min(self._step_size * self._tau / unit, 1e100)
         shrinkage = Shrinkage(operand.shape[1], tau, self._weights, self._keep, pool=True)
         allowed = 0.1 * min(self._movement, norm_at_any_scale(descent)) / unit
-        accuracy = Accuracy(absolute=allowed, certain=careful)
+        accuracy = Accuracy(absolute=allowed, certain=verify)
         factors = self._router.threshold(operand, shrinkage, accuracy).to_low_rank(operand, unit)
         return factors.T if transposed else factors
 
@@ -204,7 +222,7 @@ def _inner(first: Array, second: Array, norm_of_first: float) -> float:
     return float(np.vdot(first / norm_of_first, second)) if norm_of_first else 0.0
 
 
-def _descends(point: _Point, following: _Point, step_size: float) -> bool:
+def _descends(point: _Evaluation, following: _Evaluation, step_size: float) -> bool:
     """Whether f at `following` is below the quadratic model that the step minimised."""
     if not following.is_finite:
         return False

@@ -241,11 +241,26 @@ def regress(
         method, max_iter, random_state, progress, callback: As for `rpca`. The limit, the callback
             and the history cover the last solve, not the cross-validation.
 
+    Returns:
+        A `RegressionResult`, with `coef`, `intercept` and `predict`.
+
+    Raises:
+        ValueError: X or Y holds NaN or inf, or their rows differ; or an option is out of range.
+        TypeError: They do not hold real numbers, or an option has the wrong type.
+
+    Warns:
+        ConvergenceWarning: `max_iter` was reached.
+        DegenerateWarning: `tau` is so large that all coefficients are zero.
+
     Examples:
         >>> import numpy as np, frsvt
         >>> X = np.random.default_rng(0).normal(size=(50, 4))
         >>> frsvt.regress(X, X @ np.ones((4, 3)), tau=1).factors.rank
         1
+
+    References:
+        Yuan, Ekici, Lu and Monteiro, "Dimension reduction and coefficient estimation in
+            multivariate linear regression", JRSS B, 2007.
     """
     tau = None if tau is None else checks.as_number(tau, "tau")
     folds = checks.as_count(folds, "folds", minimum=2)

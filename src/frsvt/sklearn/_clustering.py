@@ -34,6 +34,14 @@ class SubspaceClustering(ClusterMixin, BaseEstimator):
         lam_: The weight that was used.
         n_iter_, converged_: Those of the representation.
 
+    Returns:
+        From `fit_predict` and `predict`, the cluster of each row.
+
+    Raises:
+        ValueError: X holds NaN or inf, or has other features than in `fit`; or an option is out of
+            range.
+        NotFittedError: It is used before `fit`.
+
     Examples:
         >>> import numpy as np
         >>> from frsvt.sklearn import SubspaceClustering
@@ -41,6 +49,9 @@ class SubspaceClustering(ClusterMixin, BaseEstimator):
         >>> model = SubspaceClustering().fit(np.vstack([steps * [1, 1, 0], steps * [0, 1, 1]]))
         >>> model.labels_.tolist(), model.predict([[0, -7, -7]]).tolist()
         ([0, 0, 0, 0, 1, 1, 1, 1], [1])
+
+    References:
+        Liu, Lin and Yu, "Robust subspace segmentation by low-rank representation", ICML, 2010.
     """
 
     def __init__(

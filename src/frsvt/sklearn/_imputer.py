@@ -13,7 +13,7 @@ from frsvt._solvers.completion.rows import RowModel
 from frsvt._thresholding.methods import Method
 from frsvt.sklearn._validation import rows_with_gaps
 from frsvt.tables._fill.errors import overall_error
-from frsvt.tables._fill.steps import Filler
+from frsvt.tables._fill.imputer import Imputer
 from frsvt.tables._new_rows import RowFiller
 
 _FEW_COLUMNS, _FEW_CELLS = 10, 3000
@@ -33,6 +33,24 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         tau_: The weight on the nuclear norm, as given or chosen.
         rank_: The rank of the model, offsets aside.
         held_out_error_: The root mean square error on held-out entries; None if tau was given.
+
+    Returns:
+        From `transform`, X with its missing values imputed.
+
+    Raises:
+        ValueError: X holds inf, or has other features than in `fit`; or an option is out of range.
+        NotFittedError: It is used before `fit`.
+
+    Examples:
+        >>> import numpy as np
+        >>> from frsvt.sklearn import LowRankImputer
+        >>> X = np.outer(np.arange(1.0, 21), [1, 2, 3])
+        >>> LowRankImputer(tau=0).fit(X).transform([[5, np.nan, 15]]).round(3).tolist()
+        [[5.0, 10.0, 15.0]]
+
+    References:
+        Mazumder, Hastie and Tibshirani, "Spectral regularization algorithms for learning large
+            incomplete matrices", JMLR, 2010.
     """
 
     def __init__(
@@ -60,14 +78,14 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         """Learn how the columns of X go together."""
         rows, options = rows_with_gaps(self, X, reset=True), self.get_params()
         result = complete(rows, **options)
-        self._rows: RowModel | Filler = RowModel.of(result)
+        self._rows: RowModel | Imputer = RowModel.of(result)
         self.tau_, self.rank_, self.held_out_error_ = result.tau, result.rank, result.held_out_error
         self.n_iter_, self.converged_ = result.n_iter, result.converged
         is_small = rows.shape[1] < _FEW_COLUMNS or rows.size <= _FEW_CELLS
         if is_small and options == LowRankImputer(random_state=self.random_state).get_params():
             with silenced():  # The solver has named the empty columns.
                 model = RowFiller.fit(rows, list(range(rows.shape[1])), None, self.random_state)
-            self._rows = model.filler
+            self._rows = model.imputer
             self.held_out_error_ = overall_error(model.errors[:, 0], np.isnan(rows).sum(axis=0))
         return self
 

@@ -25,6 +25,26 @@ class LowRankRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         intercept_: One for each target.
         tau_: The weight on the nuclear norm, as given or chosen.
         rank_: The rank of `coef_`.
+
+    Returns:
+        From `predict`, the targets of each row.
+
+    Raises:
+        ValueError: X holds NaN or inf, or has other features than in `fit`; or an option is out of
+            range.
+        NotFittedError: It is used before `fit`.
+
+    Examples:
+        >>> import numpy as np
+        >>> from frsvt.sklearn import LowRankRegressor
+        >>> X = np.random.default_rng(0).normal(size=(50, 4))
+        >>> model = LowRankRegressor().fit(X, X @ np.ones((4, 3)))
+        >>> model.rank_, model.predict([[1, 2, 3, 4]]).round(2).tolist()
+        (1, [[10.0, 10.0, 10.0]])
+
+    References:
+        Yuan, Ekici, Lu and Monteiro, "Dimension reduction and coefficient estimation in
+            multivariate linear regression", JRSS B, 2007.
     """
 
     def __init__(

@@ -17,12 +17,12 @@ from frsvt._solvers.pursuit.entry import rpca
 from frsvt._solvers.pursuit.result import RPCAResult
 from frsvt._solvers.pursuit.rows import fit_rows
 from frsvt._solvers.pursuit.stream import Stream
-from frsvt._solvers.scatter import OUTLIER_DEVIATIONS
+from frsvt._solvers.robust_scale import OUTLIER_DEVIATIONS
 from frsvt._thresholding.methods import Method
 from frsvt.sklearn._validation import rows_with_gaps, with_nan_for_mask
 
-#: Huber's choice of the knee, in standard deviations: 95% efficient on Gaussian noise.
-_HUBER_KNEE = 1.345
+#: Huber's choice of his threshold, in standard deviations: 95% efficient on Gaussian noise.
+_HUBER_THRESHOLD = 1.345
 
 
 class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
@@ -45,6 +45,26 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         low_rank_, sparse_: The two parts of the training data, or of the last batch.
         noise_: The standard deviation of the dense noise.
         outlier_scores_: `outlier_score` of the training rows, measured from `low_rank_`.
+
+    Returns:
+        From `transform`, the coordinates of each row; from `outlier_score`, its anomaly score.
+
+    Raises:
+        ValueError: X holds inf, or has other features than in `fit`; or an option is out of range.
+        NotFittedError: It is used before `fit`.
+
+    Examples:
+        >>> import numpy as np
+        >>> from frsvt.sklearn import RobustPCA
+        >>> model = RobustPCA().fit(np.outer(np.arange(1.0, 41), np.ones(8)))
+        >>> scores = model.transform([[2, 2, 2, 90, 2, 2, 2, 2]])
+        >>> model.inverse_transform(scores).round(2).tolist()
+        [[2.0, 2.0, 2.0, 2.0, 2.0, 2.0, 2.0, 2.0]]
+
+    References:
+        Candès, Li, Ma and Wright, "Robust principal component analysis?", Journal of the ACM, 2011.
+        Brand, "Fast low-rank modifications of the thin singular value decomposition", Linear
+            Algebra and its Applications, 2006.
     """
 
     # Pickles from before `partial_fit` lack these.
@@ -177,8 +197,8 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
                 f"are not determined: {list_some(scarce.tolist())}",
                 DegenerateWarning,
             )
-        components, knee = self.components_.astype(float), _HUBER_KNEE * self.noise_
-        return fit_rows(rows.astype(float), components, knee).astype(rows.dtype)
+        components, huber_threshold = self.components_.astype(float), _HUBER_THRESHOLD * self.noise_
+        return fit_rows(rows.astype(float), components, huber_threshold).astype(rows.dtype)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -27,6 +27,26 @@ class LowRankTagger(MultiOutputMixin, BaseEstimator):
     Attributes:
         transduction_: The training tags as 0 and 1, with the unknown ones filled in.
         transduction_proba_: The probability of each. A tag that was given has 0 or 1.
+
+    Returns:
+        From `predict`, 0 or 1 for each row and each tag; from `predict_proba`, its probability.
+
+    Raises:
+        ValueError: X holds inf, or has other features than in `fit`; or Y holds anything but 0, 1
+            and NaN.
+        NotFittedError: It is used before `fit`.
+
+    Examples:
+        >>> import numpy as np
+        >>> from frsvt.sklearn import LowRankTagger
+        >>> X = np.random.default_rng(0).normal(size=(60, 2))
+        >>> tags = np.where(np.eye(60, 2), np.nan, X > 0)
+        >>> LowRankTagger().fit(X, tags).predict([[1, -1], [np.nan, 1]])[:, 1].tolist()
+        [0, 1]
+
+    References:
+        Goldberg, Zhu, Recht, Xu and Nowak, "Transduction with matrix completion: three birds with
+            one stone", NIPS, 2010.
     """
 
     def __init__(self, *, random_state: Seed = None, progress: bool = False) -> None:

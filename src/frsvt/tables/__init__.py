@@ -1,4 +1,7 @@
-"""Tasks on tables. They choose their own model, and answer in the table's own type and labels."""
+"""Imputation of missing values, anomaly detection and ratings.
+
+Each task chooses its own model, and answers in the table's own type and labels.
+"""
 
 from frsvt.tables._collaborative_filtering import RatingsResult, fit_ratings
 from frsvt.tables._fill.entry import fill

@@ -198,11 +198,25 @@ def fit_ratings(
         columns: The names of the user, the item and the value. By default the first three columns.
         rank, random_state, progress: As for `frsvt.complete`.
 
+    Returns:
+        A `RatingsResult`, with `predict` for pairs and the `best` items for a user.
+
+    Raises:
+        ValueError: `table` is empty, lacks the three columns or an id, or holds inf.
+        TypeError: The values are not real numbers.
+
+    Warns:
+        DegenerateWarning: As for `frsvt.complete`.
+
     Examples:
         >>> from frsvt import tables
         >>> listed = [(u, i, u + i) for u in range(9) for i in range(9) if (u, i) != (2, 3)]
         >>> [(item, round(value)) for item, value in tables.fit_ratings(listed).best(2)]
         [(3, 5)]
+
+    References:
+        Lim and Teh, "Variational Bayesian approach to movie rating prediction", KDD Cup and
+            Workshop, 2007.
     """
     listing = as_listing(table, columns)
     solution = complete(

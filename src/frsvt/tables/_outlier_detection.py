@@ -13,29 +13,29 @@ from frsvt._base.progress import Report, progress_bar
 from frsvt._base.showing import Picture, Shown
 from frsvt._base.types import Array, Seed
 from frsvt._linalg.threads import serial_blas
-from frsvt.tables._blend import Blend, Ensemble, Trials, kinds_of
+from frsvt.tables._asinh import quantiles
+from frsvt.tables._cell_scores import ScaleEstimator, Screening, pilot_model, screen
 from frsvt.tables._frames.reading import as_table
 from frsvt.tables._frames.table import Table
-from frsvt.tables._gross import find_gross_errors
-from frsvt.tables._models.base import Model, Prediction
-from frsvt.tables._models.catalogue import (
+from frsvt.tables._gross_errors import find_gross_errors
+from frsvt.tables._models.base import Prediction, TableModel
+from frsvt.tables._models.library import (
+    AUTOREGRESSION,
     CROSS_FITTED_ROWS,
-    OWN_PAST,
-    Catalogue,
     Choice,
-    Setting,
+    ModelLibrary,
+    TableTraits,
     for_new_rows,
     is_by_row,
 )
 from frsvt.tables._order import Timeline, find_timeline
-from frsvt.tables._problem import View, part_of
+from frsvt.tables._preprocessing import Preprocessor, part_of
 from frsvt.tables._ranking import strongest
-from frsvt.tables._screening import Gauge, Verdict, peel, scout_of
-from frsvt.tables._warp import quantiles
+from frsvt.tables._stacking import Ensemble, StackingWeights, Validation, gap_kinds
 
 #: Normal noise passes so many deviations in 1 of 16,000 cells.
 CUTOFF = 4.0
-#: A cell is kept out of the fit from here on, so that mild errors do not blunt the model.
+#: A cell is kept out of the fit from here on, so that mild errors do not bias the model.
 _SUSPECT = 3.5
 #: A row is strange as a whole if so many of its cells are flagged, and such a share of them; or if
 #: the rest are off by more than chance would have them in 1 of this many rows.
@@ -44,7 +44,7 @@ _STRANGE_CELLS, _STRANGE_SHARE, _STRANGE_ODDS = 3, 0.3, 1e6
 _MARGIN = 1.5
 
 
-class Findings(NamedTuple):
+class CellScores(NamedTuple):
     """In the layout and the units of the table."""
 
     expected: Array
@@ -54,57 +54,66 @@ class Findings(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Judge:
+class OutlierDetector:
     """A fitted model of a table, and the scale of its errors."""
 
-    view: View
-    setting: Setting
-    blend: Blend
-    ensemble: Model
-    gauge: Gauge
+    preprocessor: Preprocessor
+    traits: TableTraits
+    stacking: StackingWeights
+    ensemble: TableModel
+    scale: ScaleEstimator
 
     @classmethod
     @serial_blas()
     def fit(
-        cls, values: Array, view: View, rng: np.random.Generator, report: Report, *, is_whole: bool
-    ) -> tuple["Judge", Findings]:
+        cls,
+        values: Array,
+        preprocessor: Preprocessor,
+        rng: np.random.Generator,
+        report: Report,
+        *,
+        is_whole: bool,
+    ) -> tuple["OutlierDetector", CellScores]:
         """Also return what it makes of `values`."""
         report(0.0, "looking for gross errors")
-        table, seed = view.standardise(values), int(rng.integers(2**31))
-        setting, plain = view.setting(table, is_whole=is_whole), Gauge.plain(table)
-        suspects = gross = find_gross_errors(table, setting)
-        choices = setting.choices(part_of(table, setting.is_ordered)[0])
-        scouts = [scout_of(choices, table), *[Choice(OWN_PAST)] * setting.is_ordered]
-        rounds = [scouts, *[choices] * (2 if table.size < 2**18 else 1)]
+        table, seed = preprocessor.standardise(values), int(rng.integers(2**31))
+        traits, plain = preprocessor.traits(table, is_whole=is_whole), ScaleEstimator.plain(table)
+        suspects = gross = find_gross_errors(table, traits)
+        choices = traits.choices(part_of(table, traits.is_ordered)[0])
+        pilots = [pilot_model(choices, table), *[Choice(AUTOREGRESSION)] * traits.is_ordered]
+        rounds = [pilots, *[choices] * (2 if table.size < 2**18 else 1)]
         for index, tried in enumerate(rounds):
-            report((index + 1) / (len(rounds) + 1), "judging each cell by the others")
-            sound = np.where(suspects, np.nan, table)
-            catalogue = Catalogue(sound, setting, seed, cross_fit=True)
-            blend, gauge = _choose(sound, setting, tried, catalogue, plain, seed)
-            ensemble = blend.ensemble(catalogue, is_ordered=setting.is_ordered)
-            by_row = len(table) > CROSS_FITTED_ROWS and all(map(is_by_row, blend.choices))
-            layout = {"is_ordered": blend.uses_time, "is_by_row": by_row}
-            verdict = peel(ensemble, table, gauge, _is_suspect, gross, **layout)
-            suspects = verdict.is_bad
+            report((index + 1) / (len(rounds) + 1), "scoring each cell by the others")
+            clean = np.where(suspects, np.nan, table)
+            library = ModelLibrary(clean, traits, seed, cross_fit=True)
+            stacking, scale = _choose(clean, traits, tried, library, plain, seed)
+            ensemble = stacking.ensemble(library, is_ordered=traits.is_ordered)
+            by_row = len(table) > CROSS_FITTED_ROWS and all(map(is_by_row, stacking.choices))
+            layout = {"is_ordered": stacking.uses_time, "is_by_row": by_row}
+            screening = screen(ensemble, table, scale, _is_suspect, gross, **layout)
+            suspects = screening.is_bad
         members = [for_new_rows(member) for member in ensemble.members]
-        judge = cls(view, setting, blend, Ensemble(members, blend, False), gauge)
-        return judge, judge._findings(values, verdict)
+        detector = cls(preprocessor, traits, stacking, Ensemble(members, stacking, False), scale)
+        return detector, detector._cell_scores(values, screening)
 
     @serial_blas()
-    def judge(self, rows: Array) -> Findings:
+    def score(self, rows: Array) -> CellScores:
         """New rows, each on its own."""
-        table = self.view.standardise(rows)
+        table = self.preprocessor.standardise(rows)
         layout = {"is_ordered": False, "is_by_row": True}
-        verdict = peel(self.ensemble, table, self.gauge, _is_suspect, None, **layout)
-        return self._findings(rows, verdict)
+        screening = screen(self.ensemble, table, self.scale, _is_suspect, None, **layout)
+        return self._cell_scores(rows, screening)
 
-    def _findings(self, values: Array, verdict: Verdict) -> Findings:
-        view = self.view
-        scores = view.spread_out(verdict.scores, 0.0)
-        counted = ~np.isnan(values) & view.varies
-        expected, is_positive = view.restore(verdict.prediction.mean), view.constants >= 0
+    def _cell_scores(self, values: Array, screening: Screening) -> CellScores:
+        preprocessor = self.preprocessor
+        scores = preprocessor.spread_out(screening.scores, 0.0)
+        counted = ~np.isnan(values) & preprocessor.varies
+        expected, is_positive = (
+            preprocessor.restore(screening.prediction.mean),
+            preprocessor.constants >= 0,
+        )
         np.maximum(expected, 0, out=expected, where=is_positive)
-        return Findings(expected, scores, _row_scores(scores, counted))
+        return CellScores(expected, scores, _row_scores(scores, counted))
 
 
 def _is_suspect(scores: Array, _: Array) -> Array:
@@ -112,22 +121,29 @@ def _is_suspect(scores: Array, _: Array) -> Array:
 
 
 def _choose(
-    sound: Array, setting: Setting, choices: list[Choice], whole: Catalogue, plain: Gauge, seed: int
-) -> tuple[Blend, Gauge]:
+    clean: Array,
+    traits: TableTraits,
+    choices: list[Choice],
+    whole: ModelLibrary,
+    plain: ScaleEstimator,
+    seed: int,
+) -> tuple[StackingWeights, ScaleEstimator]:
     """No cell need be hidden for this: each is predicted without itself anyway."""
-    part = part_of(sound, setting.is_ordered)[0]
-    catalogue = whole if len(part) == len(sound) else Catalogue(part, setting, seed, cross_fit=True)
+    part = part_of(clean, traits.is_ordered)[0]
+    library = whole if len(part) == len(clean) else ModelLibrary(part, traits, seed, cross_fit=True)
     columns, rows = np.nonzero(~np.isnan(part.T))
     found = np.empty((2, len(rows), len(choices)))
     for place, choice in enumerate(choices):
-        mean, variance = catalogue[choice].predict(part, leave_out=True)
+        mean, variance = library[choice].predict(part, leave_out=True)
         found[:, :, place] = mean[rows, columns], variance[rows, columns]
-    kinds = kinds_of(part, is_ordered=setting.is_ordered)[rows, columns]
-    trials = Trials(columns, kinds, part[rows, columns], *found)
-    blend = Blend.fit(choices, trials, part.shape[1], thrift=0.005 if catalogue is whole else 0.02)
+    kinds = gap_kinds(part, is_ordered=traits.is_ordered)[rows, columns]
+    validation = Validation(columns, kinds, part[rows, columns], *found)
+    stacking = StackingWeights.fit(
+        choices, validation, part.shape[1], min_gain=0.005 if library is whole else 0.02
+    )
     mean, variance = np.ones((2, *part.shape))
-    mean[rows, columns], variance[rows, columns] = blend.on(trials, choices)
-    return blend, plain.fitted(part, Prediction(mean, variance))
+    mean[rows, columns], variance[rows, columns] = stacking.on(validation, choices)
+    return stacking, plain.fitted(part, Prediction(mean, variance))
 
 
 def _row_scores(scores: Array, counted: Array) -> Array:
@@ -166,39 +182,39 @@ class OutlierResult(Shown):
     notes: tuple[str, ...]
     _table: Table
     _timeline: Timeline
-    _findings: Findings
+    _cell_scores: CellScores
 
     @functools.cached_property
     def scores(self) -> Any:
         """How far each cell is from what was expected, in deviations. 0 in the gaps."""
-        return self._table.form.marking(self._findings.scores)
+        return self._table.form.marking(self._cell_scores.scores)
 
     @functools.cached_property
     def flagged(self) -> Any:
         """True where the score is above 4."""
-        return self._table.form.marking(self._findings.scores > CUTOFF)
+        return self._table.form.marking(self._cell_scores.scores > CUTOFF)
 
     @functools.cached_property
     def expected(self) -> Any:
-        """What the sound cells around each cell predict for it, in the gaps too."""
-        expected = self._findings.expected
+        """What the clean cells around each cell predict for it, in the gaps too."""
+        expected = self._cell_scores.expected
         return self._table.form.holding(expected, np.ones(expected.shape, bool))
 
     @functools.cached_property
     def cleaned(self) -> Any:
         """The table with `expected` in its flagged cells and its gaps."""
-        is_changed = (self._findings.scores > CUTOFF) | np.isnan(self._table.values)
-        return self._table.form.holding(self._findings.expected, is_changed)
+        is_changed = (self._cell_scores.scores > CUTOFF) | np.isnan(self._table.values)
+        return self._table.form.holding(self._cell_scores.expected, is_changed)
 
     @property
     def strange_rows(self) -> list[Any]:
         """The labels of the rows that are strange as a whole, the strangest first."""
-        scores = self._findings.row_scores
+        scores = self._cell_scores.row_scores
         return self._table.rows(strongest(scores[:, None], None)[0])
 
     def top(self, n: int | None = 10) -> list[Outlier]:
         """The `n` strangest of the flagged cells, or all. A strange row stands for its cells."""
-        table, (expected, scores, row_scores) = self._table, self._findings
+        table, (expected, scores, row_scores) = self._table, self._cell_scores
         is_listed = (scores > CUTOFF) & (row_scores == 0)[:, None]
         both = np.column_stack([np.where(is_listed, scores, 0), row_scores])
         rows, columns = strongest(both, None if n is None else checks.as_count(n, "n"))
@@ -215,11 +231,11 @@ class OutlierResult(Shown):
 
     def _usual_misses(self) -> Array:
         """For each column, how far its cells are from what was expected: one robust deviation."""
-        misses = np.abs(self._table.values - self._findings.expected)
+        misses = np.abs(self._table.values - self._cell_scores.expected)
         return np.where(np.isnan(misses).all(axis=0), np.nan, quantiles(misses, [0.683])[0])
 
     def _picture(self) -> Picture:
-        table, (expected, scores, _) = self._table, self._findings
+        table, (expected, scores, _) = self._table, self._cell_scores
         signed = np.where(scores > CUTOFF, np.sign(table.values - expected) * scores, 0)
         return Picture("Flagged cells", signed, "signed", table.row_labels, table.column_labels)
 
@@ -227,18 +243,30 @@ class OutlierResult(Shown):
         return [Outlier._fields, *self.top()]
 
     def _facts(self) -> str:
-        (m, n), count = self._table.values.shape, np.sum(self._findings.scores > CUTOFF)
-        rows = np.count_nonzero(self._findings.row_scores)
+        (m, n), count = self._table.values.shape, np.sum(self._cell_scores.scores > CUTOFF)
+        rows = np.count_nonzero(self._cell_scores.row_scores)
         return f"{m} x {n}, {count} cells flagged, {rows} strange rows"
 
 
 def find_outliers(
     table: Any, *, ordered: bool | None = None, random_state: Seed = None, progress: bool = False
 ) -> OutlierResult:
-    """Judge each cell by what the rest of its row, and its neighbours in time, predict without it.
+    """Detect anomalies: score each cell by what the rest of its row, and time, predict for it.
 
     Args:
         table, ordered, random_state, progress: As for `fill`. Gaps are allowed.
+
+    Returns:
+        An `OutlierResult`, with an anomaly score for each cell, the `flagged` ones, the `top` few
+        and the `cleaned` table.
+
+    Raises:
+        ValueError: `table` holds inf or no number.
+        TypeError: `table` is sparse or complex, or an array that does not hold numbers.
+        MemoryError: The work on it does not fit in memory.
+
+    Warns:
+        DegenerateWarning: A row or a column has no known value.
 
     Examples:
         >>> import numpy as np
@@ -249,18 +277,24 @@ def find_outliers(
         >>> (worst,) = tables.find_outliers(table).top(1)
         >>> worst.row, worst.column, worst.seen, round(worst.expected)
         (5, 2, 20.0, 6)
+
+    References:
+        Rousseeuw and Van den Bossche, "Detecting deviating data cells", Technometrics, 2018.
+        Breiman, "Stacked regressions", Machine Learning, 1996.
     """
     given, rng = as_table(table), checks.as_generator(random_state)
     with progress_bar("find_outliers", enabled=progress) as report:
-        view = View.of(given.values, find_timeline(given, ordered))
-        judge, findings = Judge.fit(given.values, view, rng, report, is_whole=True)
-    along = view.timeline.along if ordered or judge.blend.uses_time else None
+        preprocessor = Preprocessor.of(given.values, find_timeline(given, ordered))
+        detector, cell_scores = OutlierDetector.fit(
+            given.values, preprocessor, rng, report, is_whole=True
+        )
+    along = preprocessor.timeline.along if ordered or detector.stacking.uses_time else None
     given.warn_of_empty_lines(along)
     return OutlierResult(
-        model=judge.blend.describe(view.timeline.along),
+        model=detector.stacking.describe(preprocessor.timeline.along),
         ordered=along,
-        notes=tuple(view.notes(judge.setting) if along else ()),
+        notes=tuple(preprocessor.notes(detector.traits) if along else ()),
         _table=given,
-        _timeline=view.timeline,
-        _findings=findings,
+        _timeline=preprocessor.timeline,
+        _cell_scores=cell_scores,
     )

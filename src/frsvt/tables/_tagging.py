@@ -19,18 +19,18 @@ from frsvt._solvers.completion.rows import RowModel
 from frsvt.tables._models.base import column_moments, folds_of
 from frsvt.tables._models.mixture import Mixture
 
-#: The most columns of a view. A row costs their square.
+#: The most columns of a feature map. A row costs their square.
 _WIDEST = 250
 _LANDMARKS, _ROWS_AT_ONCE = 1500, 2048
 _FOLDS = 4
-#: Ridges for each column of a view, in the order in which they are tried.
+#: Ridges for each column of a feature map, in the order in which they are tried.
 _RIDGES = 16 / 2.5 ** np.arange(9)
 #: The ridge, in rows, on what the tags say of each other.
 _RIDGE_AMONG_TAGS = 10.0
 
 
 @dataclass(frozen=True)
-class Standard:
+class FeatureScaler:
     """Brings columns to one scale, and fills their gaps."""
 
     units: Array
@@ -60,10 +60,10 @@ class Standard:
 
 
 @dataclass(frozen=True)
-class View:
+class FeatureMap:
     """Columns whose products are a kernel between rows: the linear one, or a Gaussian."""
 
-    #: The rows that likeness is measured to. None for the linear kernel.
+    #: The rows of the Nystrom approximation. None for the linear kernel.
     landmarks: Array | None
     projection: Array
 
@@ -75,18 +75,18 @@ class View:
         return cls(None, landmarks.T @ _inverse_root(landmarks @ landmarks.T, rng))
 
     @classmethod
-    def curved(cls, rows: Array, rng: np.random.Generator) -> Self:
+    def rbf(cls, rows: Array, rng: np.random.Generator) -> Self:
         landmarks = rng.permutation(rows)[:_LANDMARKS]
-        return cls(landmarks, _inverse_root(_likeness(landmarks, landmarks), rng))
+        return cls(landmarks, _inverse_root(_rbf_kernel(landmarks, landmarks), rng))
 
     def __call__(self, rows: Array) -> Array:
         if self.landmarks is None:
             return rows @ self.projection
         parts = np.array_split(rows, -(-len(rows) // _ROWS_AT_ONCE))
-        return np.vstack([_likeness(part, self.landmarks) @ self.projection for part in parts])
+        return np.vstack([_rbf_kernel(part, self.landmarks) @ self.projection for part in parts])
 
 
-def _likeness(rows: Array, landmarks: Array) -> Array:
+def _rbf_kernel(rows: Array, landmarks: Array) -> Array:
     return np.exp(-scipy.spatial.distance.cdist(rows, landmarks, "sqeuclidean") / rows.shape[1])
 
 
@@ -101,7 +101,7 @@ def _inverse_root(kernel: Array, rng: np.random.Generator) -> Array:
     return vectors[:, :count] / np.sqrt(np.maximum(values[:count], 1e-12)) @ mixing
 
 
-class Trial(NamedTuple):
+class RidgeScore(NamedTuple):
     """A ridge, and the scores of each row by a model that did not see it."""
 
     ridge: float
@@ -111,12 +111,12 @@ class Trial(NamedTuple):
 
 @dataclass(frozen=True)
 class Tagger:
-    """A joint model for each view of the features, and a blend of their scores."""
+    """A joint model for each feature map, and the stacking weights of their scores."""
 
-    standard: Standard
-    views: list[View]
+    scaler: FeatureScaler
+    feature_maps: list[FeatureMap]
     models: list[Mixture]
-    shares: Array
+    weights: Array
     #: The slope and the offset that turn a score into log odds.
     calibration: Array
 
@@ -125,18 +125,18 @@ class Tagger:
         cls, rows: Array, tags: Array, rng: np.random.Generator, report: Report
     ) -> tuple[Self, Array]:
         """The tagger, and the log odds of the tags of these rows, given also their other tags."""
-        standard = Standard.fit(rows, rng)
-        scaled = standard(rows)
-        views = [View.linear(scaled, rng), View.curved(scaled, rng)]
-        trials, models = [], []
-        for index, view in enumerate(views):
-            report(index / len(views), "choosing the ridge")
-            columns = view(scaled)
-            trials.append(_best_ridge(columns, tags))
-            models.append(Mixture.single(np.hstack([columns, tags]), trials[-1].ridge))
-        shares = _shares(trials[0].scores, trials[1].scores, tags)
-        held_out = np.tensordot(shares, [trial.scores for trial in trials], 1)
-        tagger = cls(standard, views, models, shares, _calibration(held_out, tags))
+        scaler = FeatureScaler.fit(rows, rng)
+        scaled = scaler(rows)
+        feature_maps = [FeatureMap.linear(scaled, rng), FeatureMap.rbf(scaled, rng)]
+        searches, models = [], []
+        for index, feature_map in enumerate(feature_maps):
+            report(index / len(feature_maps), "choosing the ridge")
+            columns = feature_map(scaled)
+            searches.append(_best_ridge(columns, tags))
+            models.append(Mixture.single(np.hstack([columns, tags]), searches[-1].ridge))
+        weights = _stacking_weights(searches[0].scores, searches[1].scores, tags)
+        held_out = np.tensordot(weights, [search.scores for search in searches], 1)
+        tagger = cls(scaler, feature_maps, models, weights, _calibration(held_out, tags))
 
         # What the features miss of a row's known tags tells of its unknown ones.
         misses = tags - held_out
@@ -145,11 +145,13 @@ class Tagger:
 
     def log_odds(self, rows: Array) -> Array:
         """For each row and each tag."""
-        return self._calibrated(self._scores(self.standard(rows)))
+        return self._calibrated(self._scores(self.scaler(rows)))
 
     def _scores(self, scaled: Array) -> Array:
-        pairs = zip(self.models, self.views, strict=True)
-        return np.tensordot(self.shares, [_tags_of(one, view(scaled)) for one, view in pairs], 1)
+        pairs = zip(self.models, self.feature_maps, strict=True)
+        return np.tensordot(
+            self.weights, [_tags_of(one, feature_map(scaled)) for one, feature_map in pairs], 1
+        )
 
     def _calibrated(self, scores: Array) -> Array:
         return self.calibration[0] * (scores - 0.5) + self.calibration[1]
@@ -161,10 +163,10 @@ def _tags_of(model: Mixture, columns: Array) -> Array:
     return model.predict(joint, leave_out=False).mean[:, columns.shape[1] :]
 
 
-def _best_ridge(columns: Array, tags: Array) -> Trial:
+def _best_ridge(columns: Array, tags: Array) -> RidgeScore:
     """Lower the ridge for as long as that helps on rows that are held out."""
     joint, folds = np.hstack([columns, tags]), folds_of(len(tags), _FOLDS)
-    best = Trial(_RIDGES[0], np.broadcast_to(column_moments(tags)[0], tags.shape), np.inf)
+    best = RidgeScore(_RIDGES[0], np.broadcast_to(column_moments(tags)[0], tags.shape), np.inf)
     for ridge in _RIDGES * columns.shape[1]:
         scores = np.empty(tags.shape)
         for fold in np.unique(folds):
@@ -173,16 +175,16 @@ def _best_ridge(columns: Array, tags: Array) -> Trial:
         error = float(np.nanmean((scores - tags) ** 2))
         if error >= best.error:
             break
-        best = Trial(float(ridge), scores, error)
+        best = RidgeScore(float(ridge), scores, error)
     return best
 
 
-def _shares(first: Array, second: Array, tags: Array) -> Array:
-    """The blend of least error. A small gain is mostly chance, so it is drawn towards halves."""
+def _stacking_weights(first: Array, second: Array, tags: Array) -> Array:
+    """Those of least error. A small gain is mostly chance, so it is drawn towards halves."""
     apart, misses = np.where(np.isnan(tags), 0, first - second), tags - (first + second) / 2
-    doubt = 25 * np.nanmean(misses**2) + 1e-12
-    lean = np.clip(np.nansum(apart * misses) / (np.sum(apart**2) + doubt), -0.5, 0.5)
-    return np.array([0.5 + lean, 0.5 - lean])
+    ridge = 25 * np.nanmean(misses**2) + 1e-12
+    shift = np.clip(np.nansum(apart * misses) / (np.sum(apart**2) + ridge), -0.5, 0.5)
+    return np.array([0.5 + shift, 0.5 - shift])
 
 
 def _calibration(scores: Array, tags: Array) -> Array:

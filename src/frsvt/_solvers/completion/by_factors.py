@@ -8,13 +8,13 @@ import numpy as np
 from frsvt._base.alerts import DegenerateWarning, list_some, warn
 from frsvt._base.coverage import check_coverage, report_coverage
 from frsvt._base.types import Array
+from frsvt._solvers.completion.blocked import BlockedEntries
 from frsvt._solvers.completion.diagnoses import diagnose, warn_if_constant
 from frsvt._solvers.completion.entries import Units
 from frsvt._solvers.completion.problem import Model, Offsets
-from frsvt._solvers.completion.swept import Swept
 from frsvt._solvers.factorisation.projection import LeastSquares, is_small
-from frsvt._solvers.factorisation.steps import EXACT, Factorisation, Fit
-from frsvt._solvers.factorisation.sweep import Reading
+from frsvt._solvers.factorisation.steps import EXACT, FactorFit, Factorisation
+from frsvt._solvers.factorisation.sweep import Standardisation
 from frsvt._solvers.holdout import axis_of_runs
 from frsvt._solvers.iteration import Monitor
 from frsvt._thresholding.lowrank import from_image, zero
@@ -28,7 +28,7 @@ _MOST_CHECKED = 2**22
 
 
 def fit_factors(
-    given: Swept,
+    given: BlockedEntries,
     rank: int | None,
     monitor: Monitor,
     rng: np.random.Generator,
@@ -53,8 +53,10 @@ def fit_factors(
         and axis_of_runs(np.isnan(given.leading_rows(2**18 // n + 16))) is not None
     )
     held_share = 0.0 if is_banded else min(_HELD_SHARE, _MOST_HELD / count)
-    reading = Reading(units.centres, 1 / units.scales / units.unit, given.is_transposed, held_share)
-    solver = Factorisation(given.blocks, reading, count, offsets, rng)
+    standardisation = Standardisation(
+        units.centres, 1 / units.scales / units.unit, given.is_transposed, held_share
+    )
+    solver = Factorisation(given.blocks, standardisation, count, offsets, rng)
     fit = solver.run(rank, monitor, units.unit)
     width = fit.left.shape[1] - 2 if rank is None else min(rank, n - offsets, m)
     is_plain = is_banded or (rank is not None and not offsets)
@@ -87,14 +89,14 @@ def _lines(counts: list[Array], is_meant: Any) -> dict[str, list[int]]:
 
 
 def _by_least_squares(
-    given: Swept,
+    given: BlockedEntries,
     units: Units,
-    fit: Fit,
+    fit: FactorFit,
     rank: int,
     offsets: bool,
     monitor: Monitor,
     rng: np.random.Generator,
-) -> Fit:
+) -> FactorFit:
     columns = (slice(None), None) if given.is_transposed else slice(None)
     data = units.standardise(given.leading_rows(given.blocks.shape[0]), columns)
 
@@ -108,10 +110,12 @@ def _by_least_squares(
     if np.abs(point.left @ point.right.T).max() > _WILD * np.nanmax(np.abs(data)):
         fault = "the least-squares fit of this rank has fills far beyond all observed values"
         warn(f"{fault}, which the entries hardly determine; lower the rank", DegenerateWarning)
-    return Fit(point.left, point.right, point.squares / np.count_nonzero(~np.isnan(data)), 0.0)
+    return FactorFit(
+        point.left, point.right, point.squares / np.count_nonzero(~np.isnan(data)), 0.0
+    )
 
 
-def _as_model(fit: Fit, *, has_offsets: bool) -> Model:
+def _as_model(fit: FactorFit, *, has_offsets: bool) -> Model:
     left, right = fit.left[:, :-2], fit.right[:, :-2]
     factors = zero(len(left), len(right))
     if left.size:

@@ -10,7 +10,7 @@ from frsvt._linalg.precision import EPS_SINGLE
 from frsvt._linalg.threads import serial_blas
 from frsvt._solvers.completion.entries import Entries
 from frsvt._solvers.completion.problem import Misfit, Model, OffsetFitter, Penalty
-from frsvt._solvers.proximal import Step, ratio
+from frsvt._solvers.proximal import ProximalStep, ratio
 from frsvt._sweeps.blocks import Block, Sums, ThreadedBlocks
 from frsvt._sweeps.operand import Operand
 from frsvt._thresholding.outcome import Accuracy, Composition
@@ -38,7 +38,7 @@ class DenseSteps:
         """The latest iterate."""
         return Model(self._thresholded.to_low_rank(self._operand), self._offsets)
 
-    def step(self, momentum: float, *, careful: bool) -> Step:
+    def step(self, momentum: float, *, verify: bool) -> ProximalStep:
         from frsvt._solvers.completion.kernels import gradient_step
 
         def fill(block: Block) -> Sums:
@@ -50,7 +50,7 @@ class DenseSteps:
             gradient, energy = self._blocks.sweep(fill)
         m, n = self._blocks.shape
         self._operand = Operand(self._blocks, math.sqrt(energy))
-        accuracy = Accuracy.of_step(0.2 * min(self._movement, math.sqrt(gradient)), last=careful)
+        accuracy = Accuracy.of_step(0.2 * min(self._movement, math.sqrt(gradient)), last=verify)
         thresholded = self._router.threshold(self._operand, self._penalty.shrinkage(n), accuracy)
         # Later steps correct a rounding of X as they correct any other error.
         is_rough = 30 * EPS_SINGLE * self._operand.norm < self._movement < math.inf
@@ -62,7 +62,7 @@ class DenseSteps:
         )
         self._thresholded, self._movement = thresholded, math.sqrt(movement)
         scale = max(math.sqrt(gradient), 1e-8 * self._operand.norm)
-        return Step(
+        return ProximalStep(
             ratio(math.hypot(self._movement, offset_change), scale),
             squares / 2 + self._offsets.penalty() + self._penalty.of(thresholded.values),
             thresholded.rank,

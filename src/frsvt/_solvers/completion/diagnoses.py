@@ -9,7 +9,7 @@ from frsvt._base.types import Array
 from frsvt._linalg.precision import frobenius, largest_magnitude
 from frsvt._solvers.completion.entries import Entries
 from frsvt._solvers.completion.problem import Model
-from frsvt._solvers.scatter import Scatter
+from frsvt._solvers.robust_scale import RobustScale
 
 #: A misfit below this share of what it is compared with is as good as none.
 _EXACT = 0.02
@@ -20,7 +20,7 @@ _SPIKE_DEVIATIONS = 20.0
 #: A rank from this share of the smaller side is not low.
 _NEAR_FULL = 0.6
 #: A line has a component to itself from this leverage, if that is this share of the largest.
-_LONE, _NEGLIGIBLE = 0.8, 1e-4
+_HIGH_LEVERAGE, _NEGLIGIBLE = 0.8, 1e-4
 _SAMPLE_SIZE = 20_000
 
 
@@ -56,7 +56,9 @@ def diagnose(
         advice = "" if is_reweighted else "pass reweight=2, which gets by with fewer, or "
         if error > _EXACT / 2 * size and _is_scarce(entries, rank, _typical(misfit) / error):
             fault = f"for its rank: a model of rank {rank} can fit any {entries.count}"
-        elif _typical(misfit) < _EXACT / 10 * size and (count := _lone_lines(entries, model)):
+        elif _typical(misfit) < _EXACT / 10 * size and (
+            count := _high_leverage_lines(entries, model)
+        ):
             fault = f"in {count} of its rows and columns: each has a component to itself"
         else:
             return
@@ -89,7 +91,7 @@ def _typical(values: Array) -> float:
 
 def _has_gross_misfit(values: Array, misfit: Array) -> bool:
     """A square loss follows a few wild entries, at the cost of all the others."""
-    deviation = Scatter.of(values[:, None])(misfit[:, None])
+    deviation = RobustScale.of(values[:, None])(misfit[:, None])
     gross = frobenius(misfit[np.abs(misfit) > _GROSS_DEVIATIONS * deviation])
     return gross > max(math.sqrt(_GROSS_SHARE) * frobenius(misfit), _EXACT * frobenius(values))
 
@@ -99,7 +101,7 @@ def _has_spike(given: Entries) -> bool:
     unit = largest_magnitude(given.values)
     some = given.values[_some_places(given), None].astype(float)
     centre = float(np.median(some / unit))
-    least = _SPIKE_DEVIATIONS * Scatter.of(some)(some - centre * unit) / unit
+    least = _SPIKE_DEVIATIONS * RobustScale.of(some)(some - centre * unit) / unit
     if max(given.values.max() / unit - centre, centre - given.values.min() / unit) <= least:
         return False
     squares = (given.values / unit - centre) ** 2
@@ -109,7 +111,7 @@ def _has_spike(given: Entries) -> bool:
     return bool(np.any((squares > least**2) & (squares > 0.75 * lines)))
 
 
-def _lone_lines(entries: Entries, model: Model) -> int:
+def _high_leverage_lines(entries: Entries, model: Model) -> int:
     """Lines with gaps that the others do not confirm, in a model that is otherwise exact.
 
     If few entries of a large line are seen, it takes less norm to fit just those than to fill it.
@@ -118,8 +120,8 @@ def _lone_lines(entries: Entries, model: Model) -> int:
     counts = X.s > _NEGLIGIBLE * X.s.max(initial=0)
     if counts.sum() >= _NEAR_FULL / 2 * n:
         return 0
-    rows = (np.sum(X.U[:, counts] ** 2, axis=1) > _LONE) & (entries.row_counts < n)
-    columns = (np.sum(X.Vt[counts] ** 2, axis=0) > _LONE) & (entries.column_counts < m)
+    rows = (np.sum(X.U[:, counts] ** 2, axis=1) > _HIGH_LEVERAGE) & (entries.row_counts < n)
+    columns = (np.sum(X.Vt[counts] ** 2, axis=0) > _HIGH_LEVERAGE) & (entries.column_counts < m)
     return int(rows.sum() + columns.sum())
 
 
@@ -130,5 +132,9 @@ def _is_scarce(entries: Entries, rank: int, misfit: float) -> bool:
     Near full rank, as in a narrow table, it is a regression of the columns on each other.
     """
     m, n = entries.shape
-    freedom = rank * (m + n - rank) / entries.count
-    return rank < _NEAR_FULL * n and freedom > 1 and misfit < (0.3 if freedom > 2 else _EXACT)
+    parameters_per_entry = rank * (m + n - rank) / entries.count
+    return (
+        rank < _NEAR_FULL * n
+        and parameters_per_entry > 1
+        and misfit < (0.3 if parameters_per_entry > 2 else _EXACT)
+    )

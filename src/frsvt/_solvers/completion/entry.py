@@ -13,12 +13,12 @@ from frsvt._base.progress import progress_bar
 from frsvt._base.types import Seed
 from frsvt._linalg.precision import frobenius
 from frsvt._solvers.completion import steps
+from frsvt._solvers.completion.blocked import BlockedEntries
 from frsvt._solvers.completion.by_factors import fit_factors
 from frsvt._solvers.completion.diagnoses import diagnose, warn_if_constant
 from frsvt._solvers.completion.entries import DENSE_FROM, Entries, Units, observed_entries
 from frsvt._solvers.completion.problem import Model, Offsets, Penalty
 from frsvt._solvers.completion.result import CompletionResult
-from frsvt._solvers.completion.swept import Swept
 from frsvt._solvers.iteration import Callback, as_tolerance, monitored
 from frsvt._sweeps.placement import PathLike, Storage
 from frsvt._thresholding import lowrank
@@ -46,7 +46,7 @@ def complete(
     memory: int | str | None = None,
     scratch: PathLike | None = None,
 ) -> CompletionResult:
-    """Fill the gaps in M: min |M - offsets - X|^2 / 2 over the observed entries, + tau |X|_*.
+    """Impute missing entries: min |M - offsets - X|^2 / 2 over the observed ones, + tau |X|_*.
 
     Args:
         M: An (m, n) array or DataFrame, with NaN or a mask for what is missing; or a SciPy sparse
@@ -72,12 +72,32 @@ def complete(
         memory, scratch: As for `rpca`, with a `rank`. Then M may also be a Dask or Zarr array, or a
             sparse matrix whose arrays are mapped from files.
 
+    Returns:
+        A `CompletionResult`. Its `filled` is M with the missing values imputed; `predict` gives
+        single entries without forming it.
+
+    Raises:
+        ValueError: M holds inf or no observed entry, or is not 2-D; or options are out of range or
+            do not go together.
+        TypeError: M does not hold real numbers, or an option has the wrong type.
+
+    Warns:
+        ConvergenceWarning: `max_iter` was reached.
+        DegenerateWarning: The entries are too few, leave a row or a column empty, fall into
+            disconnected blocks, or hold gross errors.
+
     Examples:
         >>> import numpy as np, frsvt
         >>> M = np.outer(np.arange(1.0, 9), np.arange(1.0, 9))
         >>> M[2, 3] = np.nan
         >>> round(float(frsvt.complete(M, tau=0).filled[2, 3]), 3)
         12.0
+
+    References:
+        Mazumder, Hastie and Tibshirani, "Spectral regularization algorithms for learning large
+            incomplete matrices", JMLR, 2010.
+        Lim and Teh, "Variational Bayesian approach to movie rating prediction", KDD Cup and
+            Workshop, 2007.
     """
     tau = None if tau is None else checks.as_number(tau, "tau")
     reweight = checks.as_count(reweight, "reweight")
@@ -89,12 +109,12 @@ def complete(
             )
         most = None if rank == "auto" else _as_rank(rank)
         tol = as_tolerance(tol, np.dtype(float), double=5e-4, single=5e-4)
-        rng, swept = (
+        rng, blocked = (
             checks.as_generator(random_state),
-            Swept.of(M, observed, Storage.of(memory, scratch)),
+            BlockedEntries.of(M, observed, Storage.of(memory, scratch)),
         )
         with monitored("complete", tol, max_iter, progress=progress, callback=callback) as monitor:
-            fields = fit_factors(swept, most, monitor, rng, offsets=offsets, scale=scale)
+            fields = fit_factors(blocked, most, monitor, rng, offsets=offsets, scale=scale)
         return CompletionResult(**fields, _layout=Layout.of(M), **monitor.outcome())
     if memory is not None or scratch is not None:
         raise ValueError('only factors can be fitted in files; pass rank="auto" as well')

@@ -92,13 +92,13 @@ class OffsetFitter:
         rows = (misfit.row_sums - self._pattern @ offsets.columns) / row_weights
         columns = (misfit.column_sums - rows @ self._pattern) / column_weights
         # Only the penalties see a constant that moves from a to b, and they would move it slowly.
-        pulls = (
+        ridges = (
             offsets.row_penalty * (self._row_counts > 0),
             offsets.column_penalty * (self._column_counts > 0),
         )
         if max(offsets.row_penalty, offsets.column_penalty) < _PINNED:
-            shift = (pulls[0] @ rows - pulls[1] @ columns) / (pulls[0].sum() + pulls[1].sum())
-            rows, columns = rows - shift * (pulls[0] > 0), columns + shift * (pulls[1] > 0)
+            shift = (ridges[0] @ rows - ridges[1] @ columns) / (ridges[0].sum() + ridges[1].sum())
+            rows, columns = rows - shift * (ridges[0] > 0), columns + shift * (ridges[1] > 0)
         change = (
             self._row_counts @ (rows - offsets.rows) ** 2
             + self._column_counts @ (columns - offsets.columns) ** 2

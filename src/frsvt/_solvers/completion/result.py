@@ -12,11 +12,11 @@ from frsvt._base.memory import require_memory
 from frsvt._base.showing import Picture
 from frsvt._base.types import Array
 from frsvt._linalg.precision import epsilon, frobenius
+from frsvt._solvers.completion.blocked import BlockedEntries
 from frsvt._solvers.completion.entries import DENSE_FROM, Entries, Units
 from frsvt._solvers.completion.gap import lower_bound
 from frsvt._solvers.completion.problem import Model, Penalty
 from frsvt._solvers.completion.steps import Settings
-from frsvt._solvers.completion.swept import Swept
 from frsvt._solvers.iteration import Result, relative_gap
 from frsvt._thresholding.lowrank import LowRank, from_image
 from frsvt._thresholding.router import Router
@@ -41,7 +41,7 @@ class CompletionResult(Result, Labelled):
     #: None for a model of factors.
     _penalty: Penalty | None
     _units: Units
-    _entries: Entries | Swept
+    _entries: Entries | BlockedEntries
 
     @property
     def rank(self) -> int:
@@ -83,7 +83,7 @@ class CompletionResult(Result, Labelled):
     def filled(self) -> Any:
         """M with its gaps filled and its observed entries unchanged; a DataFrame if M was one."""
         entries, model = self._entries, self._model
-        if isinstance(entries, Swept):
+        if isinstance(entries, BlockedEntries):
             return entries.filled(model, self._units)
         m, n = entries.shape
         require_memory(

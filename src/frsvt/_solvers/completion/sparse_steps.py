@@ -10,15 +10,15 @@ from frsvt._base.types import Array, Matrix
 from frsvt._linalg.precision import frobenius
 from frsvt._solvers.completion.entries import Entries
 from frsvt._solvers.completion.problem import Misfit, Model, OffsetFitter, Penalty
-from frsvt._solvers.proximal import Step, ratio
+from frsvt._solvers.proximal import ProximalStep, ratio
 from frsvt._sweeps.operand import SPARSE_SLOWDOWN, ImplicitOperand
 from frsvt._thresholding.lowrank import LowRank
 from frsvt._thresholding.outcome import Accuracy
 from frsvt._thresholding.router import Router
 from frsvt._thresholding.shrinkage import Shrinkage
 
-#: The toll, as a share of the last movement of X or of the largest value that is waiting.
-_TOLL = 0.5
+#: The rank penalty, as a share of the last movement of X or of the largest value that is waiting.
+_RANK_PENALTY = 0.5
 
 
 class _Point(NamedTuple):
@@ -70,9 +70,9 @@ class SparseSteps:
 
     While X is still moving, the sampling of its error looks like noise, with thousands of singular
     values above a small threshold. Let in, they would fill the memory, fit the observed entries and
-    leave only slowly. So a value that would raise the rank pays a toll on top of its threshold.
-    That penalty is no less than the true one and equal to it at X, so a step still descends; and
-    the toll vanishes as X settles, so the optimum is the same.
+    leave only slowly. So a value that would raise the rank has a rank penalty added to its
+    threshold. That majorises the true penalty at X, so a step still descends; and it vanishes
+    as X settles, so the optimum is the same.
     """
 
     def __init__(self, entries: Entries, router: Router) -> None:
@@ -84,13 +84,13 @@ class SparseSteps:
         """Begin a solve from `model`."""
         self._penalty, self._offsets = penalty, model.offsets
         self._current = self._previous = self._point(model.factors)
-        self._toll = math.inf
+        self._rank_penalty = math.inf
 
     def model(self) -> Model:
         """The latest iterate."""
         return Model(self._current.factors, self._offsets)
 
-    def step(self, momentum: float, *, careful: bool) -> Step:
+    def step(self, momentum: float, *, verify: bool) -> ProximalStep:
         entries, now, before = self._entries, self._current.factors, self._previous.factors
         descent = self._previous.misfit - self._current.misfit
         descent *= -momentum
@@ -104,7 +104,7 @@ class SparseSteps:
         point = _Extrapolation.of(now, before, momentum)
         while True:
             step_size = self._step_size
-            factors, error, withheld = self._threshold(point, descent, careful)
+            factors, error, withheld = self._threshold(point, descent, verify)
             following = self._point(factors)
             movement, alignment = point.compare(factors)
             loss, change = self._loss_and_change(following, descent)
@@ -116,10 +116,10 @@ class SparseSteps:
         if curvature * step_size < 0.7:
             self._step_size = min(1.1 * step_size, max(1.0, 1 / entries.density))
         self._current = following
-        self._toll = _TOLL * max(movement, withheld.max(initial=0))
+        self._rank_penalty = _RANK_PENALTY * max(movement, withheld.max(initial=0))
         mapping = (movement + error + frobenius(withheld)) / step_size
         scale = max(gradient, 1e-8 * frobenius(factors.s) * entries.density)
-        return Step(
+        return ProximalStep(
             ratio(math.hypot(mapping, offset_change * math.sqrt(entries.density)), scale),
             loss + self._offsets.penalty() + self._penalty.of(factors.s),
             factors.rank,
@@ -143,9 +143,9 @@ class SparseSteps:
         return loss, frobenius(rest)
 
     def _threshold(
-        self, point: _Extrapolation, descent: Array, careful: bool
+        self, point: _Extrapolation, descent: Array, verify: bool
     ) -> tuple[LowRank, float, Array]:
-        """The next X, a bound on its error, and what the toll took from each new value."""
+        """The next X, a bound on its error, and what the rank penalty took from each new value."""
         (m, n), step_size = self._entries.shape, self._step_size
         left, right = point.left, point.right * point.weights
         operator = sparse_plus_low_rank(self._entries.matrix(descent), step_size, left, right)
@@ -155,15 +155,15 @@ class SparseSteps:
         operand = ImplicitOperand(operator, max(size, frobenius(self._current.factors.s)), cost)
         # One step of subspace iteration for each of ours: the range converges along with X.
         accuracy = Accuracy(
-            absolute=1e-3 * size, certain=False, orthonormal=False, max_steps=2 if careful else 1
+            absolute=1e-3 * size, certain=False, orthonormal=False, max_steps=2 if verify else 1
         )
-        rank, toll = self._current.factors.rank, min(self._toll, 2 * operand.norm)
+        rank, rank_penalty = self._current.factors.rank, min(self._rank_penalty, 2 * operand.norm)
         thresholds = step_size * self._penalty.thresholds(n)
-        shrinkage = Shrinkage(n, 1.0, thresholds + toll * (np.arange(n) >= rank), pool=True)
+        shrinkage = Shrinkage(n, 1.0, thresholds + rank_penalty * (np.arange(n) >= rank), pool=True)
         thresholded = self._router.threshold(operand, shrinkage, accuracy)
         excess = thresholded.spectrum - thresholds[: len(thresholded.spectrum)]
         error = thresholded.error if thresholded.route == "randomized" else 0.0
-        return thresholded.to_low_rank(operand), error, np.clip(excess[rank:], 0, toll)
+        return thresholded.to_low_rank(operand), error, np.clip(excess[rank:], 0, rank_penalty)
 
 
 def sparse_plus_low_rank(sparse: Matrix, weight: float, left: Array, right: Array) -> Any:

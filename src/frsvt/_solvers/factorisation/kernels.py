@@ -101,7 +101,7 @@ def _side(width: int) -> int:
 def solve(sums: Array, prior: Array, moments: Array, log_dets: Array) -> None:
     """The posterior `moments` of some lines, and the log determinant of each one's precision.
 
-    `prior` is a triangle of the precision with the pull to the mean as its last row, and after it
+    `prior` is a triangle of the precision with its product with the mean as a last row, and then
     the noise variance. Sweeping on each pivot leaves minus the covariance, and the mean below it.
     """
     d = _side(sums.shape[1])
@@ -121,7 +121,7 @@ def solve(sums: Array, prior: Array, moments: Array, log_dets: Array) -> None:
             for i in range(d):
                 for lane in range(lanes):
                     line[i, lane] = work[_at(i, pivot), lane]
-            for lane in range(lanes):  # Rounding may eat a pivot, but the prior's share is sure.
+            for lane in range(lanes):  # Rounding may eat a pivot, but the prior's share is certain.
                 line[pivot, lane] = max(line[pivot, lane], prior[_at(pivot, pivot)] / 1024)
                 log_dets[first + lane] += math.log(line[pivot, lane])
             for i in range(d):

@@ -14,8 +14,8 @@ from frsvt._base.types import Array
 
 #: The variance of an offset that the model does not have.
 _PINNED = 1e-20
-#: A component dies below this reliability or this worth. One with a slight share must be worth 1.
-_IDLE, _WORTHLESS, _SLIGHT = 0.01, 0.7, 0.01
+#: A component is pruned below this reliability, or this gain over its cost; 1 for a slight one.
+_LEAST_RELIABILITY, _LEAST_GAIN, _SLIGHT = 0.01, 0.7, 0.01
 
 
 @functools.cache
@@ -44,7 +44,7 @@ def means_of(moments: Array, rank: int) -> Array:
     return moments[..., -(rank + 2) :]
 
 
-def facing(rank: int) -> Array:
+def partner_order(rank: int) -> Array:
     """The order in which a side's (factors, 1, offset) multiply those of the other."""
     return np.array([*range(rank), rank + 1, rank])
 
@@ -53,22 +53,24 @@ def facing(rank: int) -> Array:
 def pairing(rank: int) -> tuple[Array, Array]:
     """Places and factors such that the expected squared misfit of a line, less the squares of its
     entries, is the sum of factors * its sums * its moments[places]."""
-    order, (i, j) = facing(rank), np.tril_indices(rank + 2)
+    order, (i, j) = partner_order(rank), np.tril_indices(rank + 2)
     places = np.concatenate([_places(rank + 2)[order[i], order[j]], len(i) + order])
     return places, np.concatenate([np.where(i == j, 1.0, 2.0), np.full(rank + 2, -2.0)])
 
 
-class Census(NamedTuple):
+class SufficientStatistics(NamedTuple):
     """Sums over the lines of one side that have entries."""
 
     lines: float
     moments: Array
-    #: Of the outer products of the factors' means: the part of their moments that is sure.
-    sure: Array
+    #: Of the outer products of the factors' means: their moments less the covariances.
+    outer_means: Array
     log_dets: float
 
     @classmethod
-    def of(cls, moments: Array, log_dets: Array, rank: int, has_entries: Array) -> "Census":
+    def of(
+        cls, moments: Array, log_dets: Array, rank: int, has_entries: Array
+    ) -> "SufficientStatistics":
         weights = has_entries.astype(moments.dtype)
         means = means_of(moments, rank)[has_entries, :rank].astype(float)
         return cls(
@@ -77,7 +79,7 @@ class Census(NamedTuple):
 
     def average(self) -> Array:
         """The mean second moments of (factors, 1, offset)."""
-        return unpacked(self.moments, len(self.sure)) / max(self.lines, 1)
+        return unpacked(self.moments, len(self.outer_means)) / max(self.lines, 1)
 
 
 @dataclass(frozen=True)
@@ -108,44 +110,48 @@ class Prior:
         parts = precision[np.tril_indices(len(precision))], precision[-1] * self.offset, [0, noise]
         return np.concatenate(parts).astype(dtype)
 
-    def cost(self, census: Census) -> float:
+    def cost(self, statistics: SufficientStatistics) -> float:
         """The divergence of the lines from this prior, which is the one fitted to them."""
-        return (census.lines * np.linalg.slogdet(self.covariance).logabsdet + census.log_dets) / 2
+        return (
+            statistics.lines * np.linalg.slogdet(self.covariance).logabsdet + statistics.log_dets
+        ) / 2
 
 
 class Components(NamedTuple):
     """Mixtures of the factors that are white in the rows and uncorrelated in the columns."""
 
     #: For the rows and for the columns, with the strongest component first.
-    turns: tuple[Array, Array]
-    #: The share of each that is sure in the rows, times that in the columns. Idle ones tend to 0.
+    rotations: tuple[Array, Array]
+    #: The share of its second moment that is due to the means: in the rows times in the columns.
     reliabilities: Array
-    is_alive: Array
+    is_kept: Array
 
     @classmethod
-    def of(cls, rows: Census, columns: Census, count_over_noise: float) -> "Components":
+    def of(
+        cls, rows: SufficientStatistics, columns: SufficientStatistics, count_over_noise: float
+    ) -> "Components":
         left, right = (side.average()[:-2, :-2] for side in (rows, columns))
         values, vectors = np.linalg.eigh(left)
         root = vectors * np.sqrt(np.maximum(values, 1e-12 * values.max(initial=0) + 1e-300))
         energies, rotation = np.linalg.eigh(root.T @ right @ root)
-        turns = np.linalg.solve(root.T, rotation[:, ::-1]), root @ rotation[:, ::-1]
+        rotations = np.linalg.solve(root.T, rotation[:, ::-1]), root @ rotation[:, ::-1]
         shares = [
-            np.sum(turn * (side.sure @ turn), axis=0) / max(side.lines, 1)
-            for turn, side in zip(turns, (rows, columns), strict=True)
+            np.sum(rotation * (side.outer_means @ rotation), axis=0) / max(side.lines, 1)
+            for rotation, side in zip(rotations, (rows, columns), strict=True)
         ]
         energies = energies[::-1]
         is_real = energies > 1e-13 * max(energies.max(initial=0), 1)
         a, b = shares[0], shares[1] / np.where(is_real, energies, math.inf)
         a, b = np.clip([a, b], 0, 1 - 1e-9)
-        prices = -rows.lines * np.log1p(-a) - columns.lines * np.log1p(-b)
-        # What each gains in likelihood, over the price of its factors. Noise gets 0.5 to 0.8.
-        worths = count_over_noise * energies / (prices + 1e-9)
-        bars = np.where(energies < _SLIGHT * energies.sum(), 1, _WORTHLESS)
-        return cls(turns, a * b, (a * b > _IDLE) & (worths > bars))
+        costs = -rows.lines * np.log1p(-a) - columns.lines * np.log1p(-b)
+        # The gain in likelihood of each, over the KL divergence of its factors. Noise gets 0.5 to 0.8.
+        gain_over_cost = count_over_noise * energies / (costs + 1e-9)
+        thresholds = np.where(energies < _SLIGHT * energies.sum(), 1, _LEAST_GAIN)
+        return cls(rotations, a * b, (a * b > _LEAST_RELIABILITY) & (gain_over_cost > thresholds))
 
 
-def turned(squares: Array, turn: Array) -> Array:
-    """The second moments of (factors @ turn, 1, offset)."""
-    whole = np.zeros((len(turn) + 2, turn.shape[1] + 2), squares.dtype)
-    whole[:-2, :-2], whole[-2:, -2:] = turn, np.eye(2)
+def rotated(squares: Array, rotation: Array) -> Array:
+    """The second moments of (factors @ rotation, 1, offset)."""
+    whole = np.zeros((len(rotation) + 2, rotation.shape[1] + 2), squares.dtype)
+    whole[:-2, :-2], whole[-2:, -2:] = rotation, np.eye(2)
     return whole.T @ squares @ whole

@@ -19,7 +19,7 @@ from frsvt._base.types import Array
 _AFFORDABLE = 3e10
 #: A row with fewer entries than the rank takes the least solution.
 _RIDGE = 1e-13
-_MOST_STEPS, _SETTLED = 200, 1e-7
+_MOST_STEPS, _TOLERANCE = 200, 1e-7
 _NEXT_TO_NOTHING = 2e-3
 _MOST_STARTS, _ALL_STARTS_COST = 8, 1e12
 _BATCH = 64
@@ -75,7 +75,7 @@ class LeastSquares:
             if record(point.gain, best.squares) or is_met or self._is_exact(best):
                 break
         assert best is not None
-        return self._tamed(best)
+        return self._regularised(best)
 
     def descend(self, right: Array) -> Point:
         """Levenberg and Marquardt's iteration."""
@@ -97,13 +97,13 @@ class LeastSquares:
                 break
             gain, damping = 1 - trial.squares / point.squares, max(damping / 10, 1e-14)
             point, parts = trial, trial_parts
-            if gain < _SETTLED:
+            if gain < _TOLERANCE:
                 break
         else:
             return point._replace(gain=gain)
         return point
 
-    def _tamed(self, point: Point) -> Point:
+    def _regularised(self, point: Point) -> Point:
         """A row whose entries hardly fix it gets wild fills. So the rows are drawn towards the
         usual ones, as far as costs next to nothing."""
         k, known = self.rank, ~np.isnan(self.data)

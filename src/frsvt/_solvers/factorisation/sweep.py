@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 
 from frsvt._base.types import Array
-from frsvt._solvers.factorisation.problem import Census, facing, means_of
+from frsvt._solvers.factorisation.problem import SufficientStatistics, means_of, partner_order
 from frsvt._sweeps.blocks import Block, ReadOnly, Sums, Total
 from frsvt._sweeps.sparse import compressed
 
@@ -19,7 +19,7 @@ from frsvt._sweeps.sparse import compressed
 _BATCH = 2**17
 
 
-class Reading(NamedTuple):
+class Standardisation(NamedTuple):
     """How the entries are standardised, and the share of them that is held out."""
 
     centres: Array
@@ -40,7 +40,7 @@ class Batch(NamedTuple):
     log_dets: Array
 
 
-class Pass(NamedTuple):
+class SweepTotals(NamedTuple):
     """What a sweep returns."""
 
     sums: Array
@@ -48,18 +48,18 @@ class Pass(NamedTuple):
     held_squares: float
     held_count: float
     probed: Array
-    rows: Census
+    rows: SufficientStatistics
 
     @classmethod
-    def of(cls, sums: Sums) -> "Pass":
-        return cls(sums[0], sums[1], sums[2], sums[3], sums[4], Census(*sums[5:]))
+    def of(cls, sums: Sums) -> "SweepTotals":
+        return cls(sums[0], sums[1], sums[2], sums[3], sums[4], SufficientStatistics(*sums[5:]))
 
 
 @dataclass(frozen=True)
 class RowStep(ReadOnly):
     """With a `probe` W, it also takes R' D R W for the misfit R, with D evening out the rows."""
 
-    reading: Reading
+    standardisation: Standardisation
     rank: int
     columns: Array
     prior: Array
@@ -69,14 +69,14 @@ class RowStep(ReadOnly):
         from frsvt._solvers.factorisation import kernels
 
         sums, probed, total = np.zeros_like(self.columns), np.zeros(self.probe.shape), Total()
-        right = np.ascontiguousarray(means_of(self.columns, self.rank)[:, facing(self.rank)])
+        right = np.ascontiguousarray(means_of(self.columns, self.rank)[:, partner_order(self.rank)])
         for entries, (rows, columns, held), spreads, moments, log_dets in self._batches(block):
             kernels.scatter(*entries, moments, sums)
             left, counts = np.ascontiguousarray(means_of(moments, self.rank)), np.diff(entries[0])
             errors = spreads * (held - np.einsum("ij,ij->i", left[rows], right[columns]))
             squares = np.einsum("i,i->", entries[2], entries[2], dtype=float)
-            census = Census.of(moments, log_dets, self.rank, counts > 0)
-            total.add((squares, errors @ errors, len(errors), *census))
+            statistics = SufficientStatistics.of(moments, log_dets, self.rank, counts > 0)
+            total.add((squares, errors @ errors, len(errors), *statistics))
             if self.probe.size:
                 kernels.subtract_products(*entries, left, right)
                 misfit = scipy.sparse.csr_array(entries[::-1], (len(left), len(right)))
@@ -104,14 +104,19 @@ class RowStep(ReadOnly):
             room, place = own[-1] - own[0], block.rows.start + first
             kept = np.empty(len(own), np.int32), np.empty(room, np.int32), np.empty(room, dtype)
             held = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room, dtype)
-            count = kernels.select(own, columns, values, place, *self.reading, kept, held)
+            count = kernels.select(own, columns, values, place, *self.standardisation, kept, held)
             entries = kept[0], kept[1][: kept[0][-1]], kept[2][: kept[0][-1]]
             sums = np.empty((len(own) - 1, self.columns.shape[1]), dtype)
             kernels.gather(*entries, self.columns, sums)
             listed = held[0][:count], held[1][:count], held[2][:count]
-            gains = self.reading.gains[place + listed[0] if self.reading.is_by_row else listed[1]]
+            gains = self.standardisation.gains[
+                place + listed[0] if self.standardisation.is_by_row else listed[1]
+            ]
             yield Batch(
-                entries, listed, self.reading.gains[0] / gains, *posteriors(sums, self.prior)
+                entries,
+                listed,
+                self.standardisation.gains[0] / gains,
+                *posteriors(sums, self.prior),
             )
 
 

@@ -22,7 +22,7 @@ from frsvt._sweeps.blocks import Block, ReadOnly, RowBlocks, Sums
 
 #: The clipping levels, as multiples of the typical entry.
 _LEVELS = (2.0**10, 2.0**26)
-#: A steady continuation shows after so many steps whether L follows the clipped entries.
+#: A constant factor shows after so many steps whether L follows the clipped entries.
 _PILOT_GROWTH, _PILOT_STEPS = 1.5, 25
 #: Moduli trail off if there are more octaves than this from the lower quartile to the median.
 _TRAILING = 8

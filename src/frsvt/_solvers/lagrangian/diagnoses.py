@@ -4,7 +4,7 @@ from frsvt._base.alerts import DegenerateWarning, warn
 
 #: With a larger tolerance, S holds what the iteration has not got to yet, and says nothing.
 TIGHT = 1e-4
-#: Up to this many entries a fast fall of tau does most harm, and a slow one costs little. They are
+#: Up to this many entries fast continuation does most harm, and slow costs little. They are
 #: also too few to tell outliers that level off from noise.
 SMALL = 5000
 #: A fixed growth up to this is about as careful as the default.

@@ -54,7 +54,7 @@ class GapSchedule(Schedule):
     """
 
     _PERIOD = 5  # Measuring the multiplier costs about as much as an iteration.
-    _AGILE = 200
+    _DAMPED_AFTER = 200
 
     def __init__(self, growth: float, gap_tol: float, known_objective: float = math.inf) -> None:
         super().__init__(growth)
@@ -105,6 +105,6 @@ class GapSchedule(Schedule):
             ratio = primal / (lam * multiplier * self._held_tau) if multiplier else 1.0
             # Ever more gently, or tau and the iterates could chase each other for good.
             self._held_tau *= min(max(math.sqrt(ratio), 1 / 8), 4) ** min(
-                (self._AGILE / self._count) ** 2, 1
+                (self._DAMPED_AFTER / self._count) ** 2, 1
             )
             del self._seen[:2]

@@ -45,7 +45,7 @@ class Trend:
         return self.free_share + self.fitted_share < 1
 
     @property
-    def is_swamped(self) -> bool:
+    def has_dense_residual(self) -> bool:
         """Whether there is no exact split, and no sparse S either."""
         return not self.is_determined and self.outlier_share >= _MOST_OUTLIERS
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from frsvt._base.types import Array
 from frsvt._solvers.lrr.problem import Reduced
-from frsvt._solvers.lrr.steps import ROUNDING, Dual
+from frsvt._solvers.lrr.steps import ROUNDING, DualPoint
 from frsvt._solvers.lrr.weight import length_ratio
 
 
@@ -41,7 +41,7 @@ class EntryErrors:
         sizes = np.abs(self.problem.residuals(W))
         return self.lam * float(sizes.sum(where=sizes > self._negligible))
 
-    def step(self, state: Array, W: Array) -> tuple[Array, Iterator[Dual]]:
+    def step(self, state: Array, W: Array) -> tuple[Array, Iterator[DualPoint]]:
         values, right = self.problem.span.values, self.problem.span.right
         unit, tau = self._unit, self.tau
         E, Y = self._split(state)
@@ -59,6 +59,6 @@ class EntryErrors:
         clipped = both.clip(-step_size * self.lam, step_size * self.lam)
         return both - clipped, clipped / step_size
 
-    def _dual(self, Y: Array) -> Dual:
+    def _dual(self, Y: Array) -> DualPoint:
         span, Y = self.problem.span, Y.clip(-self.lam, self.lam)
-        return Dual(float(np.vdot(self.problem.samples, Y)), (Y @ span.right) * span.values)
+        return DualPoint(float(np.vdot(self.problem.samples, Y)), (Y @ span.right) * span.values)

@@ -13,7 +13,7 @@ import numpy as np
 from frsvt._base.types import Array
 from frsvt._linalg.dense import row_norms
 from frsvt._solvers.lrr.problem import Reduced
-from frsvt._solvers.lrr.steps import ROUNDING, Dual
+from frsvt._solvers.lrr.steps import ROUNDING, DualPoint
 
 
 class SampleErrors:
@@ -42,21 +42,21 @@ class SampleErrors:
         lengths = np.hypot(misfit, self.problem.distances)
         return self.lam * float(lengths[lengths > self._negligible].sum())
 
-    def step(self, state: Array, W: Array) -> tuple[Array, Iterator[Dual]]:
+    def step(self, state: Array, W: Array) -> tuple[Array, Iterator[DualPoint]]:
         values, back = self.problem.span.values, W - state
         inside, outside = self._multipliers(self.problem.coordinates - (W + back) * values)
 
-        def duals() -> Iterator[Dual]:
+        def duals() -> Iterator[DualPoint]:
             yield self._dual(back / (-self.tau * values), outside)
             yield self._dual(inside, outside)
 
         return back + inside * (self.tau * values), duals()
 
-    def _dual(self, inside: Array, outside: Array) -> Dual:
+    def _dual(self, inside: Array, outside: Array) -> DualPoint:
         problem = self.problem
         cut = self.lam / np.maximum(np.hypot(row_norms(inside), outside), self.lam)
         gains = np.einsum("ij,ij->i", inside, problem.coordinates) + outside * problem.distances
-        return Dual(float(cut @ gains), inside * problem.span.values * cut[:, None])
+        return DualPoint(float(cut @ gains), inside * problem.span.values * cut[:, None])
 
     def _multipliers(self, misfit: Array) -> tuple[Array, Array]:
         """Y in the span, and the lengths of its rows outside it.

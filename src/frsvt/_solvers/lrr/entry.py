@@ -60,11 +60,26 @@ def lrr(
         progress: Show a progress bar.
         callback: Called with each `Iteration`; return True to stop.
 
+    Returns:
+        An `LRRResult`, with the `coefficients` Z and the `errors` E.
+
+    Raises:
+        ValueError: X or the dictionary holds NaN or inf, or their features differ; or an option is
+            out of range.
+        TypeError: They do not hold real numbers, or an option has the wrong type.
+
+    Warns:
+        ConvergenceWarning: `max_iter` was reached.
+        DegenerateWarning: Z is zero, or E is zero and Z has full rank.
+
     Examples:
         >>> import numpy as np, frsvt
         >>> X = np.array([[1, 1, 0], [2, 2, 0], [0, 1, 1], [0, -2, -2]])
         >>> (abs(frsvt.lrr(X, lam=10).coefficients) > 1e-9).astype(int).tolist()
         [[1, 1, 0, 0], [1, 1, 0, 0], [0, 0, 1, 1], [0, 0, 1, 1]]
+
+    References:
+        Liu, Lin and Yu, "Robust subspace segmentation by low-rank representation", ICML, 2010.
     """
     result, _ = solve(
         Inputs.of(X, dictionary, affine=affine, unitless=lam is None),

@@ -30,7 +30,7 @@ _STEP_ERROR = 0.02
 _COSTLY = 128
 
 
-class Dual(NamedTuple):
+class DualPoint(NamedTuple):
     """A Y that is within lam."""
 
     #: <X, Y>.
@@ -42,7 +42,7 @@ class Dual(NamedTuple):
         return self.value / max(spectral_norm(self.image), 1)
 
 
-class Errors(Protocol):
+class ErrorPenalty(Protocol):
     """A penalty on the errors. A state begins with the columns of W + tau times its multiplier."""
 
     tau: float
@@ -53,11 +53,13 @@ class Errors(Protocol):
     def cost(self, W: Array) -> float:
         """The penalty on the errors that W leaves."""
 
-    def step(self, state: Array, W: Array) -> tuple[Array, Iterator[Dual]]:
+    def step(self, state: Array, W: Array) -> tuple[Array, Iterator[DualPoint]]:
         """The change to `state`, whose thresholding is W, and the dual points on offer."""
 
 
-def minimise(errors: Errors, rank: int, router: Router, monitor: Monitor, unit: float) -> LowRank:
+def minimise(
+    errors: ErrorPenalty, rank: int, router: Router, monitor: Monitor, unit: float
+) -> LowRank:
     """The best W that was found. The objective is recorded times `unit`."""
     state = errors.start()
     side, anderson = min(len(state), rank), Anderson(state.size)

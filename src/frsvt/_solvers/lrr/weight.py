@@ -72,7 +72,7 @@ def _exact_weight(problem: Reduced, norm: str) -> float:
 def _above_trivial(problem: Reduced, lam: float) -> float:
     """At least twice the weight up to which Z is zero. This binds for very few samples."""
     directions = unit_rows(np.column_stack([problem.coordinates, problem.distances]))
-    pull = directions[:, :-1] * problem.span.values
-    if lam * row_norms(pull.T).max() >= 2:  # A lower bound on the spectral norm settles it.
+    gradient = directions[:, :-1] * problem.span.values
+    if lam * row_norms(gradient.T).max() >= 2:  # A lower bound on the spectral norm settles it.
         return lam
-    return max(lam, 2 / max(spectral_norm(pull), 1e-100))
+    return max(lam, 2 / max(spectral_norm(gradient), 1e-100))

@@ -12,7 +12,7 @@ from frsvt._solvers.lagrangian.diagnoses import (
     warn_of_limit,
 )
 from frsvt._solvers.pursuit.loop import Pursuit
-from frsvt._solvers.pursuit.steps import Outliers, is_loose
+from frsvt._solvers.pursuit.steps import Outliers, is_underdetermined
 
 #: With dense noise, fewer outliers than this share are no sign that its level is wrong.
 _MANY = 0.1
@@ -26,7 +26,7 @@ def diagnose(
     rank: int,
     outliers: Outliers,
     *,
-    was_outrun: bool,
+    has_frozen: bool,
     growth: float | None,
     tol: float,
     estimates_noise: bool,
@@ -52,27 +52,33 @@ def diagnose(
     if not rank or not count or tol > TIGHT:
         return
     known = problem.fraction * m * n
-    is_swamped = outliers.by_column > (m - outliers.gaps_by_column) / 2
-    if problem.noise and is_swamped.any() and count > _MANY * known:
-        _warn_of_uneven_noise(pursuit, int(is_swamped.sum()))
+    is_mostly_outliers = outliers.by_column > (m - outliers.gaps_by_column) / 2
+    if problem.noise and is_mostly_outliers.any() and count > _MANY * known:
+        _warn_of_uneven_noise(pursuit, int(is_mostly_outliers.sum()))
         return
-    is_hasty = growth is not None and growth > SLOW_GROWTH
+    grows_fast = growth is not None and growth > SLOW_GROWTH
     # Unless L fits clearly more entries than it could of any matrix, there is no exact split.
     is_exact = known - count > 1.1 * rank * (m + n - rank)
-    loose = [
-        int(outliers.loose_rows),
-        int(np.count_nonzero(is_loose(outliers.by_column, m - outliers.gaps_by_column, rank))),
+    underdetermined = [
+        int(outliers.underdetermined_rows),
+        int(
+            np.count_nonzero(
+                is_underdetermined(outliers.by_column, m - outliers.gaps_by_column, rank)
+            )
+        ),
     ]
     is_noisy = problem.noise > _FAINT * pursuit.state.trend.level
-    are_many = loose[0] > _FEW_LINES * m or loose[1] > _FEW_LINES * n
-    is_notable = are_many and problem.is_thin if is_noisy else any(loose)
+    are_many = underdetermined[0] > _FEW_LINES * m or underdetermined[1] > _FEW_LINES * n
+    is_notable = are_many and problem.is_thin if is_noisy else any(underdetermined)
     if is_exact and is_notable and 2 * count < known:
-        rows, columns = loose[::-1] if pursuit.given.transposed else loose
-        _warn_of_loose_lines(rows, columns, is_hasty=is_hasty, is_plain=problem.is_plain)
-    elif was_outrun and not problem.noise and m * n > SMALL:
+        rows, columns = underdetermined[::-1] if pursuit.given.transposed else underdetermined
+        _warn_of_underdetermined_lines(
+            rows, columns, grows_fast=grows_fast, is_plain=problem.is_plain
+        )
+    elif has_frozen and not problem.noise and m * n > SMALL:
         further = "reweight=2, or keep with the rank" if problem.is_plain else "bad entries as NaN"
         advice = f'if M has dense noise pass noise="auto", and if not, try {further}'
-        warn_of_limit("M", rank, count / known, SLOW_DOWN if is_hasty else advice)
+        warn_of_limit("M", rank, count / known, SLOW_DOWN if grows_fast else advice)
 
 
 def _warn_of_uneven_noise(pursuit: Pursuit, count: int) -> None:
@@ -85,7 +91,9 @@ def _warn_of_uneven_noise(pursuit: Pursuit, count: int) -> None:
     )
 
 
-def _warn_of_loose_lines(rows: int, columns: int, *, is_hasty: bool, is_plain: bool) -> None:
+def _warn_of_underdetermined_lines(
+    rows: int, columns: int, *, grows_fast: bool, is_plain: bool
+) -> None:
     """The rest of M has an exact split, and these lines do not confirm it.
 
     In a short line it can be cheaper to call the true entries outliers than to carry their weight
@@ -95,7 +103,7 @@ def _warn_of_loose_lines(rows: int, columns: int, *, is_hasty: bool, is_plain: b
     where = " and ".join(f"{count} of the {lines}" for lines, count in counts.items() if count)
     if not is_plain:
         advice = "leave them out, or set their bad entries to NaN"
-    elif is_hasty:
+    elif grows_fast:
         advice = f"unless they are corrupt as a whole, {SLOW_DOWN}"
     else:
         advice = (

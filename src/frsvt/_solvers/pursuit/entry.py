@@ -104,6 +104,22 @@ def rpca(
         checkpoint: Work in files, and save the solve to this file as it goes. If the file exists,
             resume from it. It is removed once the solve has converged.
 
+    Returns:
+        An `RPCAResult`, which unpacks as ``L, S``. The entries of S that are not zero are the
+        outliers, or anomalies.
+
+    Raises:
+        ValueError: M holds inf, is empty or not 2-D; an option is out of range; or the checkpoint
+            is damaged or belongs to another solve.
+        TypeError: M does not hold numbers, or an option has the wrong type.
+        MemoryError: The parts do not fit in memory, or the work in `memory`.
+        FileExistsError: `out` holds a result, and `force` is not set.
+
+    Warns:
+        ConvergenceWarning: `max_iter` was reached.
+        DegenerateWarning: The split is trivial or near the limit of recovery, or the missing
+            entries leave a part of it undetermined.
+
     Examples:
         >>> import numpy as np, frsvt
         >>> M = np.outer(np.arange(1.0, 21), np.ones(20))
@@ -111,6 +127,14 @@ def rpca(
         >>> L, S = frsvt.rpca(M)
         >>> np.argwhere(abs(S) > 1e-3).tolist(), round(float(L[3, 4]), 3)
         ([[3, 4]], 4.0)
+
+    References:
+        Candès, Li, Ma and Wright, "Robust principal component analysis?", Journal of the ACM, 2011.
+        Lin, Chen and Ma, "The augmented Lagrange multiplier method for exact recovery of corrupted
+            low-rank matrices", arXiv:1009.5055, 2010.
+        Zhou, Li, Wright, Candès and Ma, "Stable principal component pursuit", ISIT, 2010.
+        Oh, Matsushita, Tai and Kweon, "Fast randomized singular value thresholding for low-rank
+            optimization", IEEE TPAMI, 2018.
     """
     keep = checks.as_count(keep, "keep")
     reweight = checks.as_count(int(bool(noise)) if reweight is None else reweight, "reweight")
@@ -140,32 +164,32 @@ def rpca(
         options |= {"reweight": reweight, "growth": growth, "gap_tol": gap_tol}
         saved = Checkpoint(Path(checkpoint), pursuit, options | {"method": repr(router.method)})
     with monitored("rpca", tol, max_iter, progress=progress, callback=callback) as monitor:
-        ending, schedule = plan.carry_out(pursuit, monitor, saved)
-    followed, _ = pursuit.count_followed(ending)
+        final, schedule = plan.carry_out(pursuit, monitor, saved)
+    followed, _ = pursuit.count_followed(final)
 
     if out is None:
-        low_rank, sparse, outliers = form_parts(pursuit, ending, as_factors=as_factors)
+        low_rank, sparse, outliers = form_parts(pursuit, final, as_factors=as_factors)
     else:
-        low_rank, sparse, outliers = write_parts(pursuit, ending, Path(out), as_factors=as_factors)
+        low_rank, sparse, outliers = write_parts(pursuit, final, Path(out), as_factors=as_factors)
     if monitor.converged:
         if saved is not None:
             saved.remove()
-        rank, was_outrun = ending.thresholded.rank, schedule.has_outrun(pursuit.state.trend)
+        rank, has_frozen = final.thresholded.rank, schedule.has_frozen(pursuit.state.trend)
         resolution = min(tol, 1e-5) * pursuit.state.trend.level * given.unit
         warn_of_extreme_outliers(
             "M", followed=followed, typical=given.typical, resolution=resolution
         )
-        facts = {"was_outrun": was_outrun, "estimates_noise": plan.estimates_noise}
+        facts = {"has_frozen": has_frozen, "estimates_noise": plan.estimates_noise}
         diagnose(pursuit, rank, outliers, growth=growth, tol=tol, **facts)
     bound = schedule.lower_bound
     return RPCAResult(
         _layout=Layout.of(M),
         low_rank=of_same_kind(low_rank, M) if as_factors else of_kind(low_rank, M),
         sparse=of_kind(sparse, M),
-        objective=given.in_users_units(ending.objective, lam),
+        objective=given.in_users_units(final.objective, lam),
         noise=None if noise is None else pursuit.problem.noise * given.unit,
         _problem=pursuit.problem,
-        _vectors=np.ascontiguousarray(ending.thresholded.right),
+        _vectors=np.ascontiguousarray(final.thresholded.right),
         n_outliers=int(outliers.by_column.sum()),
         n_missing=round((1 - given.fraction) * m * n),
         _storage=storage,

@@ -35,8 +35,8 @@ class Clip(NamedTuple):
     ratio: float
     bound: float
     gain: float = 1.0
-    #: Where the loss turns from a square into an absolute value. It affects only the totals.
-    knee: float = 0.0
+    #: Where the loss turns from a square into a modulus. It affects only the totals.
+    huber_threshold: float = 0.0
     relaxation: float = 1.0
 
 
@@ -96,15 +96,15 @@ def _by_formula(
     low_rank = in_precision(low_rank, dtype)
     multiplier = clip.ratio * (work - low_rank)
     misfit = data - low_rank
-    pull = misfit + multiplier
-    if math.isnan(loss := _huber_loss(xp.abs(misfit), clip.knee)):
+    gradient = misfit + multiplier
+    if math.isnan(loss := _huber_loss(xp.abs(misfit), clip.huber_threshold)):
         missing, zeros = xp.isnan(misfit), xp.zeros_like(misfit)
-        loss = _huber_loss(xp.abs(xp.where(missing, zeros, misfit)), clip.knee)
-        pull = xp.where(missing, zeros, pull)
-    pull = pull if clip.gain == 1 else clip.gain * pull
-    clipped = limit_modulus(pull, clip.bound)
+        loss = _huber_loss(xp.abs(xp.where(missing, zeros, misfit)), clip.huber_threshold)
+        gradient = xp.where(missing, zeros, gradient)
+    gradient = gradient if clip.gain == 1 else clip.gain * gradient
+    clipped = limit_modulus(gradient, clip.bound)
     residual = clipped - multiplier
-    squares, is_outlier = _squared_moduli(residual), xp.astype(clipped != pull, xp.float32)
+    squares, is_outlier = _squared_moduli(residual), xp.astype(clipped != gradient, xp.float32)
     if clip.relaxation != 1:
         clipped = multiplier + clip.relaxation * residual
     work = low_rank + clipped
@@ -120,9 +120,9 @@ def _by_formula(
 
 
 def separate(
-    data: Matrix, low_rank: Matrix, gauge: Matrix, level: float, out: Array | None = None
+    data: Matrix, low_rank: Matrix, indicator: Matrix, level: float, out: Array | None = None
 ) -> tuple[Matrix, Array, Array]:
-    """S, which is M - L where |gauge| is above `level`, and its non-zeros by column and by row.
+    """S, which is M - L where |indicator| is above `level`, and its non-zeros by column and by row.
 
     A real `out` asks for the fused loop, which leaves S there.
     """
@@ -130,10 +130,10 @@ def separate(
         from frsvt._solvers.pursuit.fused import separate_fused
 
         by_column, by_row = np.zeros(out.shape[1]), np.zeros(len(out))
-        separate_fused(_frozen(data), low_rank, gauge, level, out, by_column, by_row)
+        separate_fused(_frozen(data), low_rank, indicator, level, out, by_column, by_row)
         return out, by_column, by_row
     xp = namespace(data)
-    sparse = xp.where(xp.abs(gauge) > level, data - low_rank, 0.0)
+    sparse = xp.where(xp.abs(indicator) > level, data - low_rank, 0.0)
     return sparse, *count_by_line(sparse != 0)
 
 
@@ -157,9 +157,9 @@ def _squared_moduli(values: Matrix) -> Matrix:
     return moduli * moduli
 
 
-def _huber_loss(moduli: Matrix, knee: float) -> float:
+def _huber_loss(moduli: Matrix, huber_threshold: float) -> float:
     xp = namespace(moduli)
-    if not knee:
+    if not huber_threshold:
         return float(xp.sum(moduli))
-    inside = limit_modulus(moduli, knee)
-    return float(xp.sum(moduli - inside)) + float(xp.sum(inside * inside)) / (2 * knee)
+    inside = limit_modulus(moduli, huber_threshold)
+    return float(xp.sum(moduli - inside)) + float(xp.sum(inside * inside)) / (2 * huber_threshold)

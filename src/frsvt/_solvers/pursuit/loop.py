@@ -24,7 +24,7 @@ from frsvt._solvers.lagrangian.stopping import residual_scale, step_accuracy
 from frsvt._solvers.lagrangian.trend import Trend
 from frsvt._solvers.pursuit import steps
 from frsvt._solvers.pursuit.kernels import Clip, Totals
-from frsvt._solvers.pursuit.noise import Gauge, NoiseSchedule
+from frsvt._solvers.pursuit.noise import NoiseEstimator, NoiseSchedule
 from frsvt._solvers.pursuit.observations import Observations
 from frsvt._solvers.pursuit.problem import Problem
 from frsvt._sweeps.measurements import Measured
@@ -39,7 +39,7 @@ _STEADY_GAIN = 0.02
 _DWARFED = 8
 
 
-class Ending(NamedTuple):
+class FinalIterate(NamedTuple):
     """The last thresholding, and the update that turns it into L and S."""
 
     thresholded: Thresholded
@@ -70,7 +70,7 @@ class Pursuit:
         self.given, self.blocks = given, given.blocks
         self.problem = problem
         self.router = router
-        self.gauge = Gauge(given)
+        self.noise_estimator = NoiseEstimator(given)
         self.state = State()
         #: The measurement of the work matrix that was taken while it was made.
         self.measured: Measured | None = None
@@ -93,7 +93,7 @@ class Pursuit:
 
     def run(
         self, schedule: Schedule, monitor: Monitor, between: Callable[[], None] | None = None
-    ) -> Ending:
+    ) -> FinalIterate:
         """Iterate until `monitor` says to stop, and call `between` between two iterations.
 
         L and S can be had only from a work matrix that has not been advanced yet. So an iteration
@@ -108,14 +108,16 @@ class Pursuit:
             values, summary = thresholded.values, (thresholded.rank, thresholded.route)
             scale = self._scale(values, monitor.tol)
             if 6 * thresholded.rank > self.blocks.shape[1] > self.blocks.shape[0] / 8:
-                self.given.spare_copy()  # The factors now weigh as M does, and take the time.
+                self.given.release_copy()  # The factors now weigh as M does, and take the time.
             if isinstance(schedule, NoiseSchedule):
-                self.problem = schedule.revise(self.problem, self.gauge, thresholded)
+                self.problem = schedule.revise(self.problem, self.noise_estimator, thresholded)
             next_tau = max(
                 schedule.next_threshold(self.state.tau, trend),
                 epsilon(self.blocks.dtype) * self.state.norm,
-                # A sparse S is read off the last clip, where a fast fall would add false outliers.
-                self.state.tau / schedule.growth if may_end and not trend.is_swamped else 0.0,
+                # A sparse S is read off the last clip, and a long step would add false outliers.
+                self.state.tau / schedule.growth
+                if may_end and not trend.has_dense_residual
+                else 0.0,
             )
             update = self._update(thresholded, next_tau, precise=may_end or schedule.wants_dual)
 
@@ -128,7 +130,7 @@ class Pursuit:
                 if must_end or (may_end and monitor.accepts(residual, schedule.unmet)):
                     if not monitor.was_stopped:
                         monitor.record(residual, reported(objective), *summary, schedule.unmet)
-                    return Ending(thresholded, update, objective, monitor.tol * scale)
+                    return FinalIterate(thresholded, update, objective, monitor.tol * scale)
 
             totals = self._advance(update.relaxed(schedule.relaxation), next_tau)
             del thresholded, update  # Their factors would lie beside the next ones.
@@ -159,11 +161,11 @@ class Pursuit:
             level=frobenius(values) / math.sqrt(m * n),
         )
 
-    def count_followed(self, ending: Ending) -> tuple[int, int]:
+    def count_followed(self, final: FinalIterate) -> tuple[int, int]:
         """How many of the clipped extreme outliers L comes near to, and of how many."""
         if not self.given.clipping:
             return 0, 0
-        followed, clipped = self.blocks.sweep(steps.CountFollowed(ending.update))
+        followed, clipped = self.blocks.sweep(steps.CountFollowed(final.update))
         return followed, clipped
 
     def operand(self) -> Operand:

@@ -15,7 +15,7 @@ from frsvt._solvers.lagrangian.trend import Trend
 from frsvt._solvers.pursuit.observations import Observations
 from frsvt._solvers.pursuit.problem import Problem
 from frsvt._solvers.pursuit.sample import sampled
-from frsvt._solvers.scatter import OUTLIER_DEVIATIONS, Scatter
+from frsvt._solvers.robust_scale import OUTLIER_DEVIATIONS, RobustScale
 from frsvt._thresholding.outcome import Thresholded
 
 _REFIT_STEPS = 3
@@ -23,15 +23,15 @@ _NARROW = 16
 _MOST_FITTED = 0.9
 
 
-class Gauge:
+class NoiseEstimator:
     """Measures the noise of one matrix, around any L."""
 
     def __init__(self, given: Observations) -> None:
         self._given = given
 
     @functools.cached_property
-    def _scatter(self) -> Scatter:
-        return Scatter.of(self._sample())
+    def _robust_scale(self) -> RobustScale:
+        return RobustScale.of(self._sample())
 
     def _sample(self, less: Thresholded | None = None) -> Array:
         return sampled(self._given.blocks, self._given.clipping, less)
@@ -42,14 +42,14 @@ class Gauge:
         bias = problem.shrinkage(problem.nu).thresholds[:rank]
         values = np.minimum(thresholded.values + bias, thresholded.spectrum[:rank])
         misfit = self._sample(replace(thresholded, values=values))
-        is_telling = self._scatter.is_telling
-        rows, columns = m * is_telling.any(axis=1).mean(), is_telling.any(axis=0).sum()
+        is_informative = self._robust_scale.is_informative
+        rows, columns = m * is_informative.any(axis=1).mean(), is_informative.any(axis=0).sum()
         parameters = rank * max(rows + columns - rank, rank)
-        fitted_share = min(parameters / (m * n * is_telling.mean() or 1), _MOST_FITTED)
+        fitted_share = min(parameters / (m * n * is_informative.mean() or 1), _MOST_FITTED)
         if m > n:  # A square matrix has no short side, and must give the same as its transpose.
-            cutoff = OUTLIER_DEVIATIONS * self._scatter(misfit, fitted_share)
+            cutoff = OUTLIER_DEVIATIONS * self._robust_scale(misfit, fitted_share)
             misfit = _refitted(misfit, thresholded.right, cutoff)
-        estimate = min(self._scatter(misfit, fitted_share), _flat_level(problem, thresholded))
+        estimate = min(self._robust_scale(misfit, fitted_share), _flat_level(problem, thresholded))
         largest = float(thresholded.values.max(initial=0))
         return max(estimate, 8 * epsilon(self._given.blocks.dtype) * largest / math.sqrt(m * n))
 
@@ -60,7 +60,7 @@ class Gauge:
         robust fit, but it would report a good share of the noise.
         """
         unresolved = 10 * slack / math.sqrt(math.prod(problem.shape))
-        deviation = max(problem.noise, self._scatter(self._sample(last)), unresolved)
+        deviation = max(problem.noise, self._robust_scale(self._sample(last)), unresolved)
         return max(OUTLIER_DEVIATIONS * deviation, problem.lam * problem.nu)
 
 
@@ -100,26 +100,28 @@ class NoiseSchedule(Schedule):
         self._recent: list[float] = []
         self._floor = 0.0
         self._waited = 0
-        self._has_landed = False
+        self._is_at_floor = False
 
-    def revise(self, problem: Problem, gauge: Gauge, thresholded: Thresholded) -> Problem:
+    def revise(
+        self, problem: Problem, noise_estimator: NoiseEstimator, thresholded: Thresholded
+    ) -> Problem:
         """The problem to go on with, given the latest L."""
         if self._estimates_left:
-            estimate = gauge.noise(problem, thresholded)
+            estimate = noise_estimator.noise(problem, thresholded)
             self._estimates_left -= 1
-            if self._has_landed:  # Half a step, or a singular value may go in and out for ever.
+            if self._is_at_floor:  # Half a step, or a singular value may go in and out for ever.
                 estimate = math.sqrt(estimate * problem.noise)
                 self._recent = [*self._recent, estimate][-self._WINDOW :]
             if len(self._recent) == self._WINDOW and max(self._recent) <= 1.01 * min(self._recent):
                 self._estimates_left = 0
             problem = replace(problem, noise=estimate)
-        elif self._has_landed and not problem.is_convex:
+        elif self._is_at_floor and not problem.is_convex:
             self._waited += 1
         self._floor = problem.nu * self._SINKING ** max(self._waited - self._PATIENCE, 0)
         return problem
 
     def next_threshold(self, tau: float, trend: Trend) -> float:
-        self._has_landed = tau / self.growth <= self._floor
+        self._is_at_floor = tau / self.growth <= self._floor
         return min(max(tau / self.growth, self._floor), tau * self.growth)
 
 

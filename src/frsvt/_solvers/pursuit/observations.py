@@ -43,7 +43,7 @@ class Observations:
     #: The l1 norm of what is clipped off.
     excess: float = 0.0
 
-    def spare_copy(self) -> None:
+    def release_copy(self) -> None:
         """Read M where it lies, if it was copied only to read it faster."""
         if isinstance(self.blocks, _Reordered) and "low_rank" in self.blocks.companions:
             self.blocks.attach(data=self.blocks.original)

@@ -12,7 +12,7 @@ from frsvt._solvers.lagrangian.gap import GapSchedule
 from frsvt._solvers.lagrangian.schedules import AdaptiveSchedule, Schedule
 from frsvt._solvers.lagrangian.trend import Trend
 from frsvt._solvers.pursuit.checkpoint import Checkpoint
-from frsvt._solvers.pursuit.loop import Ending, Pursuit
+from frsvt._solvers.pursuit.loop import FinalIterate, Pursuit
 from frsvt._solvers.pursuit.noise import NoiseSchedule
 from frsvt._solvers.pursuit.problem import Problem
 
@@ -47,8 +47,8 @@ class Plan:
 
     def carry_out(
         self, pursuit: Pursuit, monitor: Monitor, checkpoint: Checkpoint | None
-    ) -> tuple[Ending, Schedule]:
-        """Solve. Return the ending, and the schedule that led to it."""
+    ) -> tuple[FinalIterate, Schedule]:
+        """Solve. Return the final iterate, and the schedule that led to it."""
         resumed = checkpoint.resume(monitor) if checkpoint else None
         stage = resumed or 0
         while True:
@@ -64,10 +64,10 @@ class Plan:
             save = None
             if checkpoint:
                 save = functools.partial(checkpoint.save_if_due, monitor, stage, schedule)
-            ending = pursuit.run(schedule, monitor, save)
+            final = pursuit.run(schedule, monitor, save)
             if stage == self.reweight or not monitor.goes_on_after_stage():
-                return ending, schedule
-            pursuit.problem = pursuit.problem.reweighted(self.weights, ending.thresholded.values)
+                return final, schedule
+            pursuit.problem = pursuit.problem.reweighted(self.weights, final.thresholded.values)
             stage += 1
 
     def _schedule(self, problem: Problem) -> Schedule:

@@ -18,7 +18,7 @@ from frsvt._base.types import Array, Matrix
 from frsvt._solvers.iteration import Result, monitored, relative_gap
 from frsvt._solvers.lagrangian.gap import GapSchedule
 from frsvt._solvers.pursuit import steps
-from frsvt._solvers.pursuit.loop import Ending, Pursuit
+from frsvt._solvers.pursuit.loop import FinalIterate, Pursuit
 from frsvt._solvers.pursuit.observations import observe_in_memory
 from frsvt._solvers.pursuit.problem import Problem
 from frsvt._sweeps.blocks import Part, RowBlocks
@@ -138,15 +138,15 @@ class Parts(NamedTuple):
     outliers: steps.Outliers
 
 
-def form_parts(pursuit: Pursuit, ending: Ending, *, as_factors: bool) -> Parts:
+def form_parts(pursuit: Pursuit, final: FinalIterate, *, as_factors: bool) -> Parts:
     """The last sweep. It uses up the work matrix."""
-    given, thresholded = pursuit.given, ending.thresholded
+    given, thresholded = pursuit.given, final.thresholded
     cutoff = None
     if pursuit.problem.noise:
-        cutoff = pursuit.gauge.outlier_cutoff(pursuit.problem, thresholded, ending.slack)
+        cutoff = pursuit.noise_estimator.outlier_cutoff(pursuit.problem, thresholded, final.slack)
     left = thresholded.left.scaled(thresholded.values) if as_factors else None
     last = steps.Finish(
-        ending.update, given.unit, thresholded.rank, given.fraction < 1, cutoff, left
+        final.update, given.unit, thresholded.rank, given.fraction < 1, cutoff, left
     )
     counts, parts = given.blocks.finish(last, _dense_parts(as_factors))
     if as_factors:
@@ -159,7 +159,7 @@ def form_parts(pursuit: Pursuit, ending: Ending, *, as_factors: bool) -> Parts:
     return Parts(parts["low_rank"], parts["sparse"], steps.Outliers(*counts))
 
 
-def write_parts(pursuit: Pursuit, ending: Ending, folder: Path, *, as_factors: bool) -> Parts:
+def write_parts(pursuit: Pursuit, final: FinalIterate, folder: Path, *, as_factors: bool) -> Parts:
     """The same, straight into .npy files in `folder`. The parts are those files, mapped."""
     blocks, transposed = pursuit.blocks, pursuit.given.transposed
     assert isinstance(blocks, DiskBlocks)
@@ -167,7 +167,7 @@ def write_parts(pursuit: Pursuit, ending: Ending, folder: Path, *, as_factors: b
         for name in _dense_parts(as_factors):
             path = draft / f"{name}.npy"
             blocks.arrays[name] = new_npy(path, blocks.shape, blocks.dtype, transposed=transposed)
-        low_rank, _, outliers = form_parts(pursuit, ending, as_factors=as_factors)
+        low_rank, _, outliers = form_parts(pursuit, final, as_factors=as_factors)
         for factor in _FACTORS if as_factors else ():
             np.save(draft / f"{factor}.npy", getattr(low_rank, factor))
         blocks.arrays.clear()  # Windows does not move a file that is mapped.

@@ -128,8 +128,8 @@ class _TryOut(ReadOnly):
             in_precision(part, dtype)
             for part in (self.update.clipping.apply(block.data), block.matrix, low_rank)
         )
-        pull = without_gaps(data - low_rank + clip.ratio * (work - low_rank))
-        multiplier = limit_modulus(pull, clip.bound) / clip.bound
+        gradient = without_gaps(data - low_rank + clip.ratio * (work - low_rank))
+        multiplier = limit_modulus(gradient, clip.bound) / clip.bound
         value = complex(xp.sum(adjoint(multiplier).T * without_gaps(data))).real
         fingerprints = (fingerprint(part, block.rows.start) for part in (low_rank, multiplier))
         return (*totals, value, gram_of(multiplier), *fingerprints)
@@ -160,11 +160,11 @@ class Outliers(NamedTuple):
 
     by_column: Array
     gaps_by_column: Array
-    #: The number of rows that are loose.
-    loose_rows: float
+    #: The number of rows that are underdetermined.
+    underdetermined_rows: float
 
 
-def is_loose(outliers: Array, observed: Array | int, rank: int) -> Array:
+def is_underdetermined(outliers: Array, observed: Array | int, rank: int) -> Array:
     """Whether the outliers of each line leave too few entries to confirm L there.
 
     Any `rank` entries can be fitted, whatever they are.
@@ -213,11 +213,11 @@ class Finish:
         clipping = self.update.clipping
         data, low_rank = clipping.apply(block.data), in_precision(low_rank, dtype_of(block.data))
         if self.cutoff is None:
-            gauge, level = clipped, self.update.clip.bound * (1 - 4 * EPS_SINGLE)
+            indicator, level = clipped, self.update.clip.bound * (1 - 4 * EPS_SINGLE)
         else:
-            gauge, level = data - low_rank, self.cutoff
+            indicator, level = data - low_rank, self.cutoff
         # On its support S takes the whole misfit, so that L + S = M holds there to the last bit.
-        sparse, by_column, by_row = kernels.separate(data, low_rank, gauge, level, out)
+        sparse, by_column, by_row = kernels.separate(data, low_rank, indicator, level, out)
         if self.unit != 1:
             low_rank, sparse = low_rank * self.unit, sparse * self.unit
         if clipping:
@@ -225,5 +225,7 @@ class Finish:
         gaps = np.zeros_like(by_column), np.zeros_like(by_row)
         if self.has_gaps:
             gaps = kernels.count_by_line(namespace(data).isnan(data))
-        loose_rows = np.count_nonzero(is_loose(by_row, len(by_column) - gaps[1], self.rank))
-        return low_rank, sparse, Outliers(by_column, gaps[0], int(loose_rows))
+        underdetermined_rows = np.count_nonzero(
+            is_underdetermined(by_row, len(by_column) - gaps[1], self.rank)
+        )
+        return low_rank, sparse, Outliers(by_column, gaps[0], int(underdetermined_rows))

@@ -32,7 +32,7 @@ from frsvt._solvers.tensor.steps import TensorPursuit, routers_for, work_bytes
 from frsvt._sweeps.blocks import SingleBlock
 from frsvt._thresholding.methods import Method
 
-#: Up to this many entries a fast fall of the threshold does most harm, and a slow one costs little.
+#: Up to this many entries fast continuation does most harm, and slow costs little.
 _SMALL = 25_000
 
 
@@ -73,6 +73,18 @@ def tensor_rpca(
         progress: Show a progress bar.
         callback: Called with each `Iteration`; return True to stop.
 
+    Returns:
+        A `TensorRPCAResult`, which unpacks as ``L, S``.
+
+    Raises:
+        ValueError: T holds inf, is empty or has fewer than 2 axes; or an option is out of range.
+        TypeError: T does not hold real numbers, or an option has the wrong type.
+        MemoryError: The copies of T do not fit in memory.
+
+    Warns:
+        ConvergenceWarning: `max_iter` was reached.
+        DegenerateWarning: As for `rpca`.
+
     Examples:
         >>> import numpy as np, frsvt
         >>> T = np.ones((10, 10, 10))
@@ -80,6 +92,10 @@ def tensor_rpca(
         >>> L, S = frsvt.tensor_rpca(T)
         >>> np.argwhere(abs(S) > 1e-3).tolist(), round(float(L[3, 4, 5]), 3)
         ([[3, 4, 5]], 1.0)
+
+    References:
+        Goldfarb and Qin, "Robust low-rank tensor recovery: models and algorithms", SIAM Journal on
+            Matrix Analysis and Applications, 2014.
     """
     array = checks.as_array(T, "T", ndim=None)
     if array.ndim < 2:
@@ -132,8 +148,8 @@ def tensor_rpca(
     if result.converged:
         resolution = min(tol, 1e-5) * last.signal * clipping.unit / math.sqrt(array.size)
         warn_of_extreme_outliers("T", followed=followed, typical=typical, resolution=resolution)
-        was_outrun = schedule.has_outrun(pursuit.trend) and tol <= TIGHT and array.size > _SMALL
-        _diagnose(result, fraction, was_outrun=was_outrun)
+        has_frozen = schedule.has_frozen(pursuit.trend) and tol <= TIGHT and array.size > _SMALL
+        _diagnose(result, fraction, has_frozen=has_frozen)
     return result
 
 
@@ -160,7 +176,7 @@ def _working_copy(tensor: Array, clipping: ClippingLevel) -> Array:
     return np.multiply(tensor, 1 / clipping.unit, order="C")
 
 
-def _diagnose(result: TensorRPCAResult, fraction: float, *, was_outrun: bool) -> None:
+def _diagnose(result: TensorRPCAResult, fraction: float, *, has_frozen: bool) -> None:
     size, has_outliers = result.sparse.size, bool(result.sparse.any())
     is_full = all(
         rank in (None, min(length, size // length))
@@ -168,7 +184,7 @@ def _diagnose(result: TensorRPCAResult, fraction: float, *, was_outrun: bool) ->
     )
     rank = max(each or 0 for each in result.ranks)
     warn_if_trivial("T", result.lam, rank=rank, is_full=is_full, has_outliers=has_outliers)
-    if was_outrun and rank and has_outliers:
+    if has_frozen and rank and has_outliers:
         share = np.count_nonzero(result.sparse) / (fraction * size)
         advice = "unless that is due to dense noise, set the entries that you know are bad to NaN"
         warn_of_limit("T", rank, share, advice)

@@ -38,7 +38,7 @@ _SKETCH_STEPS = 2
 _BLOCK_BYTES = 2**18
 
 
-class Freedom(Protocol):
+class JacobianSubspace(Protocol):
     """Directions in which T may move at no cost. They make T a variable too: T + J delta."""
 
     @property
@@ -94,16 +94,16 @@ class TensorPursuit:
         data: Array,
         objective: Objective,
         routers: Sequence[Router],
-        freedom: Freedom | None = None,
+        jacobian: JacobianSubspace | None = None,
     ) -> None:
         self._shape = data.shape
         self._axes = [axis for axis, weight in enumerate(objective.alpha) if weight]
         self._total_weight = sum(objective.alpha)
         self._alpha = [objective.alpha[axis] / self._total_weight for axis in self._axes]
         self._lam = objective.lam / self._total_weight
-        self._routers, self._freedom = routers, freedom
+        self._routers, self._jacobian = routers, jacobian
 
-        self._data = data.reshape(freedom.groups if freedom else data.size, -1)
+        self._data = data.reshape(jacobian.groups if jacobian else data.size, -1)
         missing = np.isnan(self._data)
         self._observed = ~missing if missing.any() else None
         self._fraction = 1 - np.count_nonzero(missing) / missing.size
@@ -145,7 +145,7 @@ class TensorPursuit:
     def step(self, schedule: Schedule, *, last: bool = False) -> Step:
         """One iteration, which ends at the next threshold of `schedule`."""
         accuracy = step_accuracy(self._residual, last=last)
-        if self._freedom is not None:
+        if self._jacobian is not None:
             accuracy = dataclasses.replace(accuracy, max_steps=_SKETCH_STEPS)
         works, copies = (part.reshape(-1, *self._shape) for part in (self._work, self._copies))
         spectra, routes = zip(
@@ -191,9 +191,9 @@ class TensorPursuit:
     def _dual(self) -> Dual:
         """C, as the mean of one share for each axis: its U_k, moved by the residual."""
         work, copies = self._work.astype(float), self._copies.astype(float)
-        mean = self._blend(work)
+        mean = self._weighted_mean(work)
         # The mean of the A_k is V + C + mean U_k, which is the mean of the X_k, plus C.
-        multiplier = (mean - self._blend(copies)).clip(-self._bound, self._bound)
+        multiplier = (mean - self._weighted_mean(copies)).clip(-self._bound, self._bound)
         if self._observed is not None:
             multiplier *= self._observed
         shares = (work - mean + multiplier).reshape(-1, *self._shape) / self._bound
@@ -208,7 +208,7 @@ class TensorPursuit:
 
     def low_rank(self) -> Array:
         """L, as the weighted mean of its copies."""
-        return self._blend(self._copies).reshape(self._shape)
+        return self._weighted_mean(self._copies).reshape(self._shape)
 
     def parts(self) -> tuple[Array, Array]:
         """L and S. On its support S takes the whole misfit, so that L + S = T holds there."""
@@ -237,9 +237,9 @@ class TensorPursuit:
         data, work, copies = self._data[rows], self._work[:, rows], self._copies[:, rows]
         work -= copies
         work *= ratio
-        target = self._blend(copies - work)
-        if self._freedom is not None:
-            data += self._freedom.absorb(rows, self._misfit(rows, target)[1])
+        target = self._weighted_mean(copies - work)
+        if self._jacobian is not None:
+            data += self._jacobian.absorb(rows, self._misfit(rows, target)[1])
         sparse, clipped = self._misfit(rows, target)
         sparse -= clipped
         np.not_equal(sparse, 0, out=self._outliers[rows])
@@ -262,11 +262,11 @@ class TensorPursuit:
             misfit *= self._observed[rows]
         return misfit, misfit.clip(-self._bound, self._bound)
 
-    def _blend(self, parts: Array) -> Array:
-        blend = self._alpha[0] * parts[0]
+    def _weighted_mean(self, parts: Array) -> Array:
+        mean = self._alpha[0] * parts[0]
         for weight, part in zip(self._alpha[1:], parts[1:], strict=True):
-            blend += weight * part
-        return blend
+            mean += weight * part
+        return mean
 
     def _variation(self) -> float:
         """The norm of the observed entries about their mean."""

@@ -1,1 +1,1 @@
-"""Filling the gaps of a table."""
+"""Imputation: filling the gaps, or missing values, of a table."""

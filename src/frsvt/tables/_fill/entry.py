@@ -1,4 +1,4 @@
-"""The entry point of filling a table."""
+"""The entry point of imputation."""
 
 from typing import Any
 
@@ -8,14 +8,14 @@ from frsvt._base import checks
 from frsvt._base.alerts import list_some
 from frsvt._base.progress import progress_bar
 from frsvt._base.types import Seed
-from frsvt.tables._blend import BARE
-from frsvt.tables._fill.problem import as_bounds
+from frsvt.tables._fill.bounds import as_bounds
+from frsvt.tables._fill.imputer import Imputation, Imputer
 from frsvt.tables._fill.result import ColumnError, FillResult
-from frsvt.tables._fill.steps import Filler, Outcome
 from frsvt.tables._frames.reading import as_table
 from frsvt.tables._frames.table import Table
 from frsvt.tables._order import find_timeline
-from frsvt.tables._problem import View, is_large_and_sparse, shares_one_unit
+from frsvt.tables._preprocessing import Preprocessor, is_large_and_sparse, shares_one_unit
+from frsvt.tables._stacking import NEARLY_EMPTY
 
 
 def fill(
@@ -26,7 +26,7 @@ def fill(
     random_state: Seed = None,
     progress: bool = False,
 ) -> FillResult:
-    """Fill the gaps of a table, with the models that best predict cells which were held out.
+    """Impute the missing values of a table, with the models that best predict held-out cells.
 
     Args:
         table: An array with NaN or a mask; a table or series of pandas, polars or pyarrow; an array
@@ -38,6 +38,18 @@ def fill(
         random_state: A seed or a generator; by default a fixed seed.
         progress: Show a progress bar.
 
+    Returns:
+        A `FillResult`, with the `filled` table, an `interval` for each imputed value, and the
+        `column_errors` on held-out cells.
+
+    Raises:
+        ValueError: `table` holds inf or no number, or `bounds` does not fit it.
+        TypeError: `table` is sparse or complex, or an array that does not hold numbers.
+        MemoryError: The work on it does not fit in memory.
+
+    Warns:
+        DegenerateWarning: A row or a column has no known value.
+
     Examples:
         >>> import numpy as np
         >>> from frsvt import tables
@@ -46,42 +58,51 @@ def fill(
         >>> table[0] = 3, 4, np.nan
         >>> round(float(tables.fill(table).filled[0, 2]), 1)
         14.0
+
+    References:
+        Little and Rubin, "Statistical Analysis with Missing Data", Wiley, 2002.
+        Breiman, "Stacked regressions", Machine Learning, 1996.
     """
     given, rng = as_table(table), checks.as_generator(random_state)
     limits = as_bounds(bounds, given)
     with progress_bar("fill", enabled=progress) as report:
         is_ratings = is_large_and_sparse(given.values) and shares_one_unit(given.values)
-        view = View.of(given.values, find_timeline(given, ordered), is_one_unit=is_ratings)
-        filler, outcome = Filler.fit(given.values, view, limits, rng, report, is_whole=True)
-    along = view.timeline.along if ordered or filler.blend.uses_time else None
+        preprocessor = Preprocessor.of(
+            given.values, find_timeline(given, ordered), is_one_unit=is_ratings
+        )
+        imputer, outcome = Imputer.fit(
+            given.values, preprocessor, limits, rng, report, is_whole=True
+        )
+    along = preprocessor.timeline.along if ordered or imputer.stacking.uses_time else None
     given.warn_of_empty_lines(along)
     errors = [ColumnError(*pair) for pair in outcome.errors.by_column.tolist()]
-    notes = view.notes(filler.setting) if along else []
+    notes = preprocessor.notes(imputer.traits) if along else []
     return FillResult(
-        model=filler.blend.describe(view.timeline.along),
+        model=imputer.stacking.describe(preprocessor.timeline.along),
         ordered=along,
         notes=(*notes, *_cautions(given, errors, outcome)),
         _table=given,
-        _timeline=view.timeline,
+        _timeline=preprocessor.timeline,
         _gaps=outcome.gaps,
         _errors=errors,
     )
 
 
-def _cautions(table: Table, errors: list[ColumnError], outcome: Outcome) -> list[str]:
-    notes, (gaps, (_, in_bare_rows), is_gross) = [], outcome
+def _cautions(table: Table, errors: list[ColumnError], outcome: Imputation) -> list[str]:
+    notes, (gaps, (_, in_empty_rows), is_gross) = [], outcome
     if (rows := np.flatnonzero(is_gross.any(axis=1))).size:
         notes.append(
             f"{is_gross.sum()} known cells look like gross errors, and the fills do not lean on "
             f"them; they are in the rows {list_some(table.rows(rows), 5)}"
         )
-    if in_bare_rows > 1.5:
-        lines = "columns" if gaps.view.timeline.along == "columns" else "rows"
+    if in_empty_rows > 1.5:
+        lines = "columns" if gaps.preprocessor.timeline.along == "columns" else "rows"
         notes.append(
-            f"{np.sum(gaps.kinds >= BARE)} gaps lie in {lines} that are all but empty; their error "
-            f"is about {in_bare_rows:.2g} times that of the other gaps, which is the one stated"
+            f"{np.sum(gaps.kinds >= NEARLY_EMPTY)} gaps lie in {lines} that are all but empty; "
+            f"their error is about {in_empty_rows:.2g} times that of the other gaps, which is the "
+            "one stated"
         )
-    has_gaps = gaps.view.varies & np.isnan(table.values).any(axis=0)
+    has_gaps = gaps.preprocessor.varies & np.isnan(table.values).any(axis=0)
     is_untried = np.isnan([each.error for each in errors])
     is_plain = ~is_untried & ~np.array([each.beats_baseline for each in errors])
     for flags, note in (

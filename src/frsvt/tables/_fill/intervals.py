@@ -6,8 +6,8 @@ import numpy as np
 import scipy
 
 from frsvt._base.types import Array
-from frsvt.tables._blend import KINDS, Trials
 from frsvt.tables._models.base import Prediction
+from frsvt.tables._stacking import GAP_KINDS, Validation
 
 #: A group's factor is drawn towards that of the group above it as by this many cells.
 _PRIOR_CELLS = 25.0
@@ -22,18 +22,23 @@ class Calibration:
     errors: Array
 
     @classmethod
-    def fit(cls, trials: Trials, prediction: Prediction, n: int) -> "Calibration":
-        sizes = np.abs(trials.truths - prediction.mean) / np.sqrt(prediction.variance)
-        factors, leaves = np.ones((KINDS, n)), trials.kinds.astype(np.intp) * n + trials.columns
+    def fit(cls, validation: Validation, prediction: Prediction, n: int) -> "Calibration":
+        sizes = np.abs(validation.truths - prediction.mean) / np.sqrt(prediction.variance)
+        factors, leaves = (
+            np.ones((GAP_KINDS, n)),
+            validation.kinds.astype(np.intp) * n + validation.columns,
+        )
         if not len(sizes):
             return cls(factors, sizes)
-        tame = np.minimum(sizes, 3 * np.quantile(sizes, 0.9))
-        tame /= tame.mean() or 1.0
-        factors *= _shrunk_means(trials.kinds, tame, KINDS)[:, None]
-        factors *= _shrunk_means(leaves, tame / factors.flat[leaves], KINDS * n).reshape(KINDS, n)
+        winsorised = np.minimum(sizes, 3 * np.quantile(sizes, 0.9))
+        winsorised /= winsorised.mean() or 1.0
+        factors *= _shrunk_means(validation.kinds, winsorised, GAP_KINDS)[:, None]
+        factors *= _shrunk_means(leaves, winsorised / factors.flat[leaves], GAP_KINDS * n).reshape(
+            GAP_KINDS, n
+        )
         return cls(factors, np.sort(sizes / factors.flat[leaves]))
 
-    def reach(self, level: float) -> float:
+    def quantile(self, level: float) -> float:
         """The deviations within which a share `level` of the errors lie.
 
         Beyond the last few errors that were seen, the tail is taken to be Student's.

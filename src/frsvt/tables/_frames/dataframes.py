@@ -9,8 +9,8 @@ import narwhals.stable.v2 as nw
 import numpy as np
 
 from frsvt._base.types import Array
-from frsvt.tables._frames.stamps import Stamps, stamps_of
 from frsvt.tables._frames.table import Table
+from frsvt.tables._frames.timestamps import Timestamps, timestamps_of
 
 _ID = re.compile(r"(?i:(^|[\W_])(id|key|index|zip|zipcode|postcode|fips)$|^id[\W_])|[a-z](Id|ID)$")
 _TIME = re.compile(r"(?i)(year|yr|date|time|timestamp|epoch|t)([\W_].{0,5})?")
@@ -80,7 +80,7 @@ def read_frame(native: Any) -> Table:
     frame, labels, index = _renamed(native)
     data, columns = [], []
     axes: list[Array] = list(index)
-    stamps: list[Stamps | None] = [stamps_of(level) for level in index if len(level)]
+    stamps: list[Timestamps | None] = [timestamps_of(level) for level in index if len(level)]
     for (name, dtype), label in zip(frame.schema.items(), labels, strict=True):
         if not len(frame):
             break
@@ -88,11 +88,11 @@ def read_frame(native: Any) -> Table:
         if column is None:
             if dtype != nw.Boolean and not dtype.is_nested():
                 axes.append(frame[name].to_numpy())
-                stamps.append(stamps_of(axes[-1]))
+                stamps.append(timestamps_of(axes[-1]))
             continue
         is_time = bool(_TIME.fullmatch(str(label))) and not np.isnan(column).any()
         if is_time:
-            stamps.append(Stamps(column))
+            stamps.append(Timestamps(column))
         if (is_time and _is_even(column)) or _is_id(str(label), column, dtype):
             axes.append(column)
         else:
@@ -102,7 +102,7 @@ def read_frame(native: Any) -> Table:
         raise ValueError(f"table has no column of numbers to work on: its shape is {frame.shape}")
     values, names = np.column_stack(columns), [labels[int(name)] for name in data]
     times = max(filter(None, stamps), key=lambda each: len(np.unique(each.times)), default=None)
-    across = stamps_of(np.array(names) if isinstance(names[0], np.datetime64) else names)
+    across = timestamps_of(np.array(names) if isinstance(names[0], np.datetime64) else names)
     is_repeated = times is not None and len(np.unique(times.times)) < len(values)
     return Table(
         values,

@@ -8,8 +8,8 @@ import numpy as np
 
 from frsvt._base import checks
 from frsvt._base.types import Array
-from frsvt.tables._frames.stamps import stamps_of
 from frsvt.tables._frames.table import ArrayForm, Table
+from frsvt.tables._frames.timestamps import timestamps_of
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ def read_labelled(given: Any) -> Table:
     columns = [checks.as_array(_as_columns(each, dim), "table") for each in numeric.values()]
     names = [label for name, each in numeric.items() for label in _labels(name, each, dim)]
     rows = given[dim].to_numpy()
-    times, across = stamps_of(rows), stamps_of(names)
+    times, across = timestamps_of(rows), timestamps_of(names)
     return Table(
         np.hstack(columns, dtype=float),
         LabelledForm(given, dim, numeric),

@@ -9,8 +9,8 @@ import numpy as np
 from frsvt._base import checks
 from frsvt._base.memory import require_memory
 from frsvt._base.types import Matrix
-from frsvt.tables._frames.stamps import stamps_of
 from frsvt.tables._frames.table import ArrayForm, Table
+from frsvt.tables._frames.timestamps import timestamps_of
 
 #: The arrays of the table's size that a task holds at its peak.
 _COPIES = 10
@@ -62,7 +62,7 @@ def _read_dataset(data: Any) -> Table:
     """What `frsvt.io.read` gives. The answers are arrays, for `frsvt.io.write`."""
     array = checks.as_array(data.toarray(), "table")
     rows, columns = data.row_labels, data.column_labels
-    times, across = rows and stamps_of(rows), columns and stamps_of(columns)
+    times, across = rows and timestamps_of(rows), columns and timestamps_of(columns)
     return Table(
         array.astype(float, copy=False),
         ArrayForm(array),

@@ -1,1 +1,1 @@
-"""Models of a table. Each predicts a cell from the others, and says how sure it is."""
+"""Models of a table. Each predicts a cell from the others, with a variance."""

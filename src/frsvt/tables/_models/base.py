@@ -15,7 +15,7 @@ class Prediction(NamedTuple):
     variance: Array
 
 
-class Model(Protocol):
+class TableModel(Protocol):
     """Tables are in double precision and of moderate size, with NaN for their gaps."""
 
     def predict(self, table: Array, *, leave_out: bool) -> Prediction:
@@ -32,7 +32,7 @@ def column_moments(table: Array) -> tuple[Array, Array]:
 
 
 def some_rows(table: Array, count: int) -> Array:
-    """About `count` rows, and more for each column that would be all but empty in them."""
+    """About `count` rows, and more for each column that would be nearly empty in them."""
     if len(table) <= count:
         return table
     shuffled = np.random.default_rng(0).permutation(len(table))
@@ -47,7 +47,7 @@ def some_rows(table: Array, count: int) -> Array:
 class Transposed:
     """A model whose samples are the columns."""
 
-    model: Model
+    model: TableModel
 
     def predict(self, table: Array, *, leave_out: bool) -> Prediction:
         mean, variance = self.model.predict(np.ascontiguousarray(table.T), leave_out=leave_out)
@@ -58,20 +58,20 @@ class Transposed:
 class Committee:
     """The average of several models."""
 
-    members: list[Model]
+    members: list[TableModel]
 
     def predict(self, table: Array, *, leave_out: bool) -> Prediction:
         mean, square = np.zeros((2, *table.shape))
         for member in self.members:
-            vote = member.predict(table, leave_out=leave_out)
-            mean += vote.mean / len(self.members)
-            square += (vote.variance + vote.mean**2) / len(self.members)
+            prediction = member.predict(table, leave_out=leave_out)
+            mean += prediction.mean / len(self.members)
+            square += (prediction.variance + prediction.mean**2) / len(self.members)
         return Prediction(mean, np.maximum(square - mean**2, 1e-14))
 
 
 @dataclass(frozen=True)
 class CrossFitted(Committee):
-    """Each row of the table that it was fitted to is judged by a member that never saw it."""
+    """Each row of the table that it was fitted to is predicted by a member that never saw it."""
 
     def predict(self, table: Array, *, leave_out: bool) -> Prediction:
         mean, variance = np.empty((2, *table.shape))

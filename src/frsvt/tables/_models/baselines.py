@@ -25,14 +25,14 @@ class Means:
 
 
 @dataclass(frozen=True)
-class Lines:
+class LinearInterpolation:
     """Straight lines between a column's known cells, with the variance of a random walk."""
 
     #: For each column, the variance of one step.
     steps: Array
 
     @classmethod
-    def fit(cls, table: Array) -> "Lines":
+    def fit(cls, table: Array) -> "LinearInterpolation":
         return cls(column_moments(np.diff(table, axis=0))[1] ** 2)
 
     def predict(self, table: Array, *, leave_out: bool) -> Prediction:
@@ -55,5 +55,5 @@ class Lines:
 
 def interpolate(table: Array) -> Array:
     """`table` with straight lines through its gaps."""
-    lines = Lines(np.ones(table.shape[1])).predict(table, leave_out=False)
+    lines = LinearInterpolation(np.ones(table.shape[1])).predict(table, leave_out=False)
     return np.where(np.isnan(table), lines.mean, table)

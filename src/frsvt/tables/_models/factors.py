@@ -1,7 +1,7 @@
 """A few factors plus noise in each column, for tables with many columns.
 
 The covariance is W W' plus a diagonal, and is never formed. The fit starts from a truncated SVD
-and goes on by variational Bayes, which learns the size of each factor and lets idle ones die.
+and goes on by variational Bayes, which prunes factors by automatic relevance determination.
 """
 
 import math
@@ -17,7 +17,7 @@ from frsvt.tables._models.base import Prediction, column_moments, some_rows
 
 #: The most factors, and the multiplications that an iteration may take.
 _MOST_FACTORS, _FIT_COST = 60, 4e9
-_MOST_ITERATIONS, _SETTLED = 30, 2e-3
+_MOST_ITERATIONS, _TOLERANCE = 30, 2e-3
 #: A column's noise is drawn towards the typical one as by this many cells.
 _NOISE_PRIOR = 2.0
 _LEAST_NOISE = 1e-9
@@ -31,8 +31,8 @@ class Factors:
 
     means: Array
     loadings: Array
-    #: The variances of the loadings.
-    doubts: Array
+    #: The posterior variances of the loadings.
+    loading_variances: Array
     noises: Array
 
     @classmethod
@@ -43,7 +43,7 @@ class Factors:
         for _ in range(_MOST_ITERATIONS):
             model = model._refined(table, known)
             level = float(np.mean(np.log(model.noises)))
-            if abs(before - level) < _SETTLED:
+            if abs(before - level) < _TOLERANCE:
                 break
             before = level
         return model
@@ -72,11 +72,11 @@ class Factors:
             for part, outer in self._outer_products():
                 variance[rows, part] = product(covariances.reshape(len(scores), -1), outer.T)
             if leave_out:
-                unsure, is_known = variance[rows], ~np.isnan(table[rows])
-                kept = np.maximum(1 - is_known * unsure / self.noises, 1e-6)
+                uncertainty, is_known = variance[rows], ~np.isnan(table[rows])
+                kept = np.maximum(1 - is_known * uncertainty / self.noises, 1e-6)
                 mean[rows] -= np.nan_to_num(table[rows] - mean[rows]) * (1 / kept - 1)
-                unsure /= kept
-            variance[rows] += self.noises + scores**2 @ self.doubts.T
+                uncertainty /= kept
+            variance[rows] += self.noises + scores**2 @ self.loading_variances.T
         return Prediction(mean, variance)
 
     def _outer_products(self) -> Iterator[tuple[slice, Array]]:
@@ -89,43 +89,52 @@ class Factors:
         flat = np.zeros((len(table), rank * rank))
         for part, outer in self._outer_products():
             flat += product(weights[:, part], outer)
-        flat[:, :: rank + 1] += 1 + weights @ self.doubts
+        flat[:, :: rank + 1] += 1 + weights @ self.loading_variances
         covariances = np.linalg.inv(flat.reshape(-1, rank, rank))
-        pulls = (weights * np.nan_to_num(table - self.means)) @ self.loadings
-        return (covariances @ pulls[:, :, None])[:, :, 0], covariances
+        gradients = (weights * np.nan_to_num(table - self.means)) @ self.loadings
+        return (covariances @ gradients[:, :, None])[:, :, 0], covariances
 
     def _refined(self, table: Array, known: Array) -> "Factors":
         scores, covariances = self._scores(table)
         rank, counts = scores.shape[1], known.sum(axis=0)
         moments = covariances + _outer(scores)
         centred = np.nan_to_num(table - self.means)
-        sides, sizes = centred.T @ scores, np.mean(self.loadings**2 + self.doubts, axis=0) + 1e-12
-        loadings, doubts, unsure = np.empty_like(sides), np.empty_like(sides), np.empty(len(sides))
+        sides, sizes = (
+            centred.T @ scores,
+            np.mean(self.loadings**2 + self.loading_variances, axis=0) + 1e-12,
+        )
+        loadings, loading_variances, uncertainty = (
+            np.empty_like(sides),
+            np.empty_like(sides),
+            np.empty(len(sides)),
+        )
         for part in _slices(len(sides), rank**2):
             grams = inner(known[:, part], moments.reshape(len(table), -1)).reshape(-1, rank, rank)
             ridges, diagonal = self.noises[part, None] / sizes, np.einsum("jkk->jk", grams)
             energies = diagonal.copy()
             diagonal += ridges
             loadings[part] = np.linalg.solve(grams, sides[part, :, None])[:, :, 0]
-            doubts[part] = self.noises[part, None] / diagonal
-            unsure[part] = np.sum(doubts[part] * energies - ridges * loadings[part] ** 2, axis=1)
-        squares = np.sum(centred**2, axis=0) - np.sum(loadings * sides, axis=1) + unsure
+            loading_variances[part] = self.noises[part, None] / diagonal
+            uncertainty[part] = np.sum(
+                loading_variances[part] * energies - ridges * loadings[part] ** 2, axis=1
+            )
+        squares = np.sum(centred**2, axis=0) - np.sum(loadings * sides, axis=1) + uncertainty
         squares = np.maximum(squares, _LEAST_NOISE * (counts + 1))
         typical = np.exp(np.average(np.log(squares / (counts + 1)), weights=counts + 1e-9))
         noises = (squares + _NOISE_PRIOR * typical) / (np.maximum(counts - 1, 0) + _NOISE_PRIOR)
         shifts = (centred.sum(axis=0) - np.sum(known.T @ scores * loadings, axis=1)) / (counts + 1)
 
-        # Turn the factors so that they are white and the loadings orthogonal. The fit stays as it
+        # Rotate the factors so that they are white and the loadings orthogonal. The fit stays as it
         # is, and the iteration is spared the slow drift to there.
         centre = scores.mean(axis=0)
         root = np.linalg.cholesky(moments.mean(axis=0) - np.outer(centre, centre))
-        energy = loadings.T @ loadings + np.diag(doubts.sum(axis=0))
-        turn = root @ np.linalg.eigh(root.T @ energy @ root).eigenvectors
+        energy = loadings.T @ loadings + np.diag(loading_variances.sum(axis=0))
+        rotation = root @ np.linalg.eigh(root.T @ energy @ root).eigenvectors
         means = self.means + shifts + loadings @ centre
-        loadings, doubts = loadings @ turn, doubts @ turn**2
-        signal = np.sum(loadings**2, axis=0) / np.sum(doubts, axis=0)
-        is_alive = (signal > 0.02) | (signal == signal.max())
-        return Factors(means, loadings[:, is_alive], doubts[:, is_alive], noises)
+        loadings, loading_variances = loadings @ rotation, loading_variances @ rotation**2
+        signal = np.sum(loadings**2, axis=0) / np.sum(loading_variances, axis=0)
+        is_kept = (signal > 0.02) | (signal == signal.max())
+        return Factors(means, loadings[:, is_kept], loading_variances[:, is_kept], noises)
 
 
 def _outer(rows: Array) -> Array:

@@ -15,7 +15,7 @@ from frsvt._sweeps.blocks import Sums, Total
 from frsvt.tables._models.base import Prediction, column_moments, some_rows
 
 #: A fit has settled once an iteration gains less than this, in log-likelihood for each cell.
-_SETTLED = 3e-4
+_TOLERANCE = 3e-4
 #: The multiplications that one iteration on one component may take. Further rows add little.
 _FIT_COST = 1e8
 _LEAST_VARIANCE = 1e-9
@@ -44,20 +44,20 @@ class Mixture:
         # A column that is seldom known must not lean on all the others.
         known = np.maximum(np.mean(~np.isnan(table), axis=0), 1 / len(table))
         scarcity = np.maximum(table.shape[1] / (known * len(table)) - 0.25, 0) * (known < 0.25)
-        return model._refined(table, np.diag(spreads**2 * (1 + scarcity / ridge)), ridge, 40)
+        return model._run_em(table, np.diag(spreads**2 * (1 + scarcity / ridge)), ridge, 40)
 
     def split(self, table: Array, count: int, rng: np.random.Generator) -> "Mixture":
         """A mixture of `count` components, each drawn towards the scatter of this single one."""
         n = table.shape[1]
         table = some_rows(table, max(int(2 * _FIT_COST / row_cost(table) / count), 4 * count * n))
         rows = np.where(np.isnan(table), self.predict(table, leave_out=False).mean, table)
-        labels = _clusters(rows / np.sqrt(np.diag(self.scatters[0])), count, rng)
+        labels = _k_means(rows / np.sqrt(np.diag(self.scatters[0])), count, rng)
         members = labels == np.unique(labels)[:, None]
         means = members @ rows / members.sum(axis=1)[:, None]
         rest = rows - members.T @ means
         within = 0.9 * rest.T @ rest / len(rows) + 0.1 * self.scatters[0]
         start = Mixture(members.mean(axis=1), means, np.repeat(within[None], len(means), axis=0))
-        return start._refined(table, within, 0.75 * (n + 2), 10)
+        return start._run_em(table, within, 0.75 * (n + 2), 10)
 
     def predict(self, table: Array, *, leave_out: bool) -> Prediction:
         from frsvt.tables._models.mixture_kernels import predict
@@ -73,23 +73,23 @@ class Mixture:
         for_each(fill, len(pieces), core_count(), lambda _: None)
         return Prediction(mean, variance)
 
-    def _refined(self, table: Array, prior: Array, strength: float, most: int) -> "Mixture":
+    def _run_em(self, table: Array, prior: Array, strength: float, most: int) -> "Mixture":
         model, before, cells = self, -np.inf, np.count_nonzero(~np.isnan(table))
         prior = prior + np.eye(len(prior)) * _LEAST_VARIANCE
-        in_reach = np.ones((len(table), len(self.weights)), bool)
+        is_active = np.ones((len(table), len(self.weights)), bool)
         for _ in range(most):
-            likelihood, sizes, masses, sums, squares = model._moments(table, in_reach)
+            likelihood, sizes, masses, sums, squares = model._moments(table, is_active)
             shifts = sums / (masses[:, None] + 1e-9)
             squares -= sums[:, :, None] * shifts[:, None, :]
             scatters = (squares + strength * prior) / (sizes + strength)[:, None, None]
             scatters = (scatters + scatters.mT) / 2 + np.eye(len(prior)) * _LEAST_VARIANCE
             model = Mixture((sizes + 1) / np.sum(sizes + 1), model.means + shifts, scatters)
-            if abs(likelihood - before) <= _SETTLED * cells:
+            if abs(likelihood - before) <= _TOLERANCE * cells:
                 break
             before = likelihood
         return model
 
-    def _moments(self, table: Array, in_reach: Array) -> Sums:
+    def _moments(self, table: Array, is_active: Array) -> Sums:
         from frsvt.tables._models.mixture_kernels import expect
 
         components, pieces, total = self._components(), self._pieces(table), Total()
@@ -97,7 +97,7 @@ class Mixture:
         def measure(index: int) -> Sums:
             rows = pieces[index]
             given = np.ascontiguousarray(table[rows])
-            return expect(given, in_reach[rows], components)
+            return expect(given, is_active[rows], components)
 
         for_each(measure, len(pieces), core_count(), total.add)
         return total.sums
@@ -115,7 +115,7 @@ class Mixture:
         return [slice(len(table) * k // count, len(table) * (k + 1) // count) for k in range(count)]
 
 
-def _clusters(rows: Array, count: int, rng: np.random.Generator) -> Array:
+def _k_means(rows: Array, count: int, rng: np.random.Generator) -> Array:
     """A few rounds of k-means with random weights on the columns, so that all starts differ."""
     n = rows.shape[1]
     rows = np.clip(rows - rows.mean(axis=0), -4, 4) * rng.exponential(size=n) ** 0.5

@@ -17,30 +17,30 @@ from frsvt._base.types import Array
 from frsvt._linalg.jit import jit
 from frsvt.tables._models.base import Prediction
 
-#: Tails as light as this leave the means unbiased on skewed data, and still tame a wild row.
-FREEDOM = 30.0
-#: A component with a smaller share of a row is not worth the arithmetic.
+#: Tails this light leave the means unbiased on skewed data, and still downweight an extreme row.
+DEGREES_OF_FREEDOM = 30.0
+#: A component with less responsibility for a row is not worth the arithmetic.
 NEGLIGIBLE = 1e-3
-#: A row's own misfit widens its variances by no more, or two bad cells would excuse each other.
-WIDEST = 6.0
+#: A row's own misfit inflates its variances by no more, or two bad cells would mask each other.
+MOST_INFLATION = 6.0
 
 
 class Moments(NamedTuple):
     """Of each component about its mean. They can be added from one set of rows to the next."""
 
     log_likelihood: float
-    #: The sums of the rows' shares, and of those times their Student weights.
+    #: The sums of the rows' responsibilities, and of those times their Student weights.
     sizes: Array
     masses: Array
     sums: Array
     squares: Array
 
 
-def expect(table: Array, in_reach: Array, components: tuple[Array, Array, Array]) -> Moments:
-    """The E-step. A component that has lost a row does not win it back, and leaves `in_reach`."""
+def expect(table: Array, is_active: Array, components: tuple[Array, Array, Array]) -> Moments:
+    """The E-step. A component that has lost a row does not win it back, and leaves `is_active`."""
     count, n = components[1].shape
     sums = np.zeros(count), np.zeros(count), np.zeros((count, n)), np.zeros((count, n, n))
-    return Moments(_add_moments(table, in_reach, *components, *sums), *sums)
+    return Moments(_add_moments(table, is_active, *components, *sums), *sums)
 
 
 def predict(table: Array, components: tuple[Array, Array, Array], *, leave_out: bool) -> Prediction:
@@ -62,7 +62,13 @@ def _list_gaps(row: Array, gaps: Array) -> int:
 
 @jit
 def _condition(
-    row: Array, gaps: Array, mean: Array, precision: Array, x: Array, pull: Array, scatter: Array
+    row: Array,
+    gaps: Array,
+    mean: Array,
+    precision: Array,
+    x: Array,
+    gradient: Array,
+    scatter: Array,
 ) -> tuple[float, float]:
     """Set x, P x and C. Return the squared distance of the known cells, and log det P_gg."""
     n, k = len(row), len(gaps)
@@ -72,7 +78,7 @@ def _condition(
         total = 0.0
         for j in range(n):
             total += precision[i, j] * x[j]
-        pull[i] = total
+        gradient[i] = total
     for a in range(k):
         for b in range(k):
             scatter[a, b] = precision[gaps[a], gaps[b]]
@@ -90,25 +96,25 @@ def _condition(
     for a in range(k):
         total = 0.0
         for b in range(k):
-            total -= scatter[a, b] * pull[gaps[b]]
+            total -= scatter[a, b] * gradient[gaps[b]]
         x[gaps[a]] = total
     for a in range(k):
         for j in range(n):
-            pull[j] += precision[gaps[a], j] * x[gaps[a]]
+            gradient[j] += precision[gaps[a], j] * x[gaps[a]]
     distance = 0.0
     for j in range(n):
-        distance += pull[j] * x[j]
+        distance += gradient[j] * x[j]
     return max(distance, 0.0), log_det
 
 
 @jit
 def _log_density(distance: float, known: int) -> float:
-    return -0.5 * (FREEDOM + known) * math.log1p(distance / FREEDOM)
+    return -0.5 * (DEGREES_OF_FREEDOM + known) * math.log1p(distance / DEGREES_OF_FREEDOM)
 
 
 @jit
-def _to_shares(logs: Array) -> float:
-    """Turn log weights into shares of 1, in place, and return the log of their sum."""
+def _normalise(logs: Array) -> float:
+    """Turn log weights into responsibilities, in place, and return the log of their sum."""
     peak, total = -math.inf, 0.0
     for value in logs:
         peak = max(peak, value)
@@ -123,7 +129,7 @@ def _to_shares(logs: Array) -> float:
 @jit
 def _add_moments(
     table: Array,
-    in_reach: Array,
+    is_active: Array,
     log_weights: Array,
     means: Array,
     precisions: Array,
@@ -134,8 +140,8 @@ def _add_moments(
 ) -> float:
     """Add up the moments, and return the log-likelihood."""
     count, n = means.shape
-    x, pull, scatters = np.empty((count, n)), np.empty(n), np.empty((count, n, n))
-    shares, distances, listed = np.empty(count), np.empty(count), np.empty(n, np.uint64)
+    x, gradient, scatters = np.empty((count, n)), np.empty(n), np.empty((count, n, n))
+    responsibilities, distances, listed = np.empty(count), np.empty(count), np.empty(n, np.uint64)
     likelihood = 0.0
     for index in range(len(table)):
         row = table[index]
@@ -144,20 +150,24 @@ def _add_moments(
             continue
         gaps = listed[:k]
         for c in range(count):
-            if not in_reach[index, c]:
-                shares[c] = -1e300
+            if not is_active[index, c]:
+                responsibilities[c] = -1e300
                 continue
             distances[c], log_det = _condition(
-                row, gaps, means[c], precisions[c], x[c], pull, scatters[c]
+                row, gaps, means[c], precisions[c], x[c], gradient, scatters[c]
             )
-            shares[c] = log_weights[c] - log_det / 2 + _log_density(distances[c], n - k)
-        likelihood += _to_shares(shares)
+            responsibilities[c] = log_weights[c] - log_det / 2 + _log_density(distances[c], n - k)
+        likelihood += _normalise(responsibilities)
         for c in range(count):
-            if shares[c] < NEGLIGIBLE:
-                in_reach[index, c] = False
+            if responsibilities[c] < NEGLIGIBLE:
+                is_active[index, c] = False
                 continue
-            mass = shares[c] * (FREEDOM + n - k) / (FREEDOM + distances[c])
-            sizes[c] += shares[c]
+            mass = (
+                responsibilities[c]
+                * (DEGREES_OF_FREEDOM + n - k)
+                / (DEGREES_OF_FREEDOM + distances[c])
+            )
+            sizes[c] += responsibilities[c]
             masses[c] += mass
             for i in range(n):
                 weighted = mass * x[c, i]
@@ -166,7 +176,7 @@ def _add_moments(
                     squares[c, i, j] += weighted * x[c, j]
             for a in range(k):
                 for b in range(k):
-                    squares[c, gaps[a], gaps[b]] += shares[c] * scatters[c, a, b]
+                    squares[c, gaps[a], gaps[b]] += responsibilities[c] * scatters[c, a, b]
     return likelihood
 
 
@@ -181,45 +191,58 @@ def _predict_rows(
     variance: Array,
 ) -> None:
     count, n = means.shape
-    x, pull, scatter, listed = np.empty(n), np.empty(n), np.empty((n, n)), np.empty(n, np.uint64)
-    logs, guesses, widths = np.empty((n, count)), np.empty((n, count)), np.empty((n, count))
-    sharpness, mixed = np.empty(n), np.empty(n)
+    x, gradient, scatter, listed = (
+        np.empty(n),
+        np.empty(n),
+        np.empty((n, n)),
+        np.empty(n, np.uint64),
+    )
+    logs, guesses, variances = np.empty((n, count)), np.empty((n, count)), np.empty((n, count))
+    conditional_precision, mixed = np.empty(n), np.empty(n)
     for i in range(len(table)):
         row = table[i]
         k = _list_gaps(row, listed)
         gaps = listed[:k]
         for c in range(count if k or leave_out else 0):
             precision = precisions[c]
-            distance, log_det = _condition(row, gaps, means[c], precision, x, pull, scatter)
+            distance, log_det = _condition(row, gaps, means[c], precision, x, gradient, scatter)
             prior = log_weights[c] - log_det / 2
             if leave_out:
                 for j in range(n):
-                    sharpness[j] = precision[j, j]
+                    conditional_precision[j] = precision[j, j]
                 for a in range(k):
                     mixed[:] = 0.0
                     for b in range(k):
                         for j in range(n):
                             mixed[j] += scatter[a, b] * precision[gaps[b], j]
                     for j in range(n):
-                        sharpness[j] -= mixed[j] * precision[gaps[a], j]
+                        conditional_precision[j] -= mixed[j] * precision[gaps[a], j]
                 for j in range(n):
-                    d = max(sharpness[j], 1e-12)
-                    rest = max(distance - pull[j] ** 2 / d, 0.0)
+                    d = max(conditional_precision[j], 1e-12)
+                    rest = max(distance - gradient[j] ** 2 / d, 0.0)
                     logs[j, c] = prior - math.log(d) / 2 + _log_density(rest, n - k - 1)
-                    guesses[j, c] = row[j] - pull[j] / d
-                    widths[j, c] = min((FREEDOM + rest) / (FREEDOM + n - k - 3), WIDEST) / d
+                    guesses[j, c] = row[j] - gradient[j] / d
+                    variances[j, c] = (
+                        min(
+                            (DEGREES_OF_FREEDOM + rest) / (DEGREES_OF_FREEDOM + n - k - 3),
+                            MOST_INFLATION,
+                        )
+                        / d
+                    )
             posterior = prior + _log_density(distance, n - k)
-            widening = min((FREEDOM + distance) / (FREEDOM + n - k - 2), WIDEST)
+            inflation = min(
+                (DEGREES_OF_FREEDOM + distance) / (DEGREES_OF_FREEDOM + n - k - 2), MOST_INFLATION
+            )
             for a in range(k):
                 logs[gaps[a], c] = posterior
                 guesses[gaps[a], c] = means[c, gaps[a]] + x[gaps[a]]
-                widths[gaps[a], c] = widening * scatter[a, a]
+                variances[gaps[a], c] = inflation * scatter[a, a]
         for j in range(n):
             if leave_out or math.isnan(row[j]):
-                _to_shares(logs[j])
+                _normalise(logs[j])
                 centre = spread = 0.0
                 for c in range(count):
                     centre += logs[j, c] * guesses[j, c]
                 for c in range(count):
-                    spread += logs[j, c] * (widths[j, c] + (guesses[j, c] - centre) ** 2)
+                    spread += logs[j, c] * (variances[j, c] + (guesses[j, c] - centre) ** 2)
                 mean[i, j], variance[i, j] = centre, spread

@@ -20,7 +20,7 @@ class SparseFactors:
         assert not leave_out
         with silenced():
             result = complete(table, rank="auto", scale=False, random_state=self.seed)
-        # The doubt of a line falls with its entries. The hidden cells set the common scale.
+        # The posterior variance of a line falls with its entries. Calibration sets the scale.
         known, freedom = ~np.isnan(table), result.rank + 1
         rows, columns = (freedom / (known.sum(axis, keepdims=True) + freedom) for axis in (1, 0))
         noise = 2 * result.objective / known.sum()

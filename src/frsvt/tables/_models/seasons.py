@@ -12,11 +12,11 @@ from frsvt.tables._models.base import column_moments
 _LEAST_CYCLES, _SIGNIFICANT = 3, 6.0
 _LONGEST_PERIOD = 20_000
 #: A harmonic counts once its power is this many times that of its noise.
-_DOUBT = 3.0
+_LEAST_POWER = 3.0
 
 
 @dataclass(frozen=True)
-class Course:
+class TrendAndSeason:
     """A straight line plus a repeating profile for each column, and the spread about them."""
 
     levels: Array
@@ -26,19 +26,19 @@ class Course:
     spreads: Array
 
     @classmethod
-    def fit(cls, table: Array, period: int, *, trend: bool) -> "Course":
+    def fit(cls, table: Array, period: int, *, trend: bool) -> "TrendAndSeason":
         n, everything = table.shape[1], slice(0, len(table))
         profile = _profile(table, period) if period else np.zeros((1, n))
-        course = cls(np.zeros(n), np.zeros(n), profile, np.ones(n))
-        rest = course.remove(table, everything)
+        baseline = cls(np.zeros(n), np.zeros(n), profile, np.ones(n))
+        rest = baseline.remove(table, everything)
         levels, spreads = column_moments(rest)
         if not trend:
-            return replace(course, levels=levels, spreads=spreads)
+            return replace(baseline, levels=levels, spreads=spreads)
         times = np.where(np.isnan(rest), np.nan, np.arange(len(table))[:, None])
         middles, widths = column_moments(times)
         slopes = column_moments((times - middles) * (rest - levels))[0] / widths**2
-        course = replace(course, levels=levels - slopes * middles, slopes=slopes)
-        return replace(course, spreads=column_moments(course.remove(table, everything))[1])
+        baseline = replace(baseline, levels=levels - slopes * middles, slopes=slopes)
+        return replace(baseline, spreads=column_moments(baseline.remove(table, everything))[1])
 
     def at(self, rows: slice) -> Array:
         times = np.arange(rows.start, rows.stop)
@@ -60,7 +60,7 @@ def _profile(table: Array, period: int) -> Array:
     harmonics = np.fft.rfft(rest[: count * period].reshape(count, period, -1), axis=1)
     mean = harmonics.mean(axis=0)
     noise = np.sum(harmonics.var(axis=0, ddof=1), axis=1) / count
-    gains = np.maximum(1 - _DOUBT * noise / (np.sum(np.abs(mean) ** 2, axis=1) + 1e-300), 0)
+    gains = np.maximum(1 - _LEAST_POWER * noise / (np.sum(np.abs(mean) ** 2, axis=1) + 1e-300), 0)
     return np.fft.irfft(mean * gains[:, None], period, axis=0)
 
 
@@ -77,11 +77,12 @@ def find_periods(table: Array) -> tuple[int, int]:
     means, spreads = column_moments(table)
     levels = np.clip((table - means) / spreads, -5, 5)
     # What lasts from row to row is no season, and would look like one at every short period.
-    lasting = np.clip(column_moments(levels[1:] * levels[:-1])[0], 0, 1)
-    news = levels[1:] - lasting * levels[:-1]
-    means, spreads = column_moments(news)
+    autocorrelation = np.clip(column_moments(levels[1:] * levels[:-1])[0], 0, 1)
+    innovations = levels[1:] - autocorrelation * levels[:-1]
+    means, spreads = column_moments(innovations)
     products, pairs = (
-        _lagged_sums(each) for each in (np.nan_to_num((news - means) / spreads), ~np.isnan(news))
+        _lagged_sums(each)
+        for each in (np.nan_to_num((innovations - means) / spreads), ~np.isnan(innovations))
     )
     periods = np.arange(2, longest + 1)
     sums = np.array([(products[p::p].sum(), pairs[p::p].sum()) for p in periods])

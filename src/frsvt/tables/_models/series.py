@@ -13,15 +13,15 @@ import numpy as np
 from frsvt._base.types import Array
 from frsvt._linalg.threads import core_count, for_each
 from frsvt._sweeps.blocks import Sums, Total
-from frsvt.tables._models.base import Model, Prediction
+from frsvt.tables._models.base import Prediction, TableModel
 from frsvt.tables._models.baselines import interpolate
-from frsvt.tables._models.seasons import Course
+from frsvt.tables._models.seasons import TrendAndSeason
 
 #: A long table is smoothed in stretches of so many cells, each with a margin of rows.
 _STRETCH, _MARGIN = 2**17, 100
 #: The coefficients are fitted to this many stretches.
 _FITTED_STRETCHES = 4
-_MOST_ITERATIONS, _SETTLED = 15, 1e-2
+_MOST_ITERATIONS, _TOLERANCE = 15, 1e-2
 _LEAST_VARIANCE = 1e-8
 
 
@@ -29,7 +29,7 @@ _LEAST_VARIANCE = 1e-8
 class Autoregression:
     """A fitted model, for the table that it was fitted to."""
 
-    course: Course
+    baseline: TrendAndSeason
     order: int
     #: For each group, the precision matrix of 2 order + 1 rows.
     stencils: Array
@@ -41,11 +41,11 @@ class Autoregression:
         *,
         order: int,
         jointly: bool,
-        stiffness: float = 30.0,
+        ridge_strength: float = 30.0,
         period: int = 0,
         trend: bool = False,
     ) -> "Autoregression":
-        """A coefficient strays from the shared one by about 1 / sqrt(`stiffness`)."""
+        """A coefficient strays from the shared one by about 1 / sqrt(`ridge_strength`)."""
         from frsvt.tables._models.series_kernels import window_moments
 
         count = 1 if jointly else table.shape[1]
@@ -53,29 +53,29 @@ class Autoregression:
         spans = spans[:: -(-len(spans) // _FITTED_STRETCHES)]
         windows = sum(rows.stop - rows.start - order for rows in spans)
 
-        def pieces(values: Array, course: Course) -> list[Array]:
-            return [_grouped(course.remove(values[rows], rows), count) for rows in spans]
+        def pieces(values: Array, baseline: TrendAndSeason) -> list[Array]:
+            return [_grouped(baseline.remove(values[rows], rows), count) for rows in spans]
 
-        def settle(course: Course, moments: Array) -> Autoregression:
-            given, before = pieces(table, course), np.inf
+        def run_em(baseline: TrendAndSeason, moments: Array) -> Autoregression:
+            given, before = pieces(table, baseline), np.inf
             for _ in range(_MOST_ITERATIONS):
-                stencils, level = _maximise(moments, windows, order, stiffness)
-                if abs(level - before) < _SETTLED:
+                stencils, level = _maximise(moments, windows, order, ridge_strength)
+                if abs(level - before) < _TOLERANCE:
                     break
                 before, moments = level, _expect(given, stencils, order)
-            return cls(course, order, stencils)
+            return cls(baseline, order, stencils)
 
-        course = Course.fit(table, 0, trend=trend)
-        moments = sum(window_moments(each, order) for each in pieces(interpolate(table), course))
+        baseline = TrendAndSeason.fit(table, 0, trend=trend)
+        moments = sum(window_moments(each, order) for each in pieces(interpolate(table), baseline))
         # Lines are smoother than the truth, and EM is slow to leave a variance near zero.
-        model = settle(
-            course, moments + np.eye((order + 1) * table.shape[1] // count) * windows / 1e4
+        model = run_em(
+            baseline, moments + np.eye((order + 1) * table.shape[1] // count) * windows / 1e4
         )
         if not period:
             return model
-        seasonal = Course.fit(filled_by(model, table), period, trend=trend)
-        course = replace(seasonal, spreads=course.spreads)
-        return settle(course, _expect(pieces(table, course), model.stencils, order))
+        seasonal = TrendAndSeason.fit(filled_by(model, table), period, trend=trend)
+        baseline = replace(seasonal, spreads=baseline.spreads)
+        return run_em(baseline, _expect(pieces(table, baseline), model.stencils, order))
 
     def predict(self, table: Array, *, leave_out: bool) -> Prediction:
         from frsvt.tables._models.series_kernels import predict
@@ -86,47 +86,49 @@ class Autoregression:
         def smooth(index: int) -> None:
             own = spans[index]
             rows = slice(max(own.start - _MARGIN, 0), min(own.stop + _MARGIN, len(table)))
-            groups = _grouped(self.course.remove(table[rows], rows), count)
+            groups = _grouped(self.baseline.remove(table[rows], rows), count)
             found = np.array(predict(groups, self.stencils, self.order, leave_out=leave_out))
             found = found.swapaxes(1, 2).reshape(2, -1, table.shape[1])
             found = found[:, own.start - rows.start : own.stop - rows.start]
-            mean[own] = self.course.at(own) + found[0] * self.course.spreads
-            variance[own] = np.maximum(found[1], _LEAST_VARIANCE) * self.course.spreads**2
+            mean[own] = self.baseline.at(own) + found[0] * self.baseline.spreads
+            variance[own] = np.maximum(found[1], _LEAST_VARIANCE) * self.baseline.spreads**2
 
         for_each(smooth, len(spans), core_count(), lambda _: None)
         return Prediction(mean, variance)
 
 
 @dataclass(frozen=True)
-class Persistent:
-    """A model of single rows, whose errors last: they are carried from known cells into gaps.
+class AutoregressiveErrors:
+    """A model of single rows, with autoregressive errors, which carry from known cells into gaps.
 
-    A `guide` first fills the other gaps of each row, so that all rows err alike.
+    A `pilot` first fills the other gaps of each row, so that all rows err alike.
     """
 
-    rows: Model
-    guide: Model | None
+    rows: TableModel
+    pilot: TableModel | None
     errors: Autoregression
 
     @classmethod
-    def fit(cls, rows: Model, guide: Model | None, table: Array, **options: Any) -> "Persistent":
-        errors = table - rows.predict(filled_by(guide, table), leave_out=True).mean
-        return cls(rows, guide, Autoregression.fit(errors, jointly=False, **options))
+    def fit(
+        cls, rows: TableModel, pilot: TableModel | None, table: Array, **options: Any
+    ) -> "AutoregressiveErrors":
+        errors = table - rows.predict(filled_by(pilot, table), leave_out=True).mean
+        return cls(rows, pilot, Autoregression.fit(errors, jointly=False, **options))
 
     def predict(self, table: Array, *, leave_out: bool) -> Prediction:
         given, least = table, np.zeros(())
-        if self.guide is not None:
-            guided, least = self.guide.predict(table, leave_out=False)
-            given, least = np.where(np.isnan(table), guided, table), np.isnan(table) * least / 2
+        if self.pilot is not None:
+            first, least = self.pilot.predict(table, leave_out=False)
+            given, least = np.where(np.isnan(table), first, table), np.isnan(table) * least / 2
         mean, variance = self.rows.predict(given, leave_out=True)
-        lasting = self.errors.predict(table - mean, leave_out=leave_out)
+        errors = self.errors.predict(table - mean, leave_out=leave_out)
         # Where a row knows less than usual, the errors nearby do not show it.
         usual = np.median(variance[:: -(-len(table) // 5000)], axis=0)
-        variance = np.maximum(lasting.variance * np.sqrt(variance / usual), least)
-        return Prediction(mean + lasting.mean, variance)
+        variance = np.maximum(errors.variance * np.sqrt(variance / usual), least)
+        return Prediction(mean + errors.mean, variance)
 
 
-def filled_by(model: Model | None, table: Array) -> Array:
+def filled_by(model: TableModel | None, table: Array) -> Array:
     """`table`, with its gaps filled if there is a model."""
     if model is None:
         return table
@@ -154,14 +156,16 @@ def _expect(pieces: list[Array], stencils: Array, order: int) -> Array:
     return total.sums[0]
 
 
-def _maximise(moments: Array, windows: int, order: int, stiffness: float) -> tuple[Array, float]:
+def _maximise(
+    moments: Array, windows: int, order: int, ridge_strength: float
+) -> tuple[Array, float]:
     """The stencils that suit these moments, and the mean log variance of the innovations."""
     groups, n = len(moments), moments.shape[1] // (order + 1)
     past, identity = order * n, np.eye(n)
     moments = moments + np.eye(past + n) * _LEAST_VARIANCE * windows
     pooled = np.einsum("gaibi->ab", moments.reshape(groups, order + 1, n, order + 1, n))
     shared = np.linalg.solve(pooled[:-1, :-1], pooled[:-1, -1])
-    ridge = stiffness * (pooled[-1, -1] - pooled[-1, :-1] @ shared) / (groups * n * windows)
+    ridge = ridge_strength * (pooled[-1, -1] - pooled[-1, :-1] @ shared) / (groups * n * windows)
     normal = moments[:, :past, :past] + ridge * np.eye(past)
     target = moments[:, :past, past:] + ridge * np.kron(shared[:, None], identity)
     whitener = np.hstack([-np.linalg.solve(normal, target), np.tile(identity, (groups, 1, 1))])

@@ -54,7 +54,7 @@ def _line(stencil: Array, series: Array, row: int, column: int) -> tuple[Array, 
 
 
 @jit
-def _pull(line: Array, cells: Array) -> float:
+def _dot(line: Array, cells: Array) -> float:
     total = 0.0
     for index in range(len(line)):
         total += line[index] * cells[index]
@@ -76,44 +76,44 @@ def _smooth(series: Array, stencil: Array, span: int) -> tuple[Array, Array, Arr
             end += 1
         starts[a + 1], widest = starts[a] + end - a, max(widest, end - a)
 
-    sky, x, work = np.zeros(starts[count]), np.empty(count), np.empty(widest)
+    skyline, x, work = np.zeros(starts[count]), np.empty(count), np.empty(widest)
     for a in range(count):
         line, first = _line(stencil, series, gaps[a] // n, gaps[a] % n)
-        x[a] = -_pull(line, cells[first:])
+        x[a] = -_dot(line, cells[first:])
         for d in range(starts[a + 1] - starts[a]):
             if gaps[a + d] - first < len(line):
-                sky[starts[a] + d] = line[gaps[a + d] - first]
+                skyline[starts[a] + d] = line[gaps[a + d] - first]
     for a in range(count):
-        own = sky[starts[a] : starts[a + 1]]
+        own = skyline[starts[a] : starts[a + 1]]
         own[0] = max(own[0], 1e-12)
         for d in range(1, len(own)):
-            factor, later, rest = own[d] / own[0], sky[starts[a + d] :], own[d:]
+            factor, later, rest = own[d] / own[0], skyline[starts[a + d] :], own[d:]
             for e in range(len(rest)):
                 later[e] -= factor * rest[e]
             x[a + d] -= factor * x[a]
             own[d] = factor
     for a in range(count - 1, -1, -1):
-        own = sky[starts[a] : starts[a + 1]]
-        x[a] = x[a] / own[0] - _pull(own[1:], x[a + 1 :])
+        own = skyline[starts[a] : starts[a + 1]]
+        x[a] = x[a] / own[0] - _dot(own[1:], x[a + 1 :])
         cells[gaps[a]] = x[a]
-        _symmetric_product(sky, starts[a + 1 :], own[1:], work)
-        own[0] = 1 / own[0] + _pull(own[1:], work)
+        _symmetric_product(skyline, starts[a + 1 :], own[1:], work)
+        own[0] = 1 / own[0] + _dot(own[1:], work)
         for d in range(1, len(own)):
             own[d] = -work[d - 1]
-    return gaps[:count], starts, sky
+    return gaps[:count], starts, skyline
 
 
 @jit
-def _symmetric_product(sky: Array, starts: Array, vector: Array, out: Array) -> None:
+def _symmetric_product(skyline: Array, starts: Array, vector: Array, out: Array) -> None:
     """`vector` times the block of the skyline that begins at `starts`."""
     for d in range(len(vector)):
         out[d] = 0.0
     for d in range(len(vector)):
-        line, rest, tail, total = sky[starts[d] + 1 :], vector[d + 1 :], out[d + 1 :], 0.0
+        line, rest, tail, total = skyline[starts[d] + 1 :], vector[d + 1 :], out[d + 1 :], 0.0
         for e in range(len(rest)):
             total += line[e] * rest[e]
             tail[e] += line[e] * vector[d]
-        out[d] += total + sky[starts[d]] * vector[d]
+        out[d] += total + skyline[starts[d]] * vector[d]
 
 
 @jit
@@ -121,7 +121,7 @@ def _add_covariances(groups: Array, stencils: Array, order: int, moments: Array)
     """Fill each group in place. Add the covariances in its windows to the upper `moments`."""
     _, length, n = groups.shape
     for group in range(len(groups)):
-        gaps, starts, sky = _smooth(groups[group], stencils[group], order)
+        gaps, starts, skyline = _smooth(groups[group], stencils[group], order)
         for a in range(len(gaps)):
             row = gaps[a] // n
             for first in range(max(row - order, 0), min(row, length - order - 1) + 1):
@@ -129,7 +129,7 @@ def _add_covariances(groups: Array, stencils: Array, order: int, moments: Array)
                 for d in range(starts[a + 1] - starts[a]):
                     if gaps[a + d] - first * n >= len(line):
                         break
-                    line[gaps[a + d] - first * n] += sky[starts[a] + d]
+                    line[gaps[a + d] - first * n] += skyline[starts[a] + d]
 
 
 @jit
@@ -140,9 +140,9 @@ def _predict_cells(
     _, length, n = groups.shape
     for group in range(len(groups)):
         series, stencil = groups[group], stencils[group]
-        gaps, starts, sky = _smooth(series, stencil, 2 * order if leave_out else order)
+        gaps, starts, skyline = _smooth(series, stencil, 2 * order if leave_out else order)
         cells, low, high = series.reshape(-1), 0, 0
-        ties, work = np.empty(len(stencil)), np.empty(len(stencil))
+        couplings, work = np.empty(len(stencil)), np.empty(len(stencil))
         for row in range(length if leave_out else 0):
             while low < len(gaps) and gaps[low] < (row - order) * n:
                 low += 1
@@ -151,10 +151,12 @@ def _predict_cells(
             for at in range(row * n, (row + 1) * n):
                 line, first = _line(stencil, series, row, at - row * n)
                 for a in range(low, high):
-                    ties[a - low] = line[gaps[a] - first]
-                _symmetric_product(sky, starts[low:], ties[: high - low], work)
-                sharpness = max(line[at - first] - _pull(ties[: high - low], work), 1e-9)
-                mean[group, at] = cells[at] - _pull(line, cells[first:]) / sharpness
-                variance[group, at] = 1 / sharpness
+                    couplings[a - low] = line[gaps[a] - first]
+                _symmetric_product(skyline, starts[low:], couplings[: high - low], work)
+                conditional_precision = max(
+                    line[at - first] - _dot(couplings[: high - low], work), 1e-9
+                )
+                mean[group, at] = cells[at] - _dot(line, cells[first:]) / conditional_precision
+                variance[group, at] = 1 / conditional_precision
         for a in range(len(gaps)):
-            mean[group, gaps[a]], variance[group, gaps[a]] = cells[gaps[a]], sky[starts[a]]
+            mean[group, gaps[a]], variance[group, gaps[a]] = cells[gaps[a]], skyline[starts[a]]

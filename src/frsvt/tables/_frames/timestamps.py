@@ -21,22 +21,24 @@ _DATES = [
 _PERIOD = re.compile(rf"^[A-Za-z_ ]{{0,6}}{_YEAR}(?:[-/ ]?[QMW]?(\d\d?))?(?:\.0)?(?: \[.*\])? ?$")
 
 
-class Stamps(NamedTuple):
+class Timestamps(NamedTuple):
     """Times in any unit, and a code for what else each label says."""
 
     times: Array
     groups: Array | None = None
 
 
-def stamps_of(labels: Sequence[Any] | Array) -> Stamps | None:
+def timestamps_of(labels: Sequence[Any] | Array) -> Timestamps | None:
     """None unless the labels are dates, times or years. A missing one is NaN."""
     if isinstance(labels, np.ndarray) and labels.dtype.kind in "mM":
         ticks = labels.astype(np.int64)
         known = ~np.isnat(labels)
-        return Stamps(np.where(known, ticks - ticks[np.argmax(known)], np.nan))
+        return Timestamps(np.where(known, ticks - ticks[np.argmax(known)], np.nan))
     probe = [str(labels[index]) for index in range(0, len(labels), -(-len(labels) // 8))]
     if isinstance(labels[0], datetime.datetime) and labels[0].tzinfo is not None:
-        return Stamps(np.array([each.timestamp() if each == each else np.nan for each in labels]))
+        return Timestamps(
+            np.array([each.timestamp() if each == each else np.nan for each in labels])
+        )
     for pattern, readings in _DATES:
         if all(re.search(pattern, text) for text in probe):
             return _dates([str(label) for label in labels], re.compile(pattern), readings)
@@ -44,13 +46,13 @@ def stamps_of(labels: Sequence[Any] | Array) -> Stamps | None:
         found = [_PERIOD.match(str(label)) for label in labels]
         if all(found):
             years, parts = np.array([each.groups("1") for each in found if each], float).T
-            return Stamps(years * parts.max() + parts)
+            return Timestamps(years * parts.max() + parts)
     return None
 
 
 def _dates(
     texts: list[str], pattern: re.Pattern[str], readings: list[tuple[int, int, int]]
-) -> Stamps | None:
+) -> Timestamps | None:
     matches = [match for text in texts if (match := pattern.search(text))]
     if len(matches) < len(texts):
         return None
@@ -68,4 +70,4 @@ def _dates(
     rests = [match.string[: match.start()] + match.string[match.end() :] for match in matches]
     # Day first or month first: the wrong reading scatters the stamps, and leaves long breaks.
     times = min(ways, key=lambda way: np.diff(np.unique(way), prepend=way.min()).max())
-    return Stamps(times, np.unique(rests, return_inverse=True)[1])
+    return Timestamps(times, np.unique(rests, return_inverse=True)[1])

@@ -21,7 +21,7 @@ _UNITS_DIFFER_FROM = 30.0
 
 
 @dataclass(frozen=True)
-class Swept:
+class BlockedEntries:
     """The blocks hold M, or its transpose. `entries` is M, if it is in memory."""
 
     blocks: RowBlocks
@@ -29,7 +29,7 @@ class Swept:
     entries: Entries | None = None
 
     @classmethod
-    def of(cls, M: Any, observed: Any, storage: Storage) -> "Swept":
+    def of(cls, M: Any, observed: Any, storage: Storage) -> "BlockedEntries":
         if observed is None and _is_mapped(M):
             rows = M if M.format == "csr" else M.T
             given = Compressed(rows.indptr, rows.indices, rows.data)

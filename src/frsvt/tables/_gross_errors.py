@@ -7,10 +7,16 @@ import numpy as np
 from frsvt._base.alerts import silenced
 from frsvt._base.types import Array
 from frsvt._solvers.pursuit.entry import rpca
-from frsvt.tables._models.base import Model, some_rows
-from frsvt.tables._models.catalogue import OWN_PAST, Catalogue, Choice, Setting, is_by_row
-from frsvt.tables._screening import FLOOR, Gauge, peel, scout_of
-from frsvt.tables._warp import is_wild, quantiles
+from frsvt.tables._asinh import is_extreme, quantiles
+from frsvt.tables._cell_scores import FLOOR, ScaleEstimator, pilot_model, screen
+from frsvt.tables._models.base import TableModel, some_rows
+from frsvt.tables._models.library import (
+    AUTOREGRESSION,
+    Choice,
+    ModelLibrary,
+    TableTraits,
+    is_by_row,
+)
 
 #: A gross error is off by so many of its deviations, and by so many of those times spreads.
 _GROSS_SCORE, _GROSS_PRODUCT = 6.0, 10.0
@@ -21,25 +27,28 @@ _MOST_ROUNDS = 4
 _LEAST_SIDE, _MOST_CELLS = 15, 2**22
 
 
-def find_gross_errors(table: Array, setting: Setting) -> Array:
+def find_gross_errors(table: Array, traits: TableTraits) -> Array:
     """Cells that are far beyond what their row and, in a sequence, their neighbours allow."""
-    suspects, gauge = (wild := is_wild(table)), Gauge.plain(table)
+    suspects, scale = (extreme := is_extreme(table)), ScaleEstimator.plain(table)
     if min(table.shape) >= _LEAST_SIDE and table.size <= _MOST_CELLS:
-        suspects = wild | _sparse_part(table)
-    scouts = [scout_of(setting.choices(table), table), *[Choice(OWN_PAST)] * setting.is_ordered]
+        suspects = extreme | _sparse_part(table)
+    pilots = [
+        pilot_model(traits.choices(table), table),
+        *[Choice(AUTOREGRESSION)] * traits.is_ordered,
+    ]
     is_small = table.size < 2**18
     for _ in range(_MOST_ROUNDS):
-        sound = np.where(suspects, np.nan, table)
-        catalogue = Catalogue(sound, setting, seed=0, cross_fit=is_small)
+        clean = np.where(suspects, np.nan, table)
+        library = ModelLibrary(clean, traits, seed=0, cross_fit=is_small)
         found = ~np.isnan(table)
-        for scout in scouts:
-            in_time = scout.name == OWN_PAST
-            # A stretch that is unlike its rows may be sound, and hidden it could not show that.
-            hidden, by_row = wild if in_time else suspects, not is_small and is_by_row(scout)
-            found &= peel(
-                catalogue[scout],
+        for pilot in pilots:
+            in_time = pilot.key == AUTOREGRESSION
+            # A stretch that is unlike its rows may be clean, and hidden it could not show that.
+            hidden, by_row = extreme if in_time else suspects, not is_small and is_by_row(pilot)
+            found &= screen(
+                library[pilot],
                 table,
-                gauge,
+                scale,
                 partial(_is_gross, product=_GROSS_PRODUCT_IN_TIME) if in_time else _is_gross,
                 hidden,
                 is_ordered=in_time,
@@ -51,13 +60,15 @@ def find_gross_errors(table: Array, setting: Setting) -> Array:
     return found
 
 
-def without_gross_errors(model: Model, rows: Array) -> Array:
+def without_gross_errors(model: TableModel, rows: Array) -> Array:
     """New `rows`, with NaN for what a model of single rows finds grossly wrong beside a gap."""
     rows, ones = rows.copy(), np.ones(rows.shape[1])
     if (own := np.flatnonzero(np.isnan(rows).any(axis=1))).size:
-        gauge = Gauge(ones, ones, FLOOR * ones)
-        verdict = peel(model, rows[own], gauge, _is_gross, None, is_ordered=False, is_by_row=True)
-        rows[own] = np.where(verdict.is_bad, np.nan, rows[own])
+        scale = ScaleEstimator(ones, ones, FLOOR * ones)
+        screening = screen(
+            model, rows[own], scale, _is_gross, None, is_ordered=False, is_by_row=True
+        )
+        rows[own] = np.where(screening.is_bad, np.nan, rows[own])
     return rows
 
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from frsvt._base.types import Array
+from frsvt.tables._asinh import AsinhTransform, is_extreme
 from frsvt.tables._models.base import some_rows
-from frsvt.tables._models.catalogue import Setting
+from frsvt.tables._models.library import TableTraits
 from frsvt.tables._order import Timeline
-from frsvt.tables._warp import Warp, is_wild
 
 #: The models are tried on a part of the table with about so many cells.
 _TRIED_CELLS = 2**18
@@ -16,26 +16,28 @@ _LARGE_SIDE, _SPARSE = 200, 0.2
 
 
 @dataclass(frozen=True)
-class View:
+class Preprocessor:
     """The way from the cells of a table to those of the models, and back."""
 
     #: Which columns are modelled; the least value of each column, which is NaN if it is empty.
     varies: Array
     constants: Array
-    warp: Warp
+    transform: AsinhTransform
     timeline: Timeline
 
     @classmethod
-    def of(cls, values: Array, timeline: Timeline, *, is_one_unit: bool = False) -> "View":
+    def of(cls, values: Array, timeline: Timeline, *, is_one_unit: bool = False) -> "Preprocessor":
         low, high = np.fmin.reduce(values, axis=0), np.fmax.reduce(values, axis=0)
         is_one_unit |= timeline.along == "columns"
         varies = np.ones(len(low), bool) if is_one_unit else low < high
         varies[np.argmax(~np.isnan(low))] |= not varies.any()  # A model needs some column.
-        warp = Warp.standard(values if varies.all() else values[:, varies], is_one_unit=is_one_unit)
-        return cls(varies, low, warp, timeline)
+        transform = AsinhTransform.standard(
+            values if varies.all() else values[:, varies], is_one_unit=is_one_unit
+        )
+        return cls(varies, low, transform, timeline)
 
     def standardise(self, values: Array) -> Array:
-        return self.timeline.arrange(self.warp.apply(self._modelled(values)))
+        return self.timeline.arrange(self.transform.apply(self._modelled(values)))
 
     def arrange(self, flags: Array) -> Array:
         return self.timeline.arrange(self._modelled(flags), absent=False)
@@ -46,23 +48,27 @@ class View:
 
     def restore(self, cells: Array) -> Array:
         """The same, and in the units of the table."""
-        return self._widened(self.warp.restore(self.timeline.restore(cells)), self.constants)
+        return self._widened(self.transform.restore(self.timeline.restore(cells)), self.constants)
 
-    def setting(self, table: Array, *, is_whole: bool) -> Setting:
+    def traits(self, table: Array, *, is_whole: bool) -> TableTraits:
         """For the standardised `table`."""
         zeros = None
         if self.timeline.along != "columns":
             zeros = np.where(
-                self.warp.is_bent, np.inf, self.warp.apply(np.zeros((1, table.shape[1])))[0]
+                self.transform.is_nonlinear,
+                np.inf,
+                self.transform.apply(np.zeros((1, table.shape[1])))[0],
             )
-        tame = np.where(is_wild(table), np.nan, table)
-        return Setting.of(tame, zeros, is_ordered=bool(self.timeline.along), is_whole=is_whole)
+        trimmed = np.where(is_extreme(table), np.nan, table)
+        return TableTraits.of(
+            trimmed, zeros, is_ordered=bool(self.timeline.along), is_whole=is_whole
+        )
 
-    def notes(self, setting: Setting) -> list[str]:
+    def notes(self, traits: TableTraits) -> list[str]:
         """What was found out, in words."""
-        if not setting.is_ordered:
+        if not traits.is_ordered:
             return []
-        along, (period, _) = self.timeline.along, setting.periods
+        along, (period, _) = self.timeline.along, traits.periods
         season = f", with a season of {period} {along}" if period else ""
         return [f"the {along} were taken as a sequence{season}", *self.timeline.notes]
 

@@ -1,4 +1,4 @@
-"""Finding bad cells with a model that they have not spoilt, before they spoil other cells."""
+"""Scoring cells by their leave-one-out residuals, with the outliers masked from the model."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,15 +8,15 @@ import numpy as np
 import scipy
 
 from frsvt._base.types import Array
-from frsvt.tables._models.base import Model, Prediction, some_rows
-from frsvt.tables._models.catalogue import (
-    ACROSS,
+from frsvt.tables._asinh import quantiles
+from frsvt.tables._models.base import Prediction, TableModel, some_rows
+from frsvt.tables._models.library import (
     FACTORS,
     MEANS,
     REGRESSION,
+    ROW_REGRESSION,
     Choice,
 )
-from frsvt.tables._warp import quantiles
 
 _MOST_ROUNDS = 8
 #: In spreads of its column, an error is never measured against less than this.
@@ -26,8 +26,8 @@ _TAIL = 0.05
 
 
 @dataclass(frozen=True)
-class Gauge:
-    """From errors to scores, which are in deviations whatever the column."""
+class ScaleEstimator:
+    """From residuals to scores, which are in standard deviations whatever the column."""
 
     #: For each column, factors on the model's deviation for errors below and above.
     below: Array
@@ -35,25 +35,25 @@ class Gauge:
     floors: Array
 
     @classmethod
-    def plain(cls, table: Array) -> "Gauge":
+    def plain(cls, table: Array) -> "ScaleEstimator":
         """It trusts the model, but for the rounding of each column."""
         steps = np.diff(np.sort(some_rows(table, 4000), axis=0), axis=0, append=np.nan)
         (step,) = quantiles(np.where(steps > 1e-9, steps, np.nan), [0.1])
         ones = np.ones(table.shape[1])
         return cls(ones, ones, np.hypot(FLOOR, np.minimum(step, 20) / np.sqrt(12)))
 
-    def fitted(self, table: Array, prediction: Prediction) -> "Gauge":
+    def fitted(self, table: Array, prediction: Prediction) -> "ScaleEstimator":
         """So that the tail of each side of each column is as long as a normal one."""
-        sound = (table - prediction.mean) / np.sqrt(prediction.variance)
-        counts = np.sum(~np.isnan(sound), axis=0)
-        sides = np.abs(quantiles(sound, [_TAIL, 1 - _TAIL])) / -scipy.special.ndtri(_TAIL)
+        clean = (table - prediction.mean) / np.sqrt(prediction.variance)
+        counts = np.sum(~np.isnan(clean), axis=0)
+        sides = np.abs(quantiles(clean, [_TAIL, 1 - _TAIL])) / -scipy.special.ndtri(_TAIL)
         sides = np.log(np.maximum(sides, 0.05))
         own, shared = sides.mean(axis=0), np.average(sides.mean(axis=0), weights=counts + 1e-9)
         shared *= counts.sum() / (counts.sum() + 30)
         level = shared + (own - shared) * counts / (counts + 60)
         level += np.log1p(4 / np.maximum(counts, 1))  # A scale from few cells is itself in doubt.
         below, above = np.exp(level + (sides - own) * counts / (counts + 150))
-        return Gauge(below, above, self.floors)
+        return ScaleEstimator(below, above, self.floors)
 
     def scores(self, table: Array, prediction: Prediction) -> Array:
         """0 in the gaps."""
@@ -64,37 +64,37 @@ class Gauge:
         return np.fmax(np.abs(errors, out=errors), 0, out=errors)
 
 
-class Verdict(NamedTuple):
-    """The bad cells; and for each cell what the sound ones predict, and how far off it is."""
+class Screening(NamedTuple):
+    """The bad cells; and for each cell what the clean ones predict, and how far off it is."""
 
     is_bad: Array
     prediction: Prediction
     scores: Array
 
 
-def peel(
-    model: Model,
+def screen(
+    model: TableModel,
     table: Array,
-    gauge: Gauge,
-    condemns: Callable[[Array, Array], Array],
+    scale: ScaleEstimator,
+    is_outlier: Callable[[Array, Array], Array],
     suspects: Array | None,
     *,
     is_ordered: bool,
     is_by_row: bool,
-) -> Verdict:
-    """Hide the worst cells and judge again, until all that `condemns(scores, errors)` are hidden.
+) -> Screening:
+    """Hide the worst cells and score again, until all with `is_outlier(scores, errors)` are hidden.
 
-    One bad cell makes its whole row look wrong, and its neighbours in time. So a round hides only
-    the worst of each, and shows again what has come to fit. It begins
-    with the `suspects` hidden. With `is_by_row`, the model judges each
-    row on its own, and only those that have changed are judged again.
+    One bad cell makes its whole row look wrong, and its neighbours in time (swamping). So a round
+    hides only the worst of each, and shows again what has come to fit. It begins with the
+    `suspects` hidden. With `is_by_row`, the model predicts each row on its own, and only those that
+    have changed are scored again.
     """
     hidden = np.zeros(table.shape, bool) if suspects is None else suspects.copy()
     mean, variance = model.predict(np.where(hidden, np.nan, table), leave_out=True)
-    scores = gauge.scores(table, Prediction(mean, variance))
+    scores = scale.scores(table, Prediction(mean, variance))
     rows: Array | slice = slice(None)
     for _ in range(_MOST_ROUNDS):
-        is_bad = condemns(scores[rows], table[rows] - mean[rows])
+        is_bad = is_outlier(scores[rows], table[rows] - mean[rows])
         worst = _worst(np.where(is_bad & ~hidden[rows], scores[rows], 0), is_ordered)
         before, following = hidden[rows].copy(), (hidden[rows] & is_bad) | worst
         hidden[rows] = following
@@ -104,8 +104,8 @@ def peel(
         rows = np.arange(len(table))[rows][changed] if is_by_row else rows
         found = model.predict(np.where(hidden[rows], np.nan, table[rows]), leave_out=True)
         mean[rows], variance[rows] = found
-        scores[rows] = gauge.scores(table[rows], found)
-    return Verdict(condemns(scores, table - mean), Prediction(mean, variance), scores)
+        scores[rows] = scale.scores(table[rows], found)
+    return Screening(is_outlier(scores, table - mean), Prediction(mean, variance), scores)
 
 
 def _worst(scores: Array, is_ordered: bool) -> Array:
@@ -119,8 +119,8 @@ def _worst(scores: Array, is_ordered: bool) -> Array:
     return worst
 
 
-def scout_of(choices: list[Choice], table: Array) -> Choice:
+def pilot_model(choices: list[Choice], table: Array) -> Choice:
     """A model of single rows that is quick to fit."""
     is_tall = len(table) >= 5 * table.shape[1]
-    liked = (REGRESSION, FACTORS) if is_tall else (FACTORS, REGRESSION, ACROSS)
-    return next(Choice(name) for name in (*liked, MEANS) if Choice(name) in choices)
+    liked = (REGRESSION, FACTORS) if is_tall else (FACTORS, REGRESSION, ROW_REGRESSION)
+    return next(Choice(key) for key in (*liked, MEANS) if Choice(key) in choices)

@@ -32,16 +32,16 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 @dataclass(frozen=True)
-class Scatter:
+class RobustScale:
     """What a sample of M says about how to read its misfits."""
 
-    #: The entries that tell of the noise.
-    is_telling: Array
+    #: The entries that carry information on the noise.
+    is_informative: Array
     #: All entries are multiples of this; or it is 0.
     step: float
 
     @classmethod
-    def of(cls, sample: Array) -> "Scatter":
+    def of(cls, sample: Array) -> "RobustScale":
         is_known = ~np.isnan(sample)
         if sample.dtype.kind == "c":
             return cls(_without(is_known, sample == 0), 0.0)
@@ -51,14 +51,16 @@ class Scatter:
             return cls(is_known, 0.0)
         step = _common_step(known)
         is_constant, is_repeat = _repeats(sample, step) | _repeats(sample.T, step).mT
-        is_telling = _without(is_known, is_constant)
-        if np.count_nonzero(is_telling & ~is_repeat) <= _RARE * np.count_nonzero(is_telling):
+        is_informative = _without(is_known, is_constant)
+        if np.count_nonzero(is_informative & ~is_repeat) <= _RARE * np.count_nonzero(
+            is_informative
+        ):
             is_repeat &= sample == 0
-        return cls(_without(is_telling, is_repeat), step)
+        return cls(_without(is_informative, is_repeat), step)
 
     def __call__(self, misfit: Array, fitted_share: float = 0.0) -> float:
         """`fitted_share` is the number of parameters of the fit, over that of the entries."""
-        moduli = np.sort(np.abs(misfit[self.is_telling]))
+        moduli = np.sort(np.abs(misfit[self.is_informative]))
         if not moduli.size:
             return 0.0
         if self.step and _differ_by_steps(moduli / self.step):
