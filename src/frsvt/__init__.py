@@ -2,6 +2,8 @@
 
 from frsvt import bounds
 from frsvt._base.alerts import ConvergenceWarning, DegenerateWarning
+from frsvt._base.stored import finder as _finder
+from frsvt._base.stored.codec import _unpickle  # noqa: F401 - pickles name it here
 from frsvt._solvers.completion.entry import complete
 from frsvt._solvers.completion.result import CompletionResult
 from frsvt._solvers.iteration import Iteration
@@ -19,6 +21,8 @@ from frsvt._thresholding.stack import svt_stack
 from frsvt._thresholding.thresholder import Thresholder, svt
 
 __version__ = "0.1.0"
+
+_finder.install()
 
 __all__ = [
     "CompletionResult",

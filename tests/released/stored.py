@@ -1,12 +1,12 @@
 """Samples of what users store: how they were made, and what they must give when opened."""
 
-import pickle
 from pathlib import Path
 
 import numpy as np
 
 import frsvt
-import frsvt.sklearn
+from frsvt._base.stored.schema import VERSION
+from tests.released import pickles
 
 FOLDER = Path(__file__).parent / "stored"
 
@@ -19,7 +19,7 @@ CHECKPOINTS = {
     "version-2-defaults": {},
     "version-2-gap": {"gap_tol": 1e-3},
 }
-#: For each file: the estimator, and its options.
+#: Estimators of the first two forms, beside those of `pickles`: for each file, its options.
 PICKLES = {
     "robust-pca-1": ("RobustPCA", {}),
     "imputer-1": ("LowRankImputer", {}),
@@ -60,21 +60,5 @@ def write_missing():
         if not (path := FOLDER / f"{name}.npz").exists():
             damaged = checkpoint_problem()[1]
             frsvt.rpca(damaged, checkpoint=path, callback=lambda step: step.n_iter >= 5, **options)
-    for name, (kind, options) in PICKLES.items():
-        if not (path := FOLDER / f"{name}.pickle").exists():
-            model = getattr(frsvt.sklearn, kind)(**options)
-            rows, targets = _rows(has_gaps=kind not in ("LowRankRegressor", "SubspaceClustering"))
-            learn = model.partial_fit if "half_life" in options else model.fit
-            learn(rows[:60], targets[:60] > 0 if kind == "LowRankTagger" else targets[:60])
-            path.write_bytes(pickle.dumps(model))
-            np.savez(path.with_suffix(".npz"), rows=rows[60:], **outputs_of(model, rows[60:]))
-
-
-def _rows(*, has_gaps):
-    """Samples near two planes, and targets for them."""
-    rng = np.random.default_rng(0)
-    planes = rng.standard_normal((2, 2, 10))[np.arange(70) % 2]
-    rows = np.einsum("ik,ikj->ij", rng.standard_normal((70, 2)), planes)
-    rows += 0.01 * rng.standard_normal(rows.shape)
-    targets = rows @ rng.standard_normal((10, 3))
-    return np.where(has_gaps & (rng.random(rows.shape) < 0.1), np.nan, rows), targets
+    if not (path := FOLDER / f"pickles-{VERSION}.tar.xz").exists():
+        pickles.write(path)

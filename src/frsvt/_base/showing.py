@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from frsvt._base.checks import is_sparse
+from frsvt._base.stored.codec import Stored
 from frsvt._base.types import Array, Matrix
 
 #: More rows or columns than this are thinned out: a screen has no pixels for them.
@@ -24,7 +25,7 @@ class Picture(NamedTuple):
     columns: Sequence[Any] | None = None
 
 
-class Shown:
+class Shown(Stored):
     """The base of all results."""
 
     def _facts(self) -> str:

@@ -209,3 +209,6 @@ class _Uncopied:
 
     def __getitem__(self, index: Any) -> Array:
         return np.array(self.array[index])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return np.asarray, (self.array,)

@@ -14,11 +14,12 @@ from frsvt._base.alerts import ConvergenceWarning, warn
 from frsvt._base.layout import Layout
 from frsvt._base.progress import Report, progress_bar
 from frsvt._base.showing import Shown
+from frsvt._base.stored.codec import Stored
 from frsvt._linalg.precision import EPS_SINGLE, epsilon
 
 
 @dataclass(frozen=True)
-class Iteration:
+class Iteration(Stored):
     """One entry of a result's `history`, and what a `callback` receives.
 
     Attributes:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from frsvt._base.memory import require_memory
+from frsvt._base.stored.codec import Stored
 from frsvt._base.types import Array, Matrix
 from frsvt._linalg.dense import adjoint, leading_phases, thin_svd
 from frsvt._linalg.libraries import (
@@ -22,7 +23,7 @@ from frsvt._linalg.precision import double, largest_magnitude, unit_near
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class LowRank:
+class LowRank(Stored):
     """The matrix ``U @ diag(s) @ Vt``. Nothing of its full size is formed until it is asked for.
 
     The factors are arrays of the same library as the input was, and on its device.

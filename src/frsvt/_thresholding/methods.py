@@ -4,11 +4,12 @@ from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 from frsvt._base.checks import as_count, as_number, check_choice
+from frsvt._base.stored.codec import Stored
 from frsvt._linalg.sketches import SKETCHES
 
 
 @dataclass(frozen=True, kw_only=True)
-class Randomized:
+class Randomized(Stored):
     """``method="randomized"`` with other settings.
 
     Attributes:
@@ -25,7 +26,7 @@ class Randomized:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Paper:
+class Paper(Stored):
     """``method="paper"`` with other settings. The paper's symbols are in brackets.
 
     Attributes:

@@ -7,6 +7,7 @@ import numpy as np
 
 from frsvt._base import checks
 from frsvt._base.alerts import ConvergenceWarning, warn
+from frsvt._base.stored.codec import Stored
 from frsvt._base.types import Seed
 from frsvt._linalg.precision import EPS_SINGLE, epsilon
 from frsvt._sweeps.placement import PathLike, Storage
@@ -18,7 +19,7 @@ from frsvt._thresholding.router import Router
 from frsvt._thresholding.shrinkage import Shrinkage, as_weights
 
 
-class Thresholder:
+class Thresholder(Stored):
     """Singular value thresholding for your own loop: each call starts from the one before.
 
     It carries the range and the predicted rank. They only save time, so the matrix may change in
@@ -75,10 +76,11 @@ class Thresholder:
             self._router.reset()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_lock"}
+        return {name: value for name, value in super().__getstate__().items() if name != "_lock"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _lock=threading.Lock())
+        super().__setstate__(state)
+        self._lock = threading.Lock()
 
     def __repr__(self) -> str:
         return f"Thresholder(method={self._router.method!r}, tol={self._tol})"

@@ -1,9 +1,6 @@
 """Estimators for scikit-learn. Samples are rows."""
 
-import sys as _sys
-
 from frsvt._base.extras import needs_extra as _needs_extra
-from frsvt._solvers import cluster as _subspaces
 
 with _needs_extra("sklearn"):
     from frsvt.sklearn._clustering import SubspaceClustering
@@ -12,9 +9,6 @@ with _needs_extra("sklearn"):
     from frsvt.sklearn._robust_pca import RobustPCA
     from frsvt.sklearn._tables import TableCleaner, TableImputer
     from frsvt.sklearn._tagger import LowRankTagger
-
-# Stored pickles name this module.
-_sys.modules["frsvt.sklearn._subspaces"] = _subspaces
 
 __all__ = [
     "LowRankImputer",

@@ -6,6 +6,7 @@ from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils.validation import check_is_fitted
 
 from frsvt._base import checks
+from frsvt._base.stored.codec import Stored
 from frsvt._base.types import Array, Seed
 from frsvt._solvers.cluster import Clusters, cluster
 from frsvt._solvers.iteration import Callback
@@ -15,7 +16,7 @@ from frsvt._thresholding.router import Router
 from frsvt.sklearn._validation import complete_rows
 
 
-class SubspaceClustering(ClusterMixin, BaseEstimator):
+class SubspaceClustering(Stored, ClusterMixin, BaseEstimator):
     """Group samples by the subspace that they lie near, through low-rank representation.
 
     Args:

@@ -7,6 +7,7 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from frsvt._base.alerts import DegenerateWarning, list_some, silenced, warn
+from frsvt._base.stored.codec import Stored
 from frsvt._base.types import Array, Seed
 from frsvt._solvers.completion.entry import complete
 from frsvt._solvers.completion.rows import RowModel
@@ -19,7 +20,7 @@ from frsvt.tables._new_rows import RowFiller
 _FEW_COLUMNS, _FEW_CELLS = 10, 3000
 
 
-class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+class LowRankImputer(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     """Replace NaN by what a low-rank model of the training rows predicts.
 
     `fit` is `frsvt.complete`. `transform` completes each row on its own, and leaves the observed

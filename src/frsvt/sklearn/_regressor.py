@@ -7,13 +7,14 @@ from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from frsvt._base.matching import in_order, labels_along, matched
+from frsvt._base.stored.codec import Stored
 from frsvt._base.types import Array, Seed
 from frsvt._solvers.regress import regress
 from frsvt._thresholding.methods import Method
 from frsvt.sklearn._validation import with_nan_for_mask
 
 
-class LowRankRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
+class LowRankRegressor(Stored, MultiOutputMixin, RegressorMixin, BaseEstimator):
     """Linear regression for several targets that share a few directions: `frsvt.regress`.
 
     Args:
@@ -90,7 +91,7 @@ class LowRankRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """The coefficient of determination, R^2. Labelled inputs are matched by label."""
         check_is_fitted(self)
-        y = in_order(y, 1, getattr(self, "_target_labels", None), "y", "the fit")
+        y = in_order(y, 1, self._target_labels, "y", "the fit")
         y = with_nan_for_mask(matched(y, X, "y", "X", axis=0))
         weights = with_nan_for_mask(matched(sample_weight, X, "sample_weight", "X", axis=0))
         return super().score(X, y, weights)

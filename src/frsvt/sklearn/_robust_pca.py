@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_array, check_is_fitted
 from frsvt._base import checks
 from frsvt._base.alerts import DegenerateWarning, list_some, warn
 from frsvt._base.matching import in_order, labels_along
+from frsvt._base.stored.codec import Stored
 from frsvt._base.types import Array, Seed
 from frsvt._linalg.dense import leading_phases, svd
 from frsvt._solvers.pursuit.entry import rpca
@@ -25,7 +26,7 @@ from frsvt.sklearn._validation import rows_with_gaps, with_nan_for_mask
 _HUBER_THRESHOLD = 1.345
 
 
-class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
+class RobustPCA(Stored, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     """Principal components that gross errors in single entries do not disturb.
 
     `fit` is `frsvt.rpca`. `transform` fits each row to the components under Huber's loss, so that
@@ -67,7 +68,6 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
             Algebra and its Applications, 2006.
     """
 
-    # Pickles from before `partial_fit` lack these.
     half_life: float | None = None
     _stream: Stream | None = None
 

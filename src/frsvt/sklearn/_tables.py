@@ -6,13 +6,14 @@ import numpy as np
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
+from frsvt._base.stored.codec import Stored
 from frsvt._base.types import Array, Seed
 from frsvt.sklearn._validation import rows_with_gaps
 from frsvt.tables._fill.result import ColumnError
 from frsvt.tables._new_rows import RowCleaner, RowFiller
 
 
-class _TableTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+class _TableTransformer(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     def _new_rows(self, X: Any) -> Array:
         check_is_fitted(self)
         return rows_with_gaps(self, X, reset=False)

@@ -11,13 +11,14 @@ from frsvt._base import checks
 from frsvt._base.alerts import DegenerateWarning, list_some, warn
 from frsvt._base.matching import in_order, labels_along, matched
 from frsvt._base.progress import progress_bar
+from frsvt._base.stored.codec import Stored
 from frsvt._base.types import Array, Seed
 from frsvt.sklearn._validation import rows_with_gaps
 from frsvt.tables._tagging import Tagger
 
 
 # It is no ClassifierMixin, for scikit-learn's splitters would then refuse NaN among the tags.
-class LowRankTagger(MultiOutputMixin, BaseEstimator):
+class LowRankTagger(Stored, MultiOutputMixin, BaseEstimator):
     """Give rows any number of tags, where some training tags are unknown and features are missing.
 
     Args:

@@ -11,6 +11,7 @@ import scipy
 from frsvt._base import checks
 from frsvt._base.progress import Report, progress_bar
 from frsvt._base.showing import Picture, Shown
+from frsvt._base.stored.codec import reduced
 from frsvt._base.types import Array, Seed
 from frsvt._linalg.threads import serial_blas
 from frsvt.tables._asinh import quantiles
@@ -165,6 +166,9 @@ class Outlier(NamedTuple):
     seen: float
     expected: float
     score: float
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reduced(self, *self)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import scipy
 
 from frsvt._base import checks
 from frsvt._base.matching import matched
@@ -12,7 +13,7 @@ from frsvt._base.types import Array, Matrix
 from frsvt._linalg.precision import largest_magnitude, unit_near
 from frsvt._solvers.completion.entries import Entries, Units, observed_entries
 from frsvt._solvers.completion.problem import Model
-from frsvt._sweeps.blocks import Block, Largest, ReadOnly, RowBlocks, Sums, Total
+from frsvt._sweeps.blocks import Block, Largest, Mergeable, ReadOnly, RowBlocks, Sums, Total
 from frsvt._sweeps.placement import Storage, place
 from frsvt._sweeps.sparse import Compressed, SparseBlocks, in_batches
 
@@ -89,6 +90,13 @@ class BlockedEntries:
         )
         return np.where(is_known, values, np.nan)
 
+    def gathered(self) -> Entries:
+        """Those of M, in memory."""
+        (listed,) = self.blocks.sweep(_List())
+        rows, columns, values = map(np.concatenate, zip(*listed.batches, strict=True))
+        at = (columns, rows) if self.is_transposed else (rows, columns)
+        return Entries.of_csr(scipy.sparse.csr_array((values, at), self.shape))
+
     def filled(self, model: Model, units: Units) -> Matrix:
         """In a file or on the cluster, if that is where M is."""
         oriented = model.transposed() if self.is_transposed else model
@@ -126,6 +134,19 @@ class _Tally(ReadOnly):
                 size = Largest(largest_magnitude(values) if len(values) else 0.0)
                 total.add((size, np.bincount(rows, minlength=m), *sums))
         return total.sums
+
+
+@dataclass(frozen=True)
+class _Batches(Mergeable):
+    batches: list[tuple[Array, Array, Array]]
+
+    def merge(self, other: "_Batches") -> "_Batches":
+        return _Batches(self.batches + other.batches)
+
+
+class _List(ReadOnly):
+    def __call__(self, block: Block) -> Sums:
+        return (_Batches(list(in_batches(block))),)
 
 
 @dataclass(frozen=True)

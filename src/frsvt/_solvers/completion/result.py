@@ -1,7 +1,7 @@
 """The result of matrix completion."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -115,6 +115,11 @@ class CompletionResult(Result, Labelled):
         )
         values = self._model.at(rows.flatten(), cols.flatten()).reshape(rows.shape)
         return self._units.restore(values, cols).astype(self._entries.dtype)
+
+    def __getstate__(self) -> dict[str, Any]:
+        if isinstance(self._entries, BlockedEntries):  # A pickle outlives files and clusters.
+            return replace(self, _entries=self._entries.gathered()).__getstate__()
+        return super().__getstate__()
 
     def _picture(self) -> Picture:
         return Picture("The model", self.factors, "matrix", self._layout.rows, self._layout.columns)

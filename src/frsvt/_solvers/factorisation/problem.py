@@ -144,7 +144,7 @@ class Components(NamedTuple):
         a, b = shares[0], shares[1] / np.where(is_real, energies, math.inf)
         a, b = np.clip([a, b], 0, 1 - 1e-9)
         costs = -rows.lines * np.log1p(-a) - columns.lines * np.log1p(-b)
-        # The gain in likelihood of each, over the KL divergence of its factors. Noise gets 0.5 to 0.8.
+        # Its gain in likelihood, over the KL divergence of its factors. Noise gets 0.5 to 0.8.
         gain_over_cost = count_over_noise * energies / (costs + 1e-9)
         thresholds = np.where(energies < _SLIGHT * energies.sum(), 1, _LEAST_GAIN)
         return cls(rotations, a * b, (a * b > _LEAST_RELIABILITY) & (gain_over_cost > thresholds))

@@ -10,6 +10,7 @@ import numpy as np
 
 from frsvt._base import checks
 from frsvt._base.showing import Picture, Shown
+from frsvt._base.stored.codec import reduced
 from frsvt._base.types import Array
 from frsvt.tables._fill.gaps import Gaps
 from frsvt.tables._frames.table import Table
@@ -32,6 +33,9 @@ class ColumnError(NamedTuple):
     def beats_baseline(self) -> bool:
         """Whether the model was better by more than 2%."""
         return bool(self.error < 0.98 * self.baseline)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reduced(self, *self)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

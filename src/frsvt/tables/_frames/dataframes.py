@@ -21,9 +21,14 @@ class FrameForm:
     """The columns have names of our own, since pandas allows any, and the same one twice."""
 
     native: Any
-    frame: nw.DataFrame[Any]
+    #: The same table under those names.
+    numbered: Any
     data: list[str]
     values: Array
+
+    @property
+    def frame(self) -> nw.DataFrame[Any]:
+        return nw.from_native(self.numbered, eager_only=True)
 
     def holding(self, values: Array, changed: Array) -> Any:
         schema, columns = self.frame.schema, {}
@@ -106,7 +111,7 @@ def read_frame(native: Any) -> Table:
     is_repeated = times is not None and len(np.unique(times.times)) < len(values)
     return Table(
         values,
-        FrameForm(native, frame, data, values),
+        FrameForm(native, frame.to_native(), data, values),
         native.index if frame.implementation.is_pandas() else range(len(values)),
         names,
         None if times is None else times.times,
