@@ -118,7 +118,7 @@ def test_another_package_with_a_serial_blas_takes_no_cores():
     assert python(f"import cvxpy; {count}") == python(count)
 
 
-def test_the_last_of_two_threads_restores_the_limit_and_leaves_it_to_others():
+def test_the_last_of_two_threads_restores_the_limit():
     with threadpoolctl.threadpool_limits(2), ThreadPoolExecutor(1) as other:
         before, overlapping = limits(), serial_blas()
         with serial_blas():
@@ -126,13 +126,21 @@ def test_the_last_of_two_threads_restores_the_limit_and_leaves_it_to_others():
         other.submit(overlapping.__exit__, None, None, None).result()
         assert limits() == before
 
-    def limited():
-        with threadpoolctl.threadpool_limits(2):
-            return limits()
 
-    error_of_a_solve()
-    with ThreadPoolExecutor(1) as other:
-        assert other.submit(limited).result() == before
+def test_a_solve_leaves_the_limit_to_other_threads():
+    # In a new process: here the main thread has set a limit, and threadpoolctl ignores all others.
+    code = """
+import concurrent.futures, numpy, threadpoolctl, frsvt
+
+def limited(limit):
+    with threadpoolctl.threadpool_limits(limit):
+        return {info["num_threads"] for info in threadpoolctl.threadpool_info()}
+
+frsvt.svt(numpy.ones((600, 500)), 1)
+with concurrent.futures.ThreadPoolExecutor(1) as other:
+    print(*other.map(limited, [1, 2]))
+"""
+    assert python(code) == "{1} {2}"
 
 
 def test_a_jax_array_on_two_devices():

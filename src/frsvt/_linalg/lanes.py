@@ -5,7 +5,7 @@ registers that the machine has, one of AVX-512, two of AVX2 or four of NEON. Vec
 with each other and with real numbers. They exist only inside compiled functions, which get them by
 indexing `packed` or `strided` views of arrays. Nothing checks an index.
 
-Numba's cache does not see changes to this file: after one, delete the `__pycache__` folders.
+This is built on internals of Numba. Ask `simd.has_lanes` before importing it or a kernel that does.
 """
 
 # Numba calls an intrinsic with types, and its callers with values: no annotation fits both.
@@ -24,6 +24,7 @@ from numba.core import cgutils
 from numba.core.typing import templates
 
 from frsvt._base.types import Array
+from frsvt._linalg.jit import jit
 
 VECTOR_BYTES = 64
 _INT = ir.IntType(32)
@@ -36,7 +37,7 @@ def lane_count(dtype: Any) -> int:
 
 
 def empty_vectors(shape: tuple[int, ...], dtype: Any) -> Array:
-    """Room for `packed` vectors, none of which straddles two cache lines."""
+    """Memory for `packed` vectors, none of which straddles two cache lines."""
     size = math.prod(shape) * lane_count(dtype) * np.dtype(dtype).itemsize
     room = np.empty(size + VECTOR_BYTES, np.uint8)
     start = -room.ctypes.data % VECTOR_BYTES
@@ -303,3 +304,18 @@ def _store(view, index, value):
 
 _register(operator.getitem, _load, (_View, types.Type))
 _register(operator.setitem, _store, (_View, types.Type, types.Type))
+
+
+@jit
+def _probe(values: Array, out: Array) -> bool:
+    x, local = strided(values)[0], registers(packed(out), (0,))
+    local[0] = if_less(x, 0, sqrt(magnitude(x)), real(conj(x) * x) / 2)
+    packed(out)[0] = local[0] + 1 - zero_like(x)
+    return any_less(x, 0)
+
+
+def self_test() -> None:
+    """Compile and run every operation once, and raise if that fails or gives a wrong result."""
+    values, out = np.resize([-9.0, 4.0], (lane_count(float), 1)), empty_vectors((1,), float)
+    if not _probe(values, out) or (out != np.resize([4, 9], out.shape)).any():
+        raise ArithmeticError("the vector type gives wrong results")

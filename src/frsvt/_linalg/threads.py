@@ -1,4 +1,4 @@
-"""Who gets the cores.
+"""Thread pools, and the limit on the threads of BLAS.
 
 A sweep runs one thread for each core, each with a serial BLAS, so that the entrywise work between
 products is parallel too. The limit on BLAS is global to the process; it is counted, so that solves
@@ -7,32 +7,52 @@ that overlap in several threads leave it as they found it.
 
 import collections
 import functools
+import logging
 import os
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from typing import Any, TypeVar
+from typing import NamedTuple, TypeVar
 
 Outcome = TypeVar("Outcome")
 
 PARALLEL_FROM = 500
 
 
+class _Blas(NamedTuple):
+    """The thread limit of one library that is loaded."""
+
+    get_limit: Callable[[], int]
+    set_limit: Callable[[int], object]
+
+
 @functools.cache
-def _blas() -> Any:
-    from threadpoolctl import ThreadpoolController
+def _blas_libraries() -> list[_Blas] | None:
+    """None if threadpoolctl lacks the internals to control them. BLAS then keeps its threads."""
+    import threadpoolctl
 
-    return ThreadpoolController().select(user_api="blas")
-
-
-def _set_limit(library: Any, limit: int) -> None:
-    """Set it from whichever thread this is, and leave other threads free to set it too.
-
-    From threadpoolctl 3.8, `set_num_threads` gives OpenBLAS to the first thread that calls it, and
-    ignores the others. But the last of several solves to end may be in any thread.
-    """
-    getattr(library, "_real_set_num_threads", library.set_num_threads)(limit)
+    # From 3.8, `set_num_threads` gives OpenBLAS to the first thread that calls it, and ignores the
+    # others. But the last of several solves to end may be in any thread.
+    has_owner = [int(part) for part in threadpoolctl.__version__.split(".")[:2]] >= [3, 8]
+    try:
+        found = threadpoolctl.ThreadpoolController().select(user_api="blas").lib_controllers
+        return [
+            _Blas(
+                library.get_num_threads,
+                library._real_set_num_threads
+                if has_owner and library.internal_api == "openblas"
+                else library.set_num_threads,
+            )
+            for library in found
+        ]
+    except AttributeError:
+        logging.getLogger("frsvt").warning(
+            "threadpoolctl %s cannot limit BLAS from any thread, so only BLAS runs in parallel, "
+            "which is slower; versions 3.5 to 3.8 can",
+            threadpoolctl.__version__,
+        )
+        return None
 
 
 class _SerialBlas:
@@ -43,22 +63,22 @@ class _SerialBlas:
 
     def limits(self) -> list[int]:
         """The limits that the user set, whether or not they are in force."""
-        return self.user_limits or [library.num_threads for library in _blas().lib_controllers]
+        return self.user_limits or [library.get_limit() for library in _blas_libraries() or []]
 
     def acquire(self, token: object) -> None:
         with self.lock:
             self.holders.add(token)
             if not self.user_limits:
                 self.user_limits = self.limits()
-                for library in _blas().lib_controllers:
-                    _set_limit(library, 1)
+                for library in _blas_libraries() or []:
+                    library.set_limit(1)
 
     def release(self, token: object) -> None:
         with self.lock:
             self.holders.discard(token)
             if not self.holders and self.user_limits:
-                for library, limit in zip(_blas().lib_controllers, self.user_limits, strict=True):
-                    _set_limit(library, limit)
+                for library, limit in zip(_blas_libraries() or [], self.user_limits, strict=True):
+                    library.set_limit(limit)
                 self.user_limits = []
 
     def forget_other_threads(self) -> None:
@@ -66,7 +86,7 @@ class _SerialBlas:
         self.release(None)
 
 
-class _Helpers:
+class _WorkerPool:
     """Threads that are kept between sweeps: starting one can take as long as a small sweep."""
 
     def __init__(self) -> None:
@@ -82,16 +102,16 @@ class _Helpers:
                 self.pool = ThreadPoolExecutor(max(1, (os.cpu_count() or 1) - 1), "frsvt")
             return [self.pool.submit(work, number) for number in numbers]
 
-    def dismiss(self) -> None:
+    def shut_down(self) -> None:
         with self.lock:
             pool, self.pool = self.pool, None
         if pool is not None:
             pool.shutdown()
 
 
-_SERIAL, _HELPERS = _SerialBlas(), _Helpers()
+_SERIAL, _POOL = _SerialBlas(), _WorkerPool()
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(before=_HELPERS.dismiss, after_in_child=_HELPERS.forget)
+    os.register_at_fork(before=_POOL.shut_down, after_in_child=_POOL.forget)
     os.register_at_fork(after_in_child=_SERIAL.forget_other_threads)
 
 
@@ -118,6 +138,8 @@ def core_count() -> int:
     """As many cores as BLAS may use, so that OMP_NUM_THREADS and threadpoolctl govern sweeps."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     with _SERIAL.lock:
+        if _blas_libraries() is None:
+            return 1
         # Some packages bring a BLAS that is built for one thread, which says nothing of the user.
         return max(1, min(cores or 1, max(_SERIAL.limits(), default=cores or 1)))
 
@@ -135,14 +157,14 @@ def for_each(
             collect(task(index))
         return
     workers = min(count, workers)
-    shares = [collections.deque(range(first, count, workers)) for first in range(workers)]
+    queues = [collections.deque(range(first, count, workers)) for first in range(workers)]
     finished: dict[int, Outcome] = {}
     collected, lock = 0, threading.Lock()
 
     def take(own: int) -> int | None:
         with lock:
-            share = shares[own] or max(shares, key=len)
-            return share.popleft() if share else None
+            queue = queues[own] or max(queues, key=len)
+            return queue.popleft() if queue else None
 
     def work(own: int) -> None:
         nonlocal collected
@@ -155,15 +177,15 @@ def for_each(
                         collected += 1
         finally:
             with lock:  # After an error or Ctrl-C, the others stop at their next task.
-                for share in shares:
-                    share.clear()
+                for queue in queues:
+                    queue.clear()
 
     with serial_blas():
-        helpers = _HELPERS.start(work, range(1, workers))
+        futures = _POOL.start(work, range(1, workers))
         try:
             work(0)
         finally:
-            started = [helper for helper in helpers if not helper.cancel()]
+            started = [future for future in futures if not future.cancel()]
             wait(started)
-    for helper in started:
-        helper.result()
+    for future in started:
+        future.result()

@@ -14,7 +14,7 @@ from frsvt._linalg.spectra.tridiagonal import find_values, find_vectors
 _TOLERANCE = 32
 
 
-def room_for_grams(count: int, n: int, dtype: np.dtype) -> Array:
+def empty_grams(count: int, n: int, dtype: np.dtype) -> Array:
     """(at least `count`, n, n), to fill whole blocks. The matrices beyond `count` are zero."""
     lanes = lane_count(dtype)
     # Without the spare row, the lanes of a power of two would all fall into one set of the cache.
@@ -29,10 +29,10 @@ def _starts(n: int, dtype: np.dtype) -> Array:
 
 
 class LaneSolver:
-    """Solves `grams`, from `room_for_grams`.
+    """Solves `grams`, from `empty_grams`.
 
     Attributes:
-        shares: (count, n) eigenvalues as shares of the trace, largest first.
+        relative_values: (count, n) eigenvalues divided by the trace, largest first.
         failed: Which matrices have no result so far that can be trusted.
     """
 
@@ -49,12 +49,12 @@ class LaneSolver:
         self._values = np.empty((*self._blocks, n), self._real)
         errors = np.empty(self._blocks, self._real)
         find_values(self._bands, self._real_scratch, self._eps, self._values, errors)
-        self.shares = self._values.reshape(-1, n)
+        self.relative_values = self._values.reshape(-1, n)
         self.failed = ~(errors.ravel() <= _TOLERANCE * self._eps)
 
     def vectors(self, ranks: Array) -> Array:
         """(count, largest rank, n) eigenvectors. Those beyond a matrix's own rank are finite."""
-        n, rank = self.shares.shape[1], int(ranks.max())
+        n, rank = self.relative_values.shape[1], int(ranks.max())
         wanted = np.zeros(self._blocks, np.intp)
         wanted.ravel()[: len(ranks)] = ranks
         counts = wanted.max(axis=1)
@@ -64,7 +64,7 @@ class LaneSolver:
         find_vectors(self._bands, self._values, counts, starts, scratch, self._eps, found, errors)
         blocks = np.zeros((*self._blocks, rank, n), self._dtype)
         transform_back(self._reflectors, found, counts, self._scratch, blocks)
-        vectors = blocks.reshape(len(self.shares), rank, n)
+        vectors = blocks.reshape(len(self.relative_values), rank, n)
         is_wrong = ~(errors.reshape(len(vectors), rank) <= _TOLERANCE * self._eps)
         if is_wrong.any():
             vectors[is_wrong] = 0

@@ -4,6 +4,7 @@ import numpy as np
 
 from frsvt._base.types import Array
 from frsvt._linalg.dense import eigh
+from frsvt._linalg.simd import has_lanes
 
 #: Beyond this side a block of lanes is far out of the cache, and LAPACK's blocked code catches up.
 WIDEST_IN_LANES = 160
@@ -31,22 +32,22 @@ class Spectra:
     """
 
     def __init__(self, stack: Array) -> None:
-        from frsvt._linalg.spectra.in_lanes import LaneSolver, room_for_grams
-
         self._is_wide = stack.shape[1] < stack.shape[2]
         self._tall = stack.mT if self._is_wide else stack
         count, _, n = self._tall.shape
-        in_lanes = n <= WIDEST_IN_LANES and count > 1
-        grams = room_for_grams(count, n, stack.dtype) if in_lanes else None
-        out = None if grams is None else grams[:count]
-        self._grams = np.matmul(_conj(self._tall).mT, self._tall, out=out)
-        self._solver = None if grams is None else LaneSolver(grams)
+        self._solver = None
         self._by_lapack: dict[int, Array] = {}
-        if self._solver is None:
-            self.squares = np.empty((count, n), stack.real.dtype)
-        else:
+        if n <= WIDEST_IN_LANES and count > 1 and has_lanes():
+            from frsvt._linalg.spectra.in_lanes import LaneSolver, empty_grams
+
+            grams = empty_grams(count, n, stack.dtype)
+            self._grams = np.matmul(_conj(self._tall).mT, self._tall, out=grams[:count])
+            self._solver = LaneSolver(grams)
             traces = np.einsum("kii->k", self._grams).real
-            self.squares = np.maximum(self._solver.shares[:count] * traces[:, None], 0)
+            self.squares = np.maximum(self._solver.relative_values[:count] * traces[:, None], 0)
+        else:
+            self._grams = _conj(self._tall).mT @ self._tall
+            self.squares = np.empty((count, n), stack.real.dtype)
         self._solve_the_rest()
 
     def _solve_the_rest(self) -> None:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from frsvt._base.types import Array
+from frsvt._linalg.simd import has_lanes
 from frsvt._linalg.spectra.stack import Spectra, batch_size
 from frsvt._linalg.threads import core_count, for_each
 
@@ -61,24 +62,25 @@ class Groups:
         )
 
     def _match(self, guide: Array, wanted: Array | None, rows: Array, columns: Array) -> _Tile:
-        from frsvt.vision._patches import kernels
-
         down, across = (
             slice(max(grid[0] - self._radius, 0), grid[-1] + self._radius + self.side)
             for grid in (rows, columns)
         )
-        height, width, channels = guide[down, across].shape
+        tile = guide[down, across]
         rows, columns = rows[:, None] - down.start, columns - across.start
-        references = (rows * width + columns).ravel()
+        references = (rows * tile.shape[1] + columns).ravel()
         if wanted is not None:
             patches = np.lib.stride_tricks.sliding_window_view(
                 wanted[down, across], (self.side, self.side)
             )
             references = references[patches[rows, columns].any(axis=(2, 3)).ravel()]
-        planes = np.zeros((channels, height, width + kernels.SPAN), np.float32)
-        planes[..., :width] = guide[down, across].transpose(2, 0, 1)
         members = np.empty((len(references), self._size), np.uint16)
-        kernels.match(planes, references, self.side, self._radius, members)
+        if has_lanes():
+            from frsvt.vision._patches.matching import match
+
+            match(tile, references, self.side, self._radius, members)
+        else:
+            _match_in_numpy(tile, references, self.side, self._radius, members)
         return _Tile((down, across), members)
 
     def shrink(
@@ -131,6 +133,19 @@ class Groups:
         sums, counts = np.zeros_like(pixels), np.zeros((height, width), np.float32)
         kernels.overlap(patches, votes, self.side, sums, counts)
         return sums, counts
+
+
+def _match_in_numpy(tile: Array, references: Array, side: int, radius: int, members: Array) -> None:
+    """The fallback for `matching.match`."""
+    patches = np.lib.stride_tricks.sliding_window_view(tile, (side, side), axis=(0, 1))
+    for group, y, x in zip(members, *np.divmod(references, tile.shape[1]), strict=True):
+        top, left = max(y - radius, 0), max(x - radius, 0)
+        differences = patches[top : y + radius + 1, left : x + radius + 1] - patches[y, x]
+        distances = np.square(differences).sum(axis=(2, 3, 4))
+        distances[y - top, x - left] = -1
+        nearest = np.argsort(distances, axis=None, kind="stable")[: len(group)]
+        rows, columns = np.divmod(nearest, distances.shape[1])
+        group[:] = (top + rows) * tile.shape[1] + left + columns
 
 
 def _grid(last: int, step: int, phase: int) -> list[Array]:

@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from frsvt._base.types import Array
+from frsvt._linalg.simd import has_lanes
 
 #: The loop is unrolled over the square of this.
 MOST_FRAMES = 15
@@ -28,6 +29,11 @@ class WindowSplitter:
         self._leading = np.empty(0)
         #: The iterations that the latest window took.
         self.n_iter = 0
+        self._kernel, self._two_copies = _advance_in_numpy, _two_copies
+        if has_lanes():
+            from frsvt.vision._weather import kernel
+
+            self._kernel, self._two_copies = kernel.advance, kernel.two_padded_copies
 
     def low_rank(
         self, frames: Array, *, growth: float, floor: float, start: float | None = None
@@ -42,7 +48,7 @@ class WindowSplitter:
         n, pixels = len(frames), frames[0].size
         if len(self._leading) != n:
             self._leading = np.full(n, n**-0.5)
-        data, work = _padded_twice(frames)
+        data, work = self._two_copies(frames.reshape(n, pixels))
         lam = max(pixels, n) ** -0.5
         if start is None:
             shrink = np.zeros((n, n))
@@ -65,21 +71,12 @@ class WindowSplitter:
         self, data: Array, work: Array, shrink: Array, ratio: float, bound: float
     ) -> tuple[Array, Array]:
         """Take a step; return the singular values of `work`, rising, and their vectors in time."""
-        from frsvt.vision._weather.kernel import advance
-
-        mirror = self._leading.copy()
-        mirror[0] += math.copysign(1, mirror[0])
-        mirror /= math.sqrt(abs(mirror[0]))
-        gram = advance(
-            data,
-            work,
-            tuple(map(tuple, shrink.astype(np.float32))),
-            tuple(mirror.astype(np.float32)),
-            np.float32(ratio),
-            np.float32(bound),
-        )
+        reflector = self._leading.copy()
+        reflector[0] += math.copysign(1, reflector[0])
+        reflector /= math.sqrt(abs(reflector[0]))
+        gram = self._kernel(data, work, shrink, reflector, ratio, bound)
         squares, vectors = np.linalg.eigh(gram)
-        vectors -= mirror[:, None] * (mirror @ vectors)
+        vectors -= reflector[:, None] * (reflector @ vectors)
         self._leading = vectors[:, -1]
         return np.sqrt(np.maximum(squares, 1e-300)), vectors
 
@@ -91,17 +88,15 @@ def _partial_shrinkage(values: Array, vectors: Array, tau: float) -> Array:
     return (vectors * gains) @ vectors.T
 
 
-def _padded_twice(frames: Array) -> Array:
-    """Two copies with a frame in each row. They are padded with zeros, which stay zero.
+def _two_copies(rows: Array) -> Array:
+    return np.array([rows, rows], np.float32)
 
-    A row is an odd number of whole cache lines, so that the rows do not compete for one cache set.
-    """
-    from frsvt.vision._weather.kernel import LANES
 
-    n, pixels = len(frames), frames[0].size
-    width = LANES * (-(-pixels // LANES) | 1)
-    memory = np.empty(2 * n * width + LANES, np.float32)
-    skip = -memory.ctypes.data // memory.itemsize % LANES
-    copies = memory[skip : skip + 2 * n * width].reshape(2, n, width)
-    copies[..., :pixels], copies[..., pixels:] = frames.reshape(n, pixels), 0
-    return copies
+def _advance_in_numpy(
+    data: Array, work: Array, shrink: Array, reflector: Array, ratio: float, bound: float
+) -> Array:
+    """The fallback for `kernel.advance`."""
+    low_rank = shrink @ work
+    work[:] = low_rank + np.clip(data - low_rank + ratio * (work - low_rank), -bound, bound)
+    reflected = work - np.outer(reflector, reflector @ work)
+    return reflected @ reflected.T
