@@ -43,18 +43,49 @@ def project(A: Any, tau: float) -> Array:
     """Definition 3: the matrix nearest to `A` with a spectral norm of at most `tau`.
 
     It is what thresholding takes away: ``project(A, tau) + svt(A, tau).toarray()`` is `A`.
+
+    Returns:
+        A dense array of the shape of `A`.
+
+    Raises:
+        ValueError: `A` is empty, is not a matrix, or holds NaN or inf; or `tau` is negative.
+        TypeError: An argument is not numeric.
+
+    Examples:
+        >>> project(np.diag([3.0, 1.0]), 2).diagonal()
+        array([2., 1.])
+
+    References:
+        Oh, Matsushita, Tai and Kweon, "Fast randomized singular value thresholding for low-rank
+        optimization", IEEE Transactions on Pattern Analysis and Machine Intelligence, 2018.
     """
     tau = checks.as_number(tau, "tau")
     # That difference would cancel where tau is far below the norm of A.
     factors = svt(A, 0, method="exact")
-    ceiling = min(tau, float(factors.s.max(initial=0)))
-    return replace(factors, s=np.minimum(factors.s, ceiling)).toarray()
+    limit = min(tau, float(factors.s.max(initial=0)))
+    return replace(factors, s=np.minimum(factors.s, limit)).toarray()
 
 
 def best_error(spectrum: Any, *, rank: int, norm: _Norm = "frobenius") -> float:
     """The least error of any matrix of this rank: the left side of Theorems 1 and 2.
 
-    A sketch has the rank k + p, so its floor is this function at that rank, not at k.
+    A sketch has the rank k + p, so its lower bound is this function at that rank, not at k.
+
+    Returns:
+        The error in the Frobenius or the spectral norm, as `norm` says.
+
+    Raises:
+        ValueError: `spectrum` has a value that is negative or not finite, `rank` is negative, or
+            `norm` is unknown.
+        TypeError: `spectrum` is not real, or a count is not an integer.
+
+    Examples:
+        >>> best_error([9, 7, 4, 3], rank=2), best_error([9, 7, 4, 3], rank=2, norm="spectral")
+        (5.0, 4.0)
+
+    References:
+        Eckart and Young, "The approximation of one matrix by another of lower rank", Psychometrika,
+        1936.
     """
     checks.check_choice(norm, "norm", ("frobenius", "spectral"))
     tail = _as_spectrum(spectrum)[checks.as_count(rank, "rank") :]
@@ -62,7 +93,24 @@ def best_error(spectrum: Any, *, rank: int, norm: _Norm = "frobenius") -> float:
 
 
 def sketch_frobenius(spectrum: Any, *, rank: int, oversampling: int) -> float:
-    """Theorem 1: a bound on the root mean square of |A - Q Q'A|_F, with no power iteration."""
+    """Theorem 1: a bound on the root mean square of |A - Q Q'A|_F, with no power iteration.
+
+    Returns:
+        sqrt(1 + k / (p - 1)) times the best error at rank k.
+
+    Raises:
+        ValueError: `spectrum` has a value that is negative or not finite, `rank` or `oversampling`
+            is below 2, or their sum exceeds the length of `spectrum`.
+        TypeError: `spectrum` is not real, or a count is not an integer.
+
+    Examples:
+        >>> round(sketch_frobenius([9, 7, 1, 1, 1, 1], rank=2, oversampling=3), 3)
+        2.828
+
+    References:
+        Halko, Martinsson and Tropp, "Finding structure with randomness: probabilistic algorithms
+        for constructing approximate matrix decompositions", SIAM Review, 2011.
+    """
     tail, k, p = _split(spectrum, rank, oversampling)
     return math.sqrt(1 + k / (p - 1)) * math.hypot(*tail)
 
@@ -73,6 +121,26 @@ def sketch_spectral(
     """Theorem 2: a bound on the mean of |A - Q Q'A|_2.
 
     With `loose` it is Corollary 1, which raises every value beyond the k-th to their largest.
+
+    Returns:
+        The bound. It tends to singular value k + 1 as `power_iterations` grows.
+
+    Raises:
+        ValueError: `spectrum` has a value that is negative or not finite, `rank` or `oversampling`
+            is below 2, or their sum exceeds the length of `spectrum`.
+        TypeError: `spectrum` is not real, or a count is not an integer.
+
+    Examples:
+        >>> spectrum = [9, 7, 1, 1, 1, 1]
+        >>> round(sketch_spectral(spectrum, rank=2, oversampling=2, power_iterations=2), 3)
+        1.51
+
+    References:
+        Halko, Martinsson and Tropp, "Finding structure with randomness: probabilistic algorithms
+        for constructing approximate matrix decompositions", SIAM Review, 2011.
+
+        Oh, Matsushita, Tai and Kweon, "Fast randomized singular value thresholding for low-rank
+        optimization", IEEE Transactions on Pattern Analysis and Machine Intelligence, 2018.
     """
     tail, k, p = _split(spectrum, rank, oversampling)
     power = 2 * checks.as_count(power_iterations, "power_iterations") + 1
@@ -88,10 +156,26 @@ def svt_frobenius(spectrum: Any, tau: float, *, rank: int, oversampling: int) ->
     """Theorem 3: a bound on the root mean square of |svt(A) - svt(Q Q'A)|_F.
 
     Like Theorem 1 it is for no power iteration.
+
+    Returns:
+        The bound, which is at most that of `sketch_frobenius`.
+
+    Raises:
+        ValueError: `spectrum` has a value that is negative or not finite, `rank` or `oversampling`
+            is below 2, or their sum exceeds the length of `spectrum`; or `tau` is negative.
+        TypeError: `spectrum` is not real, or a count is not an integer.
+
+    Examples:
+        >>> round(svt_frobenius([9, 7, 1, 1, 1, 1], 1.0, rank=2, oversampling=2), 3)
+        2.828
+
+    References:
+        Oh, Matsushita, Tai and Kweon, "Fast randomized singular value thresholding for low-rank
+        optimization", IEEE Transactions on Pattern Analysis and Machine Intelligence, 2018.
     """
     bound = sketch_frobenius(spectrum, rank=rank, oversampling=oversampling)
-    credit = math.hypot(*np.minimum(_as_spectrum(spectrum)[rank:], checks.as_number(tau, "tau")))
-    return bound * math.sqrt(1 - (credit / bound) ** 2) if bound else 0.0
+    reduction = math.hypot(*np.minimum(_as_spectrum(spectrum)[rank:], checks.as_number(tau, "tau")))
+    return bound * math.sqrt(1 - (reduction / bound) ** 2) if bound else 0.0
 
 
 def svt_spectral_estimate(
@@ -107,6 +191,22 @@ def svt_spectral_estimate(
 
     This is not a guarantee. Its proof takes thresholding to be non-expansive in the spectral norm,
     which it is not.
+
+    Returns:
+        Twice `sketch_spectral`, less the smaller of `tau` and singular value k + 1.
+
+    Raises:
+        ValueError: `spectrum` has a value that is negative or not finite, `rank` or `oversampling`
+            is below 2, or their sum exceeds the length of `spectrum`; or `tau` is negative.
+        TypeError: `spectrum` is not real, or a count is not an integer.
+
+    Examples:
+        >>> round(svt_spectral_estimate([9, 7, 1, 1, 1, 1], 1.0, rank=2, oversampling=2), 3)
+        14.702
+
+    References:
+        Oh, Matsushita, Tai and Kweon, "Fast randomized singular value thresholding for low-rank
+        optimization", IEEE Transactions on Pattern Analysis and Machine Intelligence, 2018.
     """
     bound = sketch_spectral(
         spectrum,
@@ -129,9 +229,25 @@ def column_sampling(
 ) -> float:
     """Theorem 5: a bound on the error of the linear-time SVD, in the root mean square.
 
-    That method draws `columns` columns of A, each with a chance of at least `beta` times its share
-    of |A|_F^2, and projects A on their leading `rank` singular vectors. The default of twice the
-    rank gives Corollary 3.
+    That method draws `columns` columns of A, each with a probability of at least `beta` times its
+    fraction of |A|_F^2, and projects A on their leading `rank` singular vectors. The default of
+    twice the rank gives Corollary 3.
+
+    Returns:
+        The bound in the Frobenius or the spectral norm, as `norm` says.
+
+    Raises:
+        ValueError: `spectrum` has a value that is negative or not finite, `rank` is below 1,
+            `columns` is below `rank`, `beta` is not in (0, 1], or `norm` is unknown.
+        TypeError: `spectrum` is not real, or a count is not an integer.
+
+    Examples:
+        >>> round(column_sampling([9, 7, 1, 1, 1, 1], rank=2, columns=8), 3)
+        11.747
+
+    References:
+        Drineas, Kannan and Mahoney, "Fast Monte Carlo algorithms for matrices II: computing a
+        low-rank approximation to a matrix", SIAM Journal on Computing, 2006.
     """
     values, rank = _as_spectrum(spectrum), checks.as_count(rank, "rank", minimum=1)
     columns = 2 * rank if columns is None else checks.as_count(columns, "columns", minimum=rank)

@@ -24,11 +24,27 @@ def svt(A: torch.Tensor, tau: float | torch.Tensor) -> torch.Tensor:
         A: (..., m, n), real or complex, on any device.
         tau: At least 0. A number, or a tensor that broadcasts to the shape (...) of the batch.
 
+    Returns:
+        A tensor of the shape and type of `A`, on its device. Integers give double precision.
+
+    Raises:
+        ValueError: `A` is empty, has fewer than 2 dimensions, or holds NaN or inf; or `tau` is
+            negative, is not finite, or does not broadcast.
+        TypeError: `A` is not a tensor, or `tau` is not real.
+
     Examples:
         >>> A = torch.eye(2, requires_grad=True)
         >>> svt(A, 0.25)[0, 1].backward()
         >>> A.grad.tolist()
         [[0.0, 0.875], [0.125, 0.0]]
+
+    References:
+        Cai, Candès and Shen, "A singular value thresholding algorithm for matrix completion", SIAM
+        Journal on Optimization, 2010.
+
+        Candès, Sing-Long and Trzasko, "Unbiased risk estimates for singular value thresholding and
+        spectral estimators", IEEE Transactions on Signal Processing, 2013. It derives the
+        differential of the thresholding.
     """
     if not isinstance(A, torch.Tensor):
         raise TypeError(f"A must be a tensor, not {type(A).__name__}; frsvt.svt takes arrays")
@@ -38,7 +54,7 @@ def svt(A: torch.Tensor, tau: float | torch.Tensor) -> torch.Tensor:
     is_inexact = A.is_floating_point() or A.is_complex()
     # There is no SVD in half precision.
     work = A.to(torch.promote_types(A.dtype, torch.float32) if is_inexact else torch.float64)
-    # The sum takes one pass. It can also overflow, so the entries have the last word.
+    # The sum takes one pass. It can also overflow, so the entries decide.
     if not cmath.isfinite(work.detach().sum().item()) and not (finite := work.isfinite()).all():
         position = tuple((~finite).nonzero()[0].tolist())
         where = ", ".join(map(str, position))
@@ -87,7 +103,7 @@ class _Threshold(torch.autograd.Function):
     """A g(A'A) for a tall A, where g(s^2) = 1 - tau / c and c = max(s, tau); and its derivative.
 
     That of g(A'A) scales entry (i, j) in the basis V by the divided difference of g between s_i^2
-    and s_j^2 (Daleckii and Krein). This is tau / (c_i c_j (c_i + c_j)), times the share of that
+    and s_j^2 (Daleckii and Krein). This is tau / (c_i c_j (c_i + c_j)), times the fraction of that
     interval which lies above tau^2. So no difference of singular values is ever divided by.
     """
 
@@ -107,16 +123,16 @@ class _Threshold(torch.autograd.Function):
     @torch.autograd.function.once_differentiable
     def backward(ctx: Any, G: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor | None]:
         image, V, c, lost, excess = ctx.saved_tensors
-        U, turned = image / c, G @ V
-        core = U.mH @ turned
+        U, rotated = image / c, G @ V
+        core = U.mH @ rotated
         above, distance = excess.relu(), excess.abs()
-        shares = ((above + above.mT) / (distance + distance.mT)).nan_to_num_()
+        fractions = ((above + above.mT) / (distance + distance.mT)).nan_to_num_()
         mixed = torch.addcmul(core, core.mH - core, c / (c + c.mT))
-        by_matrix = torch.addcmul(U @ (mixed * (shares * lost)), turned, 1 - lost) @ V.mH
+        by_matrix = torch.addcmul(U @ (mixed * (fractions * lost)), rotated, 1 - lost) @ V.mH
         if not ctx.needs_input_grad[1]:
             return by_matrix, None
         # Autograd adds these up for a threshold that the batch shares.
-        return by_matrix, -(core.real * shares).diagonal(dim1=-2, dim2=-1).sum(-1)
+        return by_matrix, -(core.real * fractions).diagonal(dim1=-2, dim2=-1).sum(-1)
 
 
 def _in_full_precision(A: torch.Tensor) -> AbstractContextManager[Any]:

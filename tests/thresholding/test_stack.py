@@ -79,7 +79,7 @@ def test_each_matrix_may_have_its_own_units(dtype, extreme):
 @pytest.mark.parametrize("dtype", TOLERANCES)
 def test_ordinary_matrices_never_reach_lapack(dtype, monkeypatch):
     monkeypatch.setattr(stack, "eigh", None)
-    monkeypatch.setattr(routes, "by_svd", None)
+    monkeypatch.setattr(routes, "_by_svd", None)
     rng = np.random.default_rng(0)
     A = [with_spectrum(30, 17, rng.uniform(0, 5, 17), seed, dtype) for seed in range(20)]
     assert_matches(np.array(A, dtype), 2.0)
@@ -99,7 +99,7 @@ def test_any_shape_and_layout_is_left_unchanged(shape):
 
 def test_a_small_stack_takes_the_svd(monkeypatch):
     monkeypatch.setattr(routes, "COMPILE_FROM", 1000)
-    monkeypatch.setattr(routes, "by_gram", None)
+    monkeypatch.setattr(routes, "_by_gram", None)
     assert_matches(
         np.random.default_rng(0).standard_normal((4, 6, 10)).view(complex).astype("F"), 1
     )

@@ -13,7 +13,7 @@ from tests.vision.scenes import COLOUR, GREY, rms, with_noise
 
 def test_groups_hold_the_nearest_patches():
     picture = np.random.default_rng(0).random((30, 61, 2), np.float32)
-    (tile,) = groups.Groups(picture, groups.Layout(4, 9, 23), 12)._tiles
+    (tile,) = groups.Groups(picture, groups.PatchGeometry(4, 9, 23), 12)._tiles
     patches = np.lib.stride_tricks.sliding_window_view(picture, (4, 4), axis=(0, 1))
     rows, columns = np.indices(patches.shape[:2])
     for members in tile.members.astype(int):

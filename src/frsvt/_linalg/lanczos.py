@@ -45,22 +45,22 @@ def norm_bounds(
     log_height = math.log(length) - math.log(_QUANTILE) / 2
     previous, block = np.zeros_like(block), block / length
     diagonal: list[float] = []
-    beside: list[float] = []
+    off_diagonal: list[float] = []
     upper = math.inf
     while True:
-        following = normal_product(block) - (beside[-1] if beside else 0) * previous
+        following = normal_product(block) - (off_diagonal[-1] if off_diagonal else 0) * previous
         diagonal.append(float(np.vdot(block, following).real))
         following -= diagonal[-1] * block
-        roots = np.linalg.eigvalsh(np.diag(diagonal) + np.diag(beside, -1))
-        beside.append(frobenius(following))
+        roots = np.linalg.eigvalsh(np.diag(diagonal) + np.diag(off_diagonal, -1))
+        off_diagonal.append(frobenius(following))
         lower = math.sqrt(max(roots[-1], 0))
-        if beside[-1] == 0:
+        if off_diagonal[-1] == 0:
             yield NormBounds(lower, lower)
             return
-        log_height += math.log(beside[-1])
+        log_height += math.log(off_diagonal[-1])
         upper = min(upper, math.sqrt(max(_crossing(roots, log_height), 0)))
         yield NormBounds(lower, max(lower, upper))
-        previous, block = block, following / beside[-1]
+        previous, block = block, following / off_diagonal[-1]
 
 
 def _crossing(roots: Array, log_height: float) -> float:
@@ -76,7 +76,7 @@ def _crossing(roots: Array, log_height: float) -> float:
 
 
 def steps_to_separate(ratio: float, n: int) -> float:
-    """About how many steps show that a norm is below a ceiling, if it is `ratio` times that."""
+    """About how many steps show that a norm is below a limit, if it is `ratio` times that."""
     if ratio >= 1:
         return math.inf
     growth = math.acosh(2 / max(ratio, 1e-8) ** 2 - 1)

@@ -39,9 +39,9 @@ def lane_count(dtype: Any) -> int:
 def empty_vectors(shape: tuple[int, ...], dtype: Any) -> Array:
     """Memory for `packed` vectors, none of which straddles two cache lines."""
     size = math.prod(shape) * lane_count(dtype) * np.dtype(dtype).itemsize
-    room = np.empty(size + VECTOR_BYTES, np.uint8)
-    start = -room.ctypes.data % VECTOR_BYTES
-    return room[start : start + size].view(dtype).reshape(*shape, lane_count(dtype))
+    memory = np.empty(size + VECTOR_BYTES, np.uint8)
+    start = -memory.ctypes.data % VECTOR_BYTES
+    return memory[start : start + size].view(dtype).reshape(*shape, lane_count(dtype))
 
 
 class _Vector(types.Type):
@@ -55,7 +55,7 @@ class _Vector(types.Type):
         super().__init__(f"Vector({number})")
 
 
-class _View(types.Type):
+class _VectorView(types.Type):
     def __init__(self, array: Any, is_packed: bool) -> None:
         self.array, self.is_packed, self.vector = array, is_packed, _Vector(array.dtype)
         super().__init__(f"View({array}, {is_packed})")
@@ -67,9 +67,9 @@ class _VectorModel(extending.models.PrimitiveModel):
         super().__init__(manager, kind, kind.whole)
 
 
-@extending.register_model(_View)
-class _ViewModel(extending.models.StructModel):
-    def __init__(self, manager: Any, kind: _View) -> None:
+@extending.register_model(_VectorView)
+class _VectorViewModel(extending.models.StructModel):
+    def __init__(self, manager: Any, kind: _VectorView) -> None:
         super().__init__(manager, kind, [("array", kind.array)])
 
 
@@ -210,7 +210,7 @@ def any_less(_, left, right):
 
 
 def _view(array: Any, is_packed: bool) -> Any:
-    kind = _View(array, is_packed)
+    kind = _VectorView(array, is_packed)
 
     def generate(context, builder, signature, values):
         context.nrt.incref(builder, array, values[0])
@@ -241,11 +241,11 @@ def registers(_, view, like):
     array, vector = types.Array(view.array.dtype, 2, "C"), view.vector
 
     def generate(context, builder, signature, values):
-        room = cgutils.alloca_once(builder, ir.ArrayType(vector.part, len(like)))
+        memory = cgutils.alloca_once(builder, ir.ArrayType(vector.part, len(like)))
         made, size = context.make_array(array)(context, builder), VECTOR_BYTES // vector.count
         context.populate_array(
             made,
-            data=builder.bitcast(room, vector.scalar.as_pointer()),
+            data=builder.bitcast(memory, vector.scalar.as_pointer()),
             shape=[cgutils.intp_t(len(like)), cgutils.intp_t(vector.count)],
             strides=[cgutils.intp_t(VECTOR_BYTES), cgutils.intp_t(size)],
             itemsize=size,
@@ -253,10 +253,10 @@ def registers(_, view, like):
         )
         return cgutils.make_anonymous_struct(builder, [made._getvalue()])
 
-    return _View(array, True)(view, like), generate
+    return _VectorView(array, True)(view, like), generate
 
 
-def _places(context: Any, builder: Any, kinds: Any, values: Any) -> list[Any]:
+def _addresses(context: Any, builder: Any, kinds: Any, values: Any) -> list[Any]:
     """For each part of a vector, its address if it is packed, and else those of its lanes."""
     view, vector = kinds[0], kinds[0].vector
     array = context.make_array(view.array)(context, builder, builder.extract_value(values[0], 0))
@@ -278,9 +278,9 @@ def _places(context: Any, builder: Any, kinds: Any, values: Any) -> list[Any]:
 def _load(view, index):
     def generate(context, builder, signature, values):
         parts = []
-        for place in _places(context, builder, signature.args, values):
-            part = builder.load(place, align=4) if view.is_packed else view.vector.part(None)
-            for lane, address in enumerate([] if view.is_packed else place):
+        for location in _addresses(context, builder, signature.args, values):
+            part = builder.load(location, align=4) if view.is_packed else view.vector.part(None)
+            for lane, address in enumerate([] if view.is_packed else location):
                 part = builder.insert_element(part, builder.load(address), _INT(lane))
             parts.append(part)
         return cgutils.pack_array(builder, parts)
@@ -291,19 +291,19 @@ def _load(view, index):
 def _store(view, index, value):
     def generate(context, builder, signature, values):
         parts = _parts(context, builder, values[2], signature.args[2], view.vector)
-        places = _places(context, builder, signature.args, values)
-        for place, part in zip(places, [*parts, view.vector.part(None)], strict=False):
+        locations = _addresses(context, builder, signature.args, values)
+        for location, part in zip(locations, [*parts, view.vector.part(None)], strict=False):
             if view.is_packed:
-                builder.store(part, place, align=4)
-            for lane, address in enumerate([] if view.is_packed else place):
+                builder.store(part, location, align=4)
+            for lane, address in enumerate([] if view.is_packed else location):
                 builder.store(builder.extract_element(part, _INT(lane)), address)
         return context.get_dummy_value()
 
     return types.void(view, index, value), generate
 
 
-_register(operator.getitem, _load, (_View, types.Type))
-_register(operator.setitem, _store, (_View, types.Type, types.Type))
+_register(operator.getitem, _load, (_VectorView, types.Type))
+_register(operator.setitem, _store, (_VectorView, types.Type, types.Type))
 
 
 @jit

@@ -21,7 +21,7 @@ _TYPE_NAMES = (
     *(f"{kind}{bits}" for kind in ("int", "uint") for bits in (8, 16, 32, 64)),
 )
 #: Whether products in single precision keep fewer digits than their type has.
-_ARE_COARSE = ContextVar("are_coarse", default=False)
+_REDUCED_PRECISION = ContextVar("reduced_precision", default=False)
 
 
 def _is_instance(value: object, module: str, name: str) -> bool:
@@ -133,29 +133,29 @@ def dot(left: Matrix, right: Matrix) -> Matrix:
     """`left @ right`, as fast and as accurate as the library allows."""
     if type(left) is type(right) is np.ndarray:
         return _routine(left, right)(left, right)
-    if _ARE_COARSE.get() and is_foreign(left):
+    if _REDUCED_PRECISION.get() and is_foreign(left):
         wide = np.result_type(dtype := dtype_of(left), float)
         return in_precision(in_precision(left, wide) @ in_precision(right, wide), dtype)
     return left @ right
 
 
 @contextmanager
-def full_products(model: Matrix, *, are_coarse: bool = False) -> Iterator[None]:
+def full_products(model: Matrix, *, reduced_precision: bool = False) -> Iterator[None]:
     """Keep every digit in products of arrays like `model`, which their library may be set to drop.
 
-    PyTorch's setting for TF32 is global to the process, so it is not ours to change. Where products
-    `are_coarse` for such a reason, `dot` takes them in double precision.
+    PyTorch's setting for TF32 is global to the process, so it is not ours to change. Where such a
+    setting gives `reduced_precision`, `dot` takes the products in double precision.
     """
     with ExitStack() as stack:
         if _is_instance(model, "jax", "Array"):
             stack.enter_context(sys.modules["jax"].default_matmul_precision("highest"))
         elif _is_instance(model, "torch", "Tensor"):
             stack.enter_context(sys.modules["torch"].autocast(model.device.type, enabled=False))
-        stack.callback(_ARE_COARSE.reset, _ARE_COARSE.set(are_coarse))
+        stack.callback(_REDUCED_PRECISION.reset, _REDUCED_PRECISION.set(reduced_precision))
         yield
 
 
-def has_coarse_products(model: Matrix) -> bool:
+def has_reduced_precision(model: Matrix) -> bool:
     """Whether the device of `model` rounds the factors of a product in single precision."""
     # Large enough for the units that do so; times the identity, no other rounding takes place.
     probe = np.random.default_rng(0).uniform(1, 2, (64, 64)).astype(np.float32)

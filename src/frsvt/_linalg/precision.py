@@ -1,4 +1,4 @@
-"""Floating-point types, and a change of units that keeps squares within their range."""
+"""Floating-point types, and a scaling that keeps squares within their range."""
 
 import math
 from contextlib import nullcontext

@@ -1,4 +1,4 @@
-"""Products with a tall factor between two sweeps, shared out among the threads of the sweeps.
+"""Products with a tall factor between two sweeps, divided among the threads of the sweeps.
 
 BLAS's own threads would do them as fast, and then spin through the next sweep.
 """
@@ -18,7 +18,7 @@ _THREADS_FROM = 2**17
 
 
 def by_rows(task: Callable[[slice], Outcome], array: Array) -> list[Outcome]:
-    """The outcomes of `task` on equal shares of the rows of `array`."""
+    """The outcomes of `task` on equal parts of the rows of `array`."""
     workers = core_count() if array.size >= _THREADS_FROM else 1
     edges = [len(array) * index // workers for index in range(workers + 1)]
     outcomes: list[Outcome] = []

@@ -16,7 +16,7 @@ from frsvt._base.types import Array, Matrix
 from frsvt._linalg.libraries import to_numpy
 from frsvt._linalg.threads import PARALLEL_FROM, core_count, for_each
 
-#: Numbers, small arrays and `Mergeable` objects, to be added place by place over all blocks.
+#: Numbers, small arrays and `Mergeable` objects, to be added term by term over all blocks.
 Sums: TypeAlias = tuple[Any, ...]
 #: The arrays in which a solver leaves its answer.
 Part: TypeAlias = Literal["low_rank", "sparse"]
@@ -27,7 +27,7 @@ class Block:
     """Some rows of a matrix A, and the same rows of the arrays that go with it."""
 
     matrix: Matrix
-    #: A W, for the W of the latest projection. The left singular vectors are mixed from it.
+    #: A W, for the W of the latest projection. The left singular vectors lie in its range.
     image: Matrix = None
     #: The observations that a solver splits, with NaN where there is none.
     data: Matrix = None
@@ -132,7 +132,7 @@ def split_rows(m: int, n: int, workers: int, least: int = 256) -> list[slice]:
 
 
 class ThreadedBlocks:
-    """Views of NumPy arrays in memory, shared out among threads."""
+    """Views of NumPy arrays in memory, divided among threads."""
 
     def __init__(self, matrix: Array, **companions: Array) -> None:
         self.matrix = matrix
@@ -165,8 +165,8 @@ class ThreadedBlocks:
         # Each block would yield an n x n matrix larger than itself, and BLAS's threads are still
         # spinning from the eigenvalues of the last one: let them do the work.
         m, n = self.shape
-        is_squat = n >= PARALLEL_FROM and m <= 8 * n
-        return SingleBlock(self.matrix, **self.companions) if is_squat else self
+        is_nearly_square = n >= PARALLEL_FROM and m <= 8 * n
+        return SingleBlock(self.matrix, **self.companions) if is_nearly_square else self
 
     def stack(self, rows_of: Callable[[Block], Matrix], width: int, dtype: np.dtype[Any]) -> Array:
         stacked = np.empty((self.shape[0], width), dtype)

@@ -131,7 +131,7 @@ class ClusterMatrix:
         threads = client.nthreads()
         self.heights = _heights(tall, sum(threads.values()))
         self.chunks = client.compute(list(tall.rechunk((self.heights, -1)).to_delayed().ravel()))
-        self.homes = _share_out(_holders(client, self.chunks), self.heights, threads)
+        self.homes = _assign_workers(_holders(client, self.chunks), self.heights, threads)
 
     def blocks(self, unit: float, *, work: bool) -> ClusterBlocks:
         return ClusterBlocks(self, unit, work=work)
@@ -168,8 +168,10 @@ def _heights(tall: Any, threads: int) -> tuple[int, ...]:
     return tuple(m * (index + 1) // count - m * index // count for index in range(count))
 
 
-def _share_out(holders: list[str], heights: tuple[int, ...], threads: dict[str, int]) -> list[str]:
-    """A worker for each chunk: the one that holds it, unless that one has its share already."""
+def _assign_workers(
+    holders: list[str], heights: tuple[int, ...], threads: dict[str, int]
+) -> list[str]:
+    """A worker for each chunk: the one that holds it, unless that one is full already."""
     room = {
         worker: sum(heights) * count / sum(threads.values()) for worker, count in threads.items()
     }

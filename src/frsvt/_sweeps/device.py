@@ -14,8 +14,8 @@ from frsvt._linalg.libraries import (
     device_of,
     dtype_of,
     full_products,
-    has_coarse_products,
     has_double,
+    has_reduced_precision,
     in_precision,
     is_foreign,
     namespace,
@@ -40,8 +40,8 @@ class DeviceBlocks:
         self.shape: tuple[int, int] = (matrix.shape[0], matrix.shape[1])
         self.dtype = dtype_of(matrix)
         self._xp = namespace(matrix)
-        self._are_coarse = has_coarse_products(matrix)
-        if self._are_coarse and not has_double(matrix):
+        self._reduced_precision = has_reduced_precision(matrix)
+        if self._reduced_precision and not has_double(matrix):
             raise ValueError(
                 "products on this device keep fewer digits than float32 has, and it has no "
                 "float64; turn off its reduced precision, or pass a NumPy array"
@@ -77,7 +77,7 @@ class DeviceBlocks:
         }
 
     def _full_products(self) -> AbstractContextManager[None]:
-        return full_products(self.blocks[0].matrix, are_coarse=self._are_coarse)
+        return full_products(self.blocks[0].matrix, reduced_precision=self._reduced_precision)
 
 
 class DeviceOperand(Operand):

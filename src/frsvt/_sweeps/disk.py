@@ -32,7 +32,7 @@ _FEWEST_ROWS = 8
 
 
 class DiskBlocks:
-    """Views of mapped files, shared out among threads. The image is kept in a file too."""
+    """Views of mapped files, divided among threads. The image is kept in a file too."""
 
     def __init__(self, arrays: dict[str, Array], budget: int, scratch: Path, least: int = 256):
         #: The matrix and its companions, by their names in a `Block`.
@@ -43,7 +43,7 @@ class DiskBlocks:
         self.shape: tuple[int, int] = (matrix.shape[0], matrix.shape[1])
         self.dtype = matrix.dtype
         m, n = self.shape
-        # A quarter of the budget is for the blocks in hand, and the rest for small factors.
+        # A quarter of the budget is for the blocks in use, and the rest for small factors.
         row_bytes = 4 * _TEMPORARIES * n * (16 if self.dtype.kind == "c" else 8)
         require_memory(
             _FEWEST_ROWS * row_bytes, f"a sweep over {n} columns", "use fewer columns", budget
@@ -183,7 +183,7 @@ def _tiles(source: Any, entries: int) -> Iterator[tuple[slice, slice]]:
 
 
 def scratch_array(folder: Path, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
-    """Zeros in a nameless file, which goes with the array, even if the process is killed."""
+    """Zeros in a temporary file, which is removed with the array, even if the process is killed."""
     size = math.prod(shape) * dtype.itemsize
     if size == 0:
         return np.zeros(shape, dtype)

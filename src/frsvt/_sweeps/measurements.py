@@ -57,29 +57,29 @@ class Gram(ReadOnly):
 
 
 @dataclass(frozen=True)
-class Condensed(Mergeable):
-    """A few rows with the singular values and right vectors of many: the R of their QR."""
+class TriangularFactor(Mergeable):
+    """The R of a QR factorisation, which has the singular values and right vectors of its rows."""
 
     rows: Array
 
     @classmethod
-    def of(cls, rows: Array) -> "Condensed":
+    def of(cls, rows: Array) -> "TriangularFactor":
         is_long = len(rows) > 2 * rows.shape[1]
         return cls(np.asarray(np.linalg.qr(rows, mode="r")) if is_long else rows)
 
-    def merge(self, other: "Condensed") -> "Condensed":
-        return Condensed.of(np.vstack([self.rows, other.rows]))
+    def merge(self, other: "TriangularFactor") -> "TriangularFactor":
+        return TriangularFactor.of(np.vstack([self.rows, other.rows]))
 
     @property
     def nbytes(self) -> int:
         return self.rows.nbytes
 
 
-class Condensation(ReadOnly):
-    """Tall-skinny QR. It tells what A'A does, at more cost and with none of the digits lost."""
+class TallSkinnyQR(ReadOnly):
+    """TSQR. It gives what A'A gives, at more cost and without squaring the condition number."""
 
     def __call__(self, block: Block) -> Sums:
-        return (Condensed.of(block.matrix.astype(double(block.matrix.dtype))),)
+        return (TriangularFactor.of(block.matrix.astype(double(block.matrix.dtype))),)
 
 
 class Measured(NamedTuple):
@@ -106,7 +106,7 @@ class NormalProduct(ReadOnly):
 
 @dataclass(frozen=True)
 class LeftFactor:
-    """A recipe for a tall factor that any block can follow: its rows of Y or of A, times `mix`."""
+    """A tall factor in implicit form: each block's rows of Y or of A, times `mix`."""
 
     mix: Array
     from_image: bool
@@ -116,7 +116,7 @@ class LeftFactor:
         return times(in_precision(rows, self.mix.dtype, "rows"), self.mix)
 
     def scaled(self, weights: Array) -> "LeftFactor":
-        """The recipe for the same columns, each times its weight."""
+        """The same columns, each times its weight."""
         return LeftFactor(self.mix * weights, self.from_image)
 
 

@@ -12,12 +12,12 @@ from frsvt._linalg.dense import adjoint, svd
 from frsvt._linalg.precision import EPS_DOUBLE, double, epsilon, frobenius
 from frsvt._sweeps.blocks import RowBlocks, SingleBlock, ThreadedBlocks
 from frsvt._sweeps.measurements import (
-    Condensation,
     Gram,
     LeftFactor,
     Measured,
     NormalProduct,
     Projection,
+    TallSkinnyQR,
 )
 
 #: A stored entry of a sparse matrix takes about as long to multiply as this many dense ones.
@@ -28,7 +28,7 @@ class Decomposition(NamedTuple):
     """A full SVD, whose vectors are fetched once it is known how many are wanted."""
 
     spectrum: Array
-    #: Takes numbers of left and of right vectors; gives a recipe for the left, and the right.
+    #: Takes numbers of left and of right vectors; gives the left implicitly, and the right.
     leading: Callable[[int, int], tuple[LeftFactor, Array]]
     epsilon: float = EPS_DOUBLE
 
@@ -112,8 +112,8 @@ class SweptOperand(Operand):
         return 2 * self.shape[1]  # None, but the sums of a sweep take about as much as these would.
 
     def decompose(self) -> Decomposition:
-        (condensed,) = self.blocks.for_gram().sweep(Condensation())
-        _, spectrum, vectors = svd(condensed.rows)
+        (triangular,) = self.blocks.for_gram().sweep(TallSkinnyQR())
+        _, spectrum, vectors = svd(triangular.rows)
 
         def leading(rank: int, count: int) -> tuple[LeftFactor, Array]:
             mix = vectors[:, :rank] / spectrum[:rank]

@@ -1,4 +1,4 @@
-"""Which way of sweeping a user's matrix gets."""
+"""The choice of a back end for a user's matrix."""
 
 import math
 import os
@@ -36,7 +36,7 @@ class Placed(Protocol):
 
 @dataclass(frozen=True)
 class Storage:
-    """The user's wishes for work on disk."""
+    """The user's options for work on disk."""
 
     budget: int | None = None
     scratch: Path | None = None

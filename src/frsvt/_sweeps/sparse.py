@@ -16,7 +16,7 @@ _BATCH = 2**20
 
 
 class Compressed(NamedTuple):
-    """Some rows. `starts` has one more, and counts from the first entry of the whole matrix."""
+    """Rows in CSR form. `starts`, the row pointers, index the entries of the whole matrix."""
 
     starts: Array
     columns: Array
@@ -24,7 +24,7 @@ class Compressed(NamedTuple):
 
 
 def compressed(rows: "Compressed | Array") -> Compressed:
-    """Those of any block. In a dense one, NaN is no entry."""
+    """Any block in CSR form. In a dense one, NaN is a missing value."""
     if isinstance(rows, Compressed):
         return rows
     (m, n), positions = rows.shape, np.flatnonzero(~np.isnan(rows))
@@ -43,7 +43,7 @@ def in_batches(block: Block) -> Iterator[tuple[Array, Array, Array]]:
         rows = np.repeat(
             block.rows.start + np.arange(first, last), np.diff(starts[first : last + 1])
         )
-        known = ~is_gap if (is_gap := np.isnan(values[own])).any() else slice(None)
+        known = ~is_missing if (is_missing := np.isnan(values[own])).any() else slice(None)
         yield rows[known], columns[own][known].astype(np.intp), values[own][known]
 
 

@@ -14,7 +14,7 @@ from frsvt._sweeps.operand import Operand
 from frsvt._thresholding.outcome import Accuracy, Thresholded
 from frsvt._thresholding.shrinkage import Shrinkage
 
-#: Squares are large from so many times the geometric mean of the blur and the squared norm.
+#: Eigenvalues count as large from this multiple of sqrt(their error * the squared norm).
 _SPLIT = 10
 
 
@@ -30,7 +30,7 @@ def gram_bytes(operand: Operand) -> float:
 
 
 def by_svd(operand: Operand, shrinkage: Shrinkage) -> Thresholded:
-    """Definition 1, to the letter."""
+    """Definition 1, by LAPACK's SVD."""
     m, n = operand.shape
     require_memory(
         exact_bytes(operand),
@@ -40,23 +40,23 @@ def by_svd(operand: Operand, shrinkage: Shrinkage) -> Thresholded:
     )
     spectrum, leading, epsilon = operand.decompose()
     noise = epsilon * math.sqrt(m if epsilon == EPS_DOUBLE else 1) * spectrum[0]
-    cut = shrinkage.apply(spectrum, noise)
-    # A sketch may start from these vectors next time, and wants some to spare.
-    recipe, vectors = leading(cut.rank, min(2 * cut.rank + 32, n))
-    error = 8 * noise * math.sqrt(n) * cut.sensitivity if cut.rank else 0.0
-    return Thresholded(cut.values, recipe, spectrum, vectors, "exact", error)
+    shrunk = shrinkage.apply(spectrum, noise)
+    # A sketch may start from these vectors next time, and needs some to oversample.
+    left_factor, vectors = leading(shrunk.rank, min(2 * shrunk.rank + 32, n))
+    error = 8 * noise * math.sqrt(n) * shrunk.sensitivity if shrunk.rank else 0.0
+    return Thresholded(shrunk.values, left_factor, spectrum, vectors, "exact", error)
 
 
-def gram_resolves(blur: float, level: float, accuracy: Accuracy) -> bool:
-    """Whether eigenvalues that are off by `blur` can stand for singular values down to `level`.
+def gram_resolves(gram_error: float, level: float, accuracy: Accuracy) -> bool:
+    """Whether eigenvalues that are off by `gram_error` resolve singular values down to `level`.
 
-    Squaring costs half the digits: U = A V / s is orthonormal only to blur / s^2.
+    Squaring costs half the digits: U = A V / s is orthonormal only to gram_error / s^2.
     """
-    return blur <= (1e-7 if accuracy.orthonormal else 0.5) * level**2
+    return gram_error <= (1e-7 if accuracy.orthonormal else 0.5) * level**2
 
 
 def may_refine(operand: Operand, accuracy: Accuracy) -> bool:
-    """Whether a second Gram matrix may make up for the first. It leaves U a little skew."""
+    """Whether a second Gram matrix may make up for the first. U is then less orthonormal."""
     return operand.is_dense and operand.is_in_numpy and not accuracy.orthonormal
 
 
@@ -67,43 +67,52 @@ def by_gram(
     (gram,) = measured.sums
     with blas_for(len(gram)):
         squares, vectors = eigh(gram)
-    blur = measured.rounding * operand.norm
-    found = _thresholded(squares, vectors, blur, measured.rounding, shrinkage, accuracy)
+    gram_error = measured.rounding * operand.norm
+    found = _thresholded(squares, vectors, gram_error, measured.rounding, shrinkage, accuracy)
     if found is not None or not may_refine(operand, accuracy):
         return found
 
-    # The large values blur the small ones. A second Gram matrix, without them, sees those sharply.
-    split = int(np.sum(squares > math.sqrt(blur) * operand.norm * _SPLIT))
+    # Rounding of the large values hides the small ones. A second Gram matrix leaves them out.
+    split = int(np.sum(squares > math.sqrt(gram_error) * operand.norm * _SPLIT))
     if not 0 < split < len(squares):
         return None
     rest = LeftFactor(np.ascontiguousarray(vectors[:, split:]), from_image=False)
     with blas_for(len(squares) - split):
         small, rotation = eigh(operand.blocks.sweep(FactorGram(rest))[0])
         squares[split:], vectors[:, split:] = small, rest.mix @ rotation
-    rounding = measured.rounding + blur / math.sqrt(squares[split - 1])
-    blur = EPS_DOUBLE * float(np.sum(small))
-    return _thresholded(squares, vectors, blur, rounding, shrinkage, accuracy)
+    rounding = measured.rounding + gram_error / math.sqrt(squares[split - 1])
+    gram_error = EPS_DOUBLE * float(np.sum(small))
+    return _thresholded(squares, vectors, gram_error, rounding, shrinkage, accuracy)
 
 
 def _thresholded(
     squares: Array,
     vectors: Array,
-    blur: float,
+    gram_error: float,
     rounding: float,
     shrinkage: Shrinkage,
     accuracy: Accuracy,
 ) -> Thresholded | None:
-    """The `squares` are off by `blur`, and belong to a matrix within `rounding` of A."""
+    """The `squares` are off by `gram_error`, and belong to a matrix within `rounding` of A."""
     spectrum = np.sqrt(np.maximum(squares, 0))
-    cut = shrinkage.apply(spectrum)
-    if not gram_resolves(blur, cut.ceiling, accuracy) or rounding > cut.ceiling > 0:
+    shrunk = shrinkage.apply(spectrum)
+    if (
+        not gram_resolves(gram_error, shrunk.tail_limit, accuracy)
+        or rounding > shrunk.tail_limit > 0
+    ):
         return None
-    if cut.rank:
+    if shrunk.rank:
         # The result is A f(A'A), and s f(s^2) is steepest in s^2 at the threshold.
-        error = 8 * cut.sensitivity * (blur / cut.ceiling + rounding) if blur else 0.0
+        error = (
+            8 * shrunk.sensitivity * (gram_error / shrunk.tail_limit + rounding)
+            if gram_error
+            else 0.0
+        )
     else:
-        error = max(math.sqrt(squares[0] + 8 * blur) - cut.ceiling, 0) * math.sqrt(len(squares))
-    if error > accuracy.allowed(cut.values):
+        error = max(math.sqrt(squares[0] + 8 * gram_error) - shrunk.tail_limit, 0) * math.sqrt(
+            len(squares)
+        )
+    if error > accuracy.allowed(shrunk.values):
         return None
-    recipe = LeftFactor(vectors[:, : cut.rank] / spectrum[: cut.rank], from_image=False)
-    return Thresholded(cut.values, recipe, spectrum, vectors, "gram", error)
+    left_factor = LeftFactor(vectors[:, : shrunk.rank] / spectrum[: shrunk.rank], from_image=False)
+    return Thresholded(shrunk.values, left_factor, spectrum, vectors, "gram", error)

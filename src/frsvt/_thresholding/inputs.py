@@ -12,7 +12,7 @@ from frsvt._linalg.precision import frobenius, is_safe, largest_magnitude, unit_
 from frsvt._linalg.products import by_rows
 from frsvt._sweeps.operand import Operand, as_operand, norm_probes
 from frsvt._sweeps.placement import Placed, Storage, place
-from frsvt._sweeps.survey import Energy, survey
+from frsvt._sweeps.survey import SquaredNorm, survey
 
 
 class Prepared(NamedTuple):
@@ -43,7 +43,7 @@ def _placed(placed: Placed, name: str) -> Prepared:
     found = survey(blocks, name, transposed=placed.transposed)
     if found.unit != 1:
         blocks = placed.blocks(found.unit, work=False)
-    norm = math.sqrt(blocks.sweep(Energy())[0]) if found.norm is None else found.norm
+    norm = math.sqrt(blocks.sweep(SquaredNorm())[0]) if found.norm is None else found.norm
     return Prepared(placed.operand(blocks, norm), found.unit, placed.transposed)
 
 

@@ -13,7 +13,7 @@ from frsvt._linalg.dense import adjoint, leading_phases, thin_svd
 from frsvt._linalg.libraries import (
     dot,
     full_products,
-    has_coarse_products,
+    has_reduced_precision,
     is_dask,
     is_foreign,
     of_kind,
@@ -74,7 +74,9 @@ class LowRank(Stored):
                 "work with the factors U, s and Vt, or form some rows: (x.U[rows] * x.s) @ x.Vt",
             )
         left, right = (self.U * self.s, self.Vt) if m < n else (self.U, self.s[:, None] * self.Vt)
-        with full_products(left, are_coarse=is_foreign(left) and has_coarse_products(left)):
+        with full_products(
+            left, reduced_precision=is_foreign(left) and has_reduced_precision(left)
+        ):
             return dot(left, right)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:

@@ -1,4 +1,4 @@
-"""What a route is asked for, what it hands back, and the matrix that this stands for."""
+"""The accuracy asked of a route, its result, and the matrix that this stands for."""
 
 import math
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ class Accuracy:
     absolute: float = 0.0
     #: If False, the check for missed singular values may be cut short: a later step will see them.
     certain: bool = True
-    #: If False, only the product of the factors has to be accurate, and U may be a little skew.
+    #: If False, only the product of the factors must be accurate, and U is nearly orthonormal.
     orthonormal: bool = True
     #: After this many steps, a sketch returns what it has, with the error that it has.
     max_steps: float = math.inf
@@ -42,7 +42,7 @@ class Accuracy:
 
 @dataclass(frozen=True)
 class Thresholded:
-    """U diag(values) V', with U still a recipe: a solver composes it block by block."""
+    """U diag(values) V', with U still implicit: a solver forms it block by block."""
 
     values: Array
     left: LeftFactor
@@ -84,8 +84,8 @@ def factorize(operand: Operand, left: LeftFactor, right: Array, unit: float, rou
     (gram,) = operand.blocks.sweep(FactorGram(left))
     transform = whiten(gram, max_gain=1e4).transform
     rotation, values, mix = svd(adjoint(transform) @ gram)
-    recipe = LeftFactor(left.mix @ transform @ rotation, left.from_image)
-    return Thresholded(values, recipe, values, right @ mix, route, math.inf).to_low_rank(
+    left_factor = LeftFactor(left.mix @ transform @ rotation, left.from_image)
+    return Thresholded(values, left_factor, values, right @ mix, route, math.inf).to_low_rank(
         operand, unit
     )
 

@@ -54,19 +54,19 @@ class PaperRoute:
         H, C = np.linalg.qr(image)  # Line 16.
         W, P = polar(C)  # Line 17.
         D, V = eigh(P)  # Line 18.
-        cut = shrinkage.apply(D, epsilon(dtype) * D.max(initial=0))  # Line 19.
+        shrunk = shrinkage.apply(D, epsilon(dtype) * D.max(initial=0))  # Line 19.
         vectors = Q @ V
 
-        self.saturated = cut.rank == self.samples < n
+        self.saturated = shrunk.rank == self.samples < n
         if self.settings.propagate:
-            self.range = vectors[:, : cut.rank]
+            self.range = vectors[:, : shrunk.rank]
         if self.settings.predict_rank:  # Eq. 7.
             jump = math.ceil(self.settings.rank_step * n)
-            extra = self.settings.oversampling if cut.rank < self.samples else jump
-            self.samples = min(cut.rank + extra, self.limit)
+            extra = self.settings.oversampling if shrunk.rank < self.samples else jump
+            self.samples = min(shrunk.rank + extra, self.limit)
         operand.set_image(H)
-        recipe = LeftFactor(W @ V[:, : cut.rank], from_image=True)
-        return Thresholded(cut.values, recipe, D, vectors, "paper", math.inf)
+        left_factor = LeftFactor(W @ V[:, : shrunk.rank], from_image=True)
+        return Thresholded(shrunk.values, left_factor, D, vectors, "paper", math.inf)
 
 
 def pivoted_basis(samples: Array) -> Array:

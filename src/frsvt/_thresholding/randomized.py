@@ -1,8 +1,8 @@
 """The tuned route: subspace iteration from the previous range, until the error is proven small.
 
 It departs from Algorithm 1 in four ways. A step is one pass over A, with Cholesky QR. The number
-of steps follows from an error bound (`ritz`). The sketch widens within a call until it has room to
-spare. And what is left over is checked to lie below the threshold (`lanczos`).
+of steps follows from an error bound (`ritz`). The sketch widens within a call until it exceeds
+the rank. And the remaining spectrum is checked to lie below the threshold (`lanczos`).
 """
 
 import math
@@ -24,18 +24,18 @@ from frsvt._thresholding import costs
 from frsvt._thresholding.methods import Randomized
 from frsvt._thresholding.outcome import Accuracy, Thresholded
 from frsvt._thresholding.ritz import Ritz
-from frsvt._thresholding.shrinkage import Cut, Shrinkage
+from frsvt._thresholding.shrinkage import Shrinkage, ShrunkSpectrum
 
 COLD_WIDTH = 16
 #: Rather than take more steps than this at one width, widen the sketch.
-_PATIENCE = 6
+_MAX_STEPS_AT_WIDTH = 6
 _MAX_CHECK_STEPS = 200
 _UNCERTAIN_CHECK_STEPS = 3
 
 
-def width_for(rank: float, spare: int, n: int, share: float = 0.1) -> int:
-    """The rank and some room, in multiples of 8, which is what BLAS computes anyway."""
-    return min(n, 8 * math.ceil((rank + max(spare, share * rank)) / 8))
+def width_for(rank: float, oversampling: int, n: int, fraction: float = 0.1) -> int:
+    """The rank and its oversampling, in multiples of 8, which is what BLAS computes anyway."""
+    return min(n, 8 * math.ceil((rank + max(oversampling, fraction * rank)) / 8))
 
 
 def steps_to_converge(reduction: float, last_kept: float, first_missed: float) -> float:
@@ -53,7 +53,7 @@ def noise_floor(operand: Operand) -> float:
 
 
 class _Forecast(NamedTuple):
-    """How to go on from a step that was not the last."""
+    """The width for the next step, and the number of steps that are expected to remain."""
 
     width: int
     steps: float
@@ -101,73 +101,81 @@ class RandomizedRoute:
             self.steps += 1
             self._steps_at_width += 1
             self.budget -= costs.projection(self.operand, ritz.width)
-            cut = self.shrinkage.apply(ritz.spectrum, noise_floor(self.operand))
+            shrunk = self.shrinkage.apply(ritz.spectrum, noise_floor(self.operand))
             if self.steps >= self.accuracy.max_steps:
-                return self._as_it_stands(ritz, cut)
-            verdict = self._judge(ritz, cut)
-            if isinstance(verdict, Thresholded):
-                return verdict
-            if verdict.steps * costs.projection(self.operand, verdict.width) > self.budget:
+                return self._unchecked_result(ritz, shrunk)
+            outcome = self._check(ritz, shrunk)
+            if isinstance(outcome, Thresholded):
+                return outcome
+            if outcome.steps * costs.projection(self.operand, outcome.width) > self.budget:
                 return None
-            if verdict.width > ritz.width:
+            if outcome.width > ritz.width:
                 self._steps_at_width = 0
-            single_will_do = 30 * EPS_SINGLE * self.operand.norm < self.accuracy.allowed(cut.values)
-            rough = (verdict.steps > 1 or single_will_do) and self._steps_at_width < _PATIENCE - 1
-            following = self.projection(ritz.vectors, verdict.width, rough=rough)
+            single_suffices = 30 * EPS_SINGLE * self.operand.norm < self.accuracy.allowed(
+                shrunk.values
+            )
+            rough = (
+                outcome.steps > 1 or single_suffices
+            ) and self._steps_at_width < _MAX_STEPS_AT_WIDTH - 1
+            following = self.projection(ritz.vectors, outcome.width, rough=rough)
             measured = self.operand.measure(following)
 
-    def _judge(self, ritz: Ritz, cut: Cut) -> Thresholded | _Forecast:
+    def _check(self, ritz: Ritz, shrunk: ShrunkSpectrum) -> Thresholded | _Forecast:
         n = self.operand.shape[1]
-        # Ritz values lie below the true ones, so spare values near the threshold are no comfort.
-        is_crowded = (
+        # Ritz values lie below the true ones, so small ones near the threshold prove nothing.
+        is_flat = (
             len(ritz.spectrum) == ritz.width
-            and cut.rank > ritz.width / 6
-            and ritz.spectrum[cut.rank // 2] < 1.5 * ritz.spectrum[-1]
+            and shrunk.rank > ritz.width / 6
+            and ritz.spectrum[shrunk.rank // 2] < 1.5 * ritz.spectrum[-1]
         )
-        if ritz.width < n and (cut.rank > ritz.width - 2 or is_crowded):
+        if ritz.width < n and (shrunk.rank > ritz.width - 2 or is_flat):
             return _Forecast(
-                width_for(self._guess_rank(ritz, cut), self.settings.oversampling, n), 2
+                width_for(self._guess_rank(ritz, shrunk), self.settings.oversampling, n), 2
             )
 
         floor = noise_floor(self.operand)
-        allowed = max(self.accuracy.allowed(cut.values) / cut.sensitivity, 2 * floor)
-        rounding = ritz.rounding if cut.rank else 0.0
-        is_clear = ritz.rounding <= max(floor, 0.1 * cut.ceiling) and rounding <= allowed
-        rest = float(ritz.spectrum[cut.rank :].max(initial=0))
-        if ritz.width == n:  # The basis is complete: nothing is missed, and nothing drifts.
-            is_last = is_clear or self._steps_at_width >= _PATIENCE
-            return self._result(ritz, cut, rounding, rest) if is_last else _Forecast(n, 1)
+        allowed = max(self.accuracy.allowed(shrunk.values) / shrunk.sensitivity, 2 * floor)
+        rounding = ritz.rounding if shrunk.rank else 0.0
+        is_clear = ritz.rounding <= max(floor, 0.1 * shrunk.tail_limit) and rounding <= allowed
+        rest = float(ritz.spectrum[shrunk.rank :].max(initial=0))
+        if ritz.width == n:  # The basis is complete: nothing is missed, and the angles are 0.
+            is_last = is_clear or self._steps_at_width >= _MAX_STEPS_AT_WIDTH
+            return self._result(ritz, shrunk, rounding, rest) if is_last else _Forecast(n, 1)
 
-        # A loose bound on the drift saves two products. One that users see should be tighter.
-        share = 0.01 if self.accuracy.certain else 0.5
-        enough = share * allowed / cut.ceiling if cut.ceiling else 0.0
-        leverage = ritz.leverage(cut.rank, enough)
+        # A loose bound on the angles saves two products. One that users see should be tighter.
+        fraction = 0.01 if self.accuracy.certain else 0.5
+        enough = fraction * allowed / shrunk.tail_limit if shrunk.tail_limit else 0.0
+        tangent = ritz.tangent_bound(shrunk.rank, enough)
         wider = width_for(1.5 * ritz.width, self.settings.oversampling, n)
-        target = min(cut.ceiling, (allowed - rounding) / leverage if leverage else math.inf)
-        if is_clear and rest <= target and leverage < math.inf:
-            rest, upper = self._bound_rest(ritz, cut, rest, target)
+        target = min(shrunk.tail_limit, (allowed - rounding) / tangent if tangent else math.inf)
+        if is_clear and rest <= target and tangent < math.inf:
+            rest, upper = self._bound_rest(ritz, shrunk, rest, target)
             if upper <= target:
-                return self._result(ritz, cut, leverage * upper + rounding, upper)
-            if rest > cut.ceiling or rest <= target:  # A value was missed, or is too close to call.
+                return self._result(ritz, shrunk, tangent * upper + rounding, upper)
+            if (
+                rest > shrunk.tail_limit or rest <= target
+            ):  # A value was missed, or is too close to call.
                 return _Forecast(wider, 2)
 
         steps = 1.0
-        if cut.rank and rest:
-            reduction = allowed / (min(leverage, math.sqrt(cut.rank)) * rest + floor)
-            steps = steps_to_converge(reduction, ritz.spectrum[cut.rank - 1], ritz.spectrum[-1])
-        if self._steps_at_width >= _PATIENCE or (self._steps_at_width > 1 and steps > _PATIENCE):
-            return _Forecast(wider, min(steps, _PATIENCE))
-        width = max(ritz.width, width_for(cut.rank, self.settings.oversampling, n))
-        return _Forecast(width, min(steps, _PATIENCE))
+        if shrunk.rank and rest:
+            reduction = allowed / (min(tangent, math.sqrt(shrunk.rank)) * rest + floor)
+            steps = steps_to_converge(reduction, ritz.spectrum[shrunk.rank - 1], ritz.spectrum[-1])
+        if self._steps_at_width >= _MAX_STEPS_AT_WIDTH or (
+            self._steps_at_width > 1 and steps > _MAX_STEPS_AT_WIDTH
+        ):
+            return _Forecast(wider, min(steps, _MAX_STEPS_AT_WIDTH))
+        width = max(ritz.width, width_for(shrunk.rank, self.settings.oversampling, n))
+        return _Forecast(width, min(steps, _MAX_STEPS_AT_WIDTH))
 
-    def _as_it_stands(self, ritz: Ritz, cut: Cut) -> Thresholded:
+    def _unchecked_result(self, ritz: Ritz, shrunk: ShrunkSpectrum) -> Thresholded:
         if ritz.width == self.operand.shape[1]:
-            return self._result(ritz, cut, ritz.rounding, 0.0)
-        rest = float(ritz.spectrum[cut.rank :].max(initial=0))
-        leverage = ritz.leverage(cut.rank) if cut.rank < ritz.width else math.inf
-        return self._result(ritz, cut, leverage * rest if leverage < math.inf else math.inf, rest)
+            return self._result(ritz, shrunk, ritz.rounding, 0.0)
+        rest = float(ritz.spectrum[shrunk.rank :].max(initial=0))
+        tangent = ritz.tangent_bound(shrunk.rank) if shrunk.rank < ritz.width else math.inf
+        return self._result(ritz, shrunk, tangent * rest if tangent < math.inf else math.inf, rest)
 
-    def _guess_rank(self, ritz: Ritz, cut: Cut) -> float:
+    def _guess_rank(self, ritz: Ritz, shrunk: ShrunkSpectrum) -> float:
         """The next rank to try when the sketch is full: double, or more if the energy says so."""
         unseen_count = self.operand.shape[1] - len(ritz.spectrum)
         unseen_energy = self.operand.norm**2 - frobenius(ritz.spectrum) ** 2
@@ -177,17 +185,21 @@ class RandomizedRoute:
         more = surplus / (typical**2 - cutoff**2) if typical > cutoff else 0
         return ritz.width + max(0.75 * ritz.width, COLD_WIDTH, min(1.05 * more, 15 * ritz.width))
 
-    def _bound_rest(self, ritz: Ritz, cut: Cut, estimate: float, target: float) -> NormBounds:
+    def _bound_rest(
+        self, ritz: Ritz, shrunk: ShrunkSpectrum, estimate: float, target: float
+    ) -> NormBounds:
         """Bound |A (I - V V')|_2, until it is clear on which side of `target` it lies."""
-        # The spare columns estimate it from below, and the better the more steps they have had.
+        # The oversampled columns estimate it from below, and better with each step.
         trusted_below = 0.8 if ritz.projection.sketch is None else 0.5
-        has_searched = self._steps_at_width > 1 and ritz.width - cut.rank >= 2 * PROBES
+        has_searched = self._steps_at_width > 1 and ritz.width - shrunk.rank >= 2 * PROBES
         # A value that is missed just above the threshold costs only its excess.
-        excess = self.accuracy.allowed(cut.values) / cut.sensitivity / 2 if cut.rank else 0.0
-        harmless = cut.ceiling + excess
+        excess = (
+            self.accuracy.allowed(shrunk.values) / shrunk.sensitivity / 2 if shrunk.rank else 0.0
+        )
+        harmless = shrunk.tail_limit + excess
         if not self.accuracy.certain and (has_searched or estimate < trusted_below * harmless):
             return NormBounds(estimate, estimate)
-        kept = np.ascontiguousarray(ritz.vectors[:, : cut.rank])
+        kept = np.ascontiguousarray(ritz.vectors[:, : shrunk.rank])
 
         def deflate(block: Array) -> Array:
             return block - times(kept, adjoint(adjoint(block) @ kept))
@@ -199,11 +211,11 @@ class RandomizedRoute:
         slack = 0.0 if self.accuracy.certain else 0.05
         n, step_cost = len(kept), costs.check_step(self.operand)
 
-        def is_too_dear(step: int) -> bool:
-            steps_left = min(steps_to_separate(estimate / target, n) - step, _PATIENCE)
+        def is_too_costly(step: int) -> bool:
+            steps_left = min(steps_to_separate(estimate / target, n) - step, _MAX_STEPS_AT_WIDTH)
             return step >= _MAX_CHECK_STEPS or max(steps_left, 1) * step_cost > self.budget
 
-        if self.accuracy.certain and target and is_too_dear(0):
+        if self.accuracy.certain and target and is_too_costly(0):
             return NormBounds(estimate, math.inf)
         for step, bounds in enumerate(norm_bounds(normal_product, n, kept.dtype, self.rng), 1):
             self.budget -= step_cost
@@ -212,13 +224,17 @@ class RandomizedRoute:
                 break
             if step >= _UNCERTAIN_CHECK_STEPS and not self.accuracy.certain:
                 return NormBounds(estimate, min(estimate, target))
-            if is_too_dear(step):
+            if is_too_costly(step):
                 break
         return NormBounds(estimate, bounds.upper)
 
-    def _result(self, ritz: Ritz, cut: Cut, residual: float, rest: float) -> Thresholded:
+    def _result(
+        self, ritz: Ritz, shrunk: ShrunkSpectrum, residual: float, rest: float
+    ) -> Thresholded:
         # A threshold below the noise floor leaves values that are above it, yet cannot be seen.
-        unseen = frobenius(np.maximum(rest - self.shrinkage.thresholds[cut.rank :], 0))
-        error = (cut.sensitivity * residual if residual else 0.0) + unseen
-        recipe = LeftFactor(ritz.mix[:, : cut.rank], from_image=True)
-        return Thresholded(cut.values, recipe, ritz.spectrum, ritz.vectors, "randomized", error)
+        unseen = frobenius(np.maximum(rest - self.shrinkage.thresholds[shrunk.rank :], 0))
+        error = (shrunk.sensitivity * residual if residual else 0.0) + unseen
+        left_factor = LeftFactor(ritz.mix[:, : shrunk.rank], from_image=True)
+        return Thresholded(
+            shrunk.values, left_factor, ritz.spectrum, ritz.vectors, "randomized", error
+        )

@@ -1,4 +1,4 @@
-"""Approximate singular triplets from one projection, and how far they can be trusted.
+"""Approximate singular triplets from one projection, with error bounds.
 
 Let Q be an orthonormal basis of Y = A W, and Q'A = X s V'. Then U = Q X satisfies A'U = V s
 exactly, so with R = A V - U s,
@@ -11,7 +11,7 @@ is non-expansive, the error is at most |R|_F.
 
 R itself would take another pass over A, but (I - Q Q') A W = 0 gives R = (I - Q Q') A (I - W W') V.
 Splitting the last factor along V and across it, and solving for R, yields |R|_F <= t |tan Theta|_F,
-where Theta holds the angles by which V has drifted out of the span of W.
+where Theta holds the angles by which V has turned out of the span of W.
 """
 
 import math
@@ -47,15 +47,15 @@ class Ritz:
         max_gain = projection.epsilon**-0.25
         transform, gain, lost = whiten(gram, max_gain)
         vectors, spectrum, rotation = _svd_of_product(adjoint(coimage), transform, gain, precise)
-        skew = EPS_DOUBLE * gain**2 * frobenius(spectrum)  # Q is not quite orthonormal.
-        rounding = 4 * (gain * measured.rounding + skew) + lost
+        departure = EPS_DOUBLE * gain**2 * frobenius(spectrum)  # Q is not quite orthonormal.
+        rounding = 4 * (gain * measured.rounding + departure) + lost
         return cls(projection, gram, spectrum, vectors, transform @ rotation, rounding)
 
     @property
     def width(self) -> int:
         return int(self.projection.basis.shape[1])
 
-    def leverage(self, rank: int, enough: float = 0.0) -> float:
+    def tangent_bound(self, rank: int, enough: float = 0.0) -> float:
         """A bound on |tan Theta|_F for the first `rank` triplets; sharp if it is above `enough`."""
         if rank == 0:
             return 0.0
@@ -64,17 +64,17 @@ class Ritz:
         # W'V = Y'Y mix / s needs no large product, but 1 - cos^2 loses half the digits.
         values = self.spectrum[:rank]
         cosines = self.gram @ self.mix[:, :rank] / values
-        doubt = 2 * self.rounding * np.sum(1 / values) + 64 * EPS_DOUBLE * np.sum(
+        cosine_error = 2 * self.rounding * np.sum(1 / values) + 64 * EPS_DOUBLE * np.sum(
             (values[0] / values) ** 2
         )
-        sines = math.sqrt(abs(rank - frobenius(cosines) ** 2) + doubt)
-        if sines > min(enough, 0.5) and sines**2 < 4 * doubt:
+        sines = math.sqrt(abs(rank - frobenius(cosines) ** 2) + cosine_error)
+        if sines > min(enough, 0.5) and sines**2 < 4 * cosine_error:
             basis, vectors = self.projection.basis, self.vectors[:, :rank]
             cosines = inner(basis, vectors)
-            sines, doubt = frobenius(vectors - product(basis, cosines)), 0.0
+            sines, cosine_error = frobenius(vectors - product(basis, cosines)), 0.0
         if sines < 0.5:
             return sines / math.sqrt(1 - sines**2)
-        squares = np.linalg.eigvalsh(adjoint(cosines) @ cosines) - doubt
+        squares = np.linalg.eigvalsh(adjoint(cosines) @ cosines) - cosine_error
         return math.sqrt(abs(np.sum(1 / squares - 1))) if squares[0] > 0 else math.inf
 
 

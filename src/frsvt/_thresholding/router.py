@@ -27,7 +27,7 @@ from frsvt._thresholding.randomized import (
 )
 from frsvt._thresholding.shrinkage import Shrinkage
 
-#: What a second Gram matrix can be trusted to leave of the first one's blur.
+#: The error of a second Gram matrix, at most, relative to that of the first.
 _REFINED = 1e-3
 
 
@@ -85,7 +85,7 @@ class Router:
             return None
         width, budget = self._start(operand, shrinkage, accuracy)
         if width is None:
-            return Gram() if _gram_may_do(operand, shrinkage, accuracy) else None
+            return Gram() if _gram_may_suffice(operand, shrinkage, accuracy) else None
         route, previous = self._randomized(operand, shrinkage, accuracy, budget), self.previous
         with serial_blas():
             if previous is None:
@@ -120,7 +120,9 @@ class Router:
             if result is None or (budget < math.inf and _falls_short(result, accuracy)):
                 result, steps = None, 0
                 first = (
-                    operand.measure(Gram()) if _gram_may_do(operand, shrinkage, accuracy) else None
+                    operand.measure(Gram())
+                    if _gram_may_suffice(operand, shrinkage, accuracy)
+                    else None
                 )
         if result is None and first is not None:
             result = direct.by_gram(operand, first, shrinkage, accuracy)
@@ -146,14 +148,14 @@ class Router:
 
     def _start(self, operand: Operand, shrinkage: Shrinkage, accuracy: Accuracy) -> _Start:
         n, previous = operand.shape[1], self.previous
-        spare = self._settings.oversampling
+        oversampling = self._settings.oversampling
         if previous is None:
             surely_kept = int(np.sum(shrinkage.cutoffs == 0)) if shrinkage.cutoffs[-1] else 0
-            width = max(min(COLD_WIDTH, n), width_for(surely_kept, spare, n))
+            width = max(min(COLD_WIDTH, n), width_for(surely_kept, oversampling, n))
         else:
-            width = width_for(previous.rank + min(previous.rises), spare, n)
+            width = width_for(previous.rank + min(previous.rises), oversampling, n)
             if self.method == "auto" and previous.steps == 1 and not any(previous.rises):
-                width = width_for(previous.rank, 3, n, share=0.03)  # The rank has settled.
+                width = width_for(previous.rank, 3, n, fraction=0.03)  # The rank has settled.
         budget = _budget(operand, shrinkage, accuracy) if self.method == "auto" else math.inf
         if budget < math.inf and (
             shrinkage.cutoffs[-1] <= noise_floor(operand)
@@ -189,19 +191,25 @@ def _fits(size: float, operand: Operand) -> bool:
     return size < min(memory_limit(), operand.budget or math.inf) / 2
 
 
-def _gram_may_do(operand: Operand, shrinkage: Shrinkage, accuracy: Accuracy) -> bool:
-    if operand.shape[1] ** 2 * operand.shape[0] < 40**3:  # Not worth the risk of doing both.
+def _gram_may_suffice(operand: Operand, shrinkage: Shrinkage, accuracy: Accuracy) -> bool:
+    if operand.shape[1] ** 2 * operand.shape[0] < 40**3:  # Not worth the risk of an SVD as well.
         return False
-    blur = EPS_DOUBLE * operand.norm**2 * (_REFINED if direct.may_refine(operand, accuracy) else 1)
+    gram_error = (
+        EPS_DOUBLE * operand.norm**2 * (_REFINED if direct.may_refine(operand, accuracy) else 1)
+    )
     fits = operand.has_gram and _fits(direct.gram_bytes(operand), operand)
     level = float(shrinkage.cutoffs[-1])
     allowed = max(accuracy.absolute, accuracy.relative * operand.norm / 4)
-    return fits and direct.gram_resolves(blur, level, accuracy) and 8 * blur <= allowed * level
+    return (
+        fits
+        and direct.gram_resolves(gram_error, level, accuracy)
+        and 8 * gram_error <= allowed * level
+    )
 
 
 def _budget(operand: Operand, shrinkage: Shrinkage, accuracy: Accuracy) -> float:
     """What a sketch may cost: if it fails, the call must not be much slower than LAPACK."""
-    if _gram_may_do(operand, shrinkage, accuracy):
+    if _gram_may_suffice(operand, shrinkage, accuracy):
         gram = costs.gram(operand)
         return min(gram, max(costs.exact(operand) - gram, gram / 2))
     if _fits(direct.exact_bytes(operand), operand):

@@ -1,4 +1,4 @@
-"""What becomes of each singular value: s_i -> max(s_i - t_i, 0)."""
+"""The shrinkage of singular values: s_i -> max(s_i - t_i, 0)."""
 
 import math
 from typing import Any, NamedTuple
@@ -11,13 +11,13 @@ from frsvt._base.types import Array
 from frsvt._linalg.libraries import to_numpy
 
 
-class Cut(NamedTuple):
+class ShrunkSpectrum(NamedTuple):
     """A shrinkage applied to the leading part of a spectrum."""
 
     #: The new values of the triplets that matter.
     values: Array
     #: The result stands if no further singular value is above this.
-    ceiling: float
+    tail_limit: float
     #: By how much a change in the matrix is magnified in the result, to first order.
     sensitivity: float
 
@@ -47,21 +47,21 @@ class Shrinkage:
         #: A value at or below its cutoff vanishes, and so do all that follow it.
         self.cutoffs = np.minimum.accumulate(self.thresholds[::-1])[::-1]
 
-    def apply(self, spectrum: Array, floor: float = 0.0) -> Cut:
+    def apply(self, spectrum: Array, floor: float = 0.0) -> ShrunkSpectrum:
         """Shrink the largest singular values, `spectrum`. Those up to `floor` are rounding."""
         cutoffs = np.maximum(self.cutoffs[: len(spectrum) + 1], floor)
         rank = int(np.count_nonzero(spectrum > cutoffs[: len(spectrum)]))
         values = spectrum[:rank] - self.thresholds[:rank]
-        ceiling = min(
+        tail_limit = min(
             cutoffs[rank] if rank < len(cutoffs) else math.inf,
             spectrum[rank - 1] if rank else math.inf,
         )
         if self.is_uniform:
-            return Cut(values, float(ceiling), 1.0)
+            return ShrunkSpectrum(values, float(tail_limit), 1.0)
         if self.pool and rank > 1:
             values = scipy.optimize.isotonic_regression(values, increasing=False).x
         values = np.maximum(values, 0)
-        return Cut(values, float(ceiling), _steepest_slope(spectrum, values))
+        return ShrunkSpectrum(values, float(tail_limit), _steepest_slope(spectrum, values))
 
 
 def _steepest_slope(spectrum: Array, values: Array) -> float:
@@ -74,7 +74,7 @@ def _steepest_slope(spectrum: Array, values: Array) -> float:
 
 
 def reweighted(weights: Array | None, values: Array, n: int, softness: float) -> Array:
-    """Weights that spare the large ones among these singular values, and are unchanged at zero.
+    """Weights that shrink the large singular values less, and are unchanged at zero.
 
     This is the tangent of the penalty sum softness * log(1 + s_i / softness), which is close to
     the nuclear norm for small values and to the rank for large ones.

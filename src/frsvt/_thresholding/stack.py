@@ -1,6 +1,6 @@
 """Thresholding a stack of small matrices, a batch at a time.
 
-Each route writes to `out`, and passes on to the next what it cannot do well enough.
+Each route writes to `out`. The Gram route passes on to the SVD what it cannot resolve.
 """
 
 import math
@@ -19,7 +19,7 @@ from frsvt._linalg.threads import core_count, for_each
 
 #: The error allowed, relative to the norm of a matrix, by the bytes of a real number.
 _TOLERANCES = {4: 1e-4, 8: 1e-10}
-#: The error of a Gram matrix and its decomposition, in roundings of its trace.
+#: The error of a Gram matrix and its decomposition, in units of epsilon times its trace.
 _ROUNDINGS = 2
 #: Sums of squares in this range lose nothing to underflow or overflow, even in single precision.
 _SAFE_SQUARES = (1e-20, 1e30)
@@ -42,10 +42,23 @@ def svt_stack(A: Any, tau: Any, *, weights: Any = None, keep: int = 0) -> Array:
     Returns:
         An array of the shape of `A`.
 
+    Raises:
+        ValueError: `A` is empty, has fewer than 2 dimensions, or holds NaN or inf; or `tau` or
+            `weights` is negative, or does not broadcast.
+        TypeError: An argument is not numeric, or `keep` is not an integer.
+        MemoryError: `A` and the result would not both fit in memory.
+
     Examples:
         >>> import numpy as np, frsvt
         >>> frsvt.svt_stack([np.diag([3.0, 1.0])] * 2, [0.5, 2.0])[:, 0, 0]
         array([2.5, 1. ])
+
+    References:
+        Cai, Candès and Shen, "A singular value thresholding algorithm for matrix completion", SIAM
+        Journal on Optimization, 2010.
+
+        Gu, Zhang, Zuo and Feng, "Weighted nuclear norm minimization with application to image
+        denoising", CVPR, 2014.
     """
     array = checks.as_array(A, "A", ndim=None, allow_complex=True)
     if array.ndim < 2:
@@ -62,7 +75,7 @@ def svt_stack(A: Any, tau: Any, *, weights: Any = None, keep: int = 0) -> Array:
 
     stack = array.reshape(count, m, n)
     result = np.empty(stack.shape, stack.dtype)
-    route = by_gram if array.size >= COMPILE_FROM else by_svd
+    route = _by_gram if array.size >= COMPILE_FROM else _by_svd
     size = batch_size(m, n, stack.dtype)
 
     def threshold(index: int) -> None:
@@ -100,7 +113,7 @@ def _for_each_matrix(
         ) from None
 
 
-def by_svd(stack: Array, thresholds: Array, out: Array) -> None:
+def _by_svd(stack: Array, thresholds: Array, out: Array) -> None:
     """By LAPACK, in double precision."""
     stack, units = _in_range(stack.astype(double(stack.dtype), copy=False))
     try:
@@ -113,7 +126,7 @@ def by_svd(stack: Array, thresholds: Array, out: Array) -> None:
     out[:] = (left * values[:, None]) @ right * units[..., None]
 
 
-def by_gram(stack: Array, thresholds: Array, out: Array, tolerance: float | None = None) -> None:
+def _by_gram(stack: Array, thresholds: Array, out: Array, tolerance: float | None = None) -> None:
     """By Gram matrices. Those that single precision cannot resolve get double, and then the SVD."""
     tolerance = tolerance or _TOLERANCES[stack.real.itemsize]
     scaled, units = _in_range(stack)
@@ -122,37 +135,39 @@ def by_gram(stack: Array, thresholds: Array, out: Array, tolerance: float | None
     squares = np.ascontiguousarray(spectra.squares.T)
     with np.errstate(over="ignore"):
         limits = (thresholds / units).T.astype(squares.dtype, order="C")
-    gains, is_sure = _gains(squares, limits, tolerance)
-    spectra.scaled((gains * is_sure).T, out)
+    gains, is_accurate = _gains(squares, limits, tolerance)
+    spectra.scaled((gains * is_accurate).T, out)
     if scaled is not stack:
         out *= units[..., None]
-    if not is_sure.all():
-        rest = stack[~is_sure].astype(double(stack.dtype), copy=False)
+    if not is_accurate.all():
+        rest = stack[~is_accurate].astype(double(stack.dtype), copy=False)
         better = np.empty_like(rest)
         if rest.dtype == stack.dtype:
-            by_svd(rest, thresholds[~is_sure], better)
+            _by_svd(rest, thresholds[~is_accurate], better)
         else:
-            by_gram(rest, thresholds[~is_sure], better, tolerance)
-        out[~is_sure] = better
+            _by_gram(rest, thresholds[~is_accurate], better, tolerance)
+        out[~is_accurate] = better
 
 
 def _gains(squares: Array, thresholds: Array, tolerance: float) -> tuple[Array, Array]:
-    """The factor on each singular value, and which matrices it is accurate for. A column is one.
+    """The factor on each singular value, and where it is accurate. A column is a matrix.
 
-    An error E in A'A moves a square by |E|, and turns the vectors of two values into each other by
+    An error E in A'A moves a square by |E|, and rotates the vectors of two values by
     |E| over the gap of their squares. That matters as far as their gains differ.
     """
     total = squares.sum(axis=0)
-    blur, allowed = _ROUNDINGS * epsilon(squares.dtype) * total, tolerance * np.sqrt(total)
-    values, most = np.sqrt(squares), np.sqrt(squares + blur)
+    gram_error, allowed = _ROUNDINGS * epsilon(squares.dtype) * total, tolerance * np.sqrt(total)
+    values, most = np.sqrt(squares), np.sqrt(squares + gram_error)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         gains = np.where(thresholds > 0, np.fmax(1 - thresholds / values, 0), 1)
         # The gain that a value would have at the top of its range, against the one that it got.
         moved = (np.fmax(1 - thresholds / most, 0) - gains) * most
     is_moved = 2 * moved > allowed
     steps, gaps = np.abs(gains[:-1] - gains[1:]), squares[:-1] - squares[1:]
-    is_turned = steps * most[:-1] * (blur / np.where(total > 0, allowed, 1)) > np.fmax(gaps, blur)
-    return gains, ~(is_moved.any(axis=0) | is_turned.any(axis=0))
+    is_rotated = steps * most[:-1] * (gram_error / np.where(total > 0, allowed, 1)) > np.fmax(
+        gaps, gram_error
+    )
+    return gains, ~(is_moved.any(axis=0) | is_rotated.any(axis=0))
 
 
 def _in_range(stack: Array) -> tuple[Array, Array]:

@@ -28,11 +28,27 @@ class Thresholder(Stored):
     Args:
         method, tol, random_state, memory, scratch: As for `svt`.
 
+    Returns:
+        A callable. ``thresholder(A, tau, weights=None, keep=0)`` returns a `LowRank`, and raises as
+        `svt` does.
+
+    Raises:
+        ValueError: `method` is unknown, `tol` is not above 0, `memory` is not a size, or `scratch`
+            is not a folder.
+        TypeError: `tol` is not a number, or `random_state` is neither a seed nor a generator.
+
+    Warns:
+        ConvergenceWarning: In a call, if a sketch could not meet `tol`.
+
     Examples:
         >>> import numpy as np, frsvt
         >>> shrink = frsvt.Thresholder()
         >>> [shrink(np.diag([3.0, 2.0, 1.0]), tau).rank for tau in (2.5, 1.5, 0.5)]
         [1, 2, 3]
+
+    References:
+        Oh, Matsushita, Tai and Kweon, "Fast randomized singular value thresholding for low-rank
+        optimization", IEEE Transactions on Pattern Analysis and Machine Intelligence, 2018.
     """
 
     def __init__(
@@ -50,7 +66,7 @@ class Thresholder(Stored):
         self._lock = threading.Lock()
 
     def __call__(self, A: Any, tau: float, *, weights: Any = None, keep: int = 0) -> LowRank:
-        """Threshold `A`; the arguments are those of `svt`."""
+        """Threshold `A`; the arguments, the result and the errors are those of `svt`."""
         tau, keep = checks.as_number(tau, "tau"), checks.as_count(keep, "keep")
         operand, unit, transposed = prepare(A, "A", self._storage)
         n = operand.shape[1]
@@ -124,10 +140,31 @@ def svt(
     Returns:
         The factors, with the route that ran and a bound on the error.
 
+    Raises:
+        ValueError: `A` is empty, is not a matrix, or holds NaN or inf; `tau` or a weight is
+            negative; or another option is out of range.
+        TypeError: An argument is not numeric, or `memory` is given with a matrix that is not dense.
+        OverflowError: A singular value is too large for the type of `A`.
+        MemoryError: The work would not fit in memory, or in `memory`.
+
+    Warns:
+        ConvergenceWarning: A sketch could not meet `tol`, or `method="paper"` may have lost
+            singular values.
+
     Examples:
         >>> import numpy as np, frsvt
         >>> frsvt.svt(np.diag([3.0, 2.0, 1.0]), 1.5).s
         array([1.5, 0.5])
+
+    References:
+        Oh, Matsushita, Tai and Kweon, "Fast randomized singular value thresholding for low-rank
+        optimization", IEEE Transactions on Pattern Analysis and Machine Intelligence, 2018.
+
+        Cai, Candès and Shen, "A singular value thresholding algorithm for matrix completion", SIAM
+        Journal on Optimization, 2010.
+
+        Halko, Martinsson and Tropp, "Finding structure with randomness: probabilistic algorithms
+        for constructing approximate matrix decompositions", SIAM Review, 2011.
     """
     thresholder = Thresholder(
         method=method, tol=tol, random_state=random_state, memory=memory, scratch=scratch

@@ -1,4 +1,4 @@
-"""Video and images: weather removal, background subtraction, alignment and rectification."""
+"""Tasks on images and video: denoising, inpainting, alignment, background subtraction and more."""
 
 from frsvt._base.extras import needs_extra as _needs_extra
 

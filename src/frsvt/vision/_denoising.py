@@ -19,91 +19,30 @@ from frsvt._linalg.precision import EPS_SINGLE
 from frsvt._linalg.threads import serial_blas
 from frsvt.vision._frames import as_pixels
 from frsvt.vision._noise import BLOCK, Noise, estimate_noise
-from frsvt.vision._patches.groups import Groups, Layout, weighted_gains
-from frsvt.vision._patches.pictures import Units, colours_of, require_room
+from frsvt.vision._patches.groups import Groups, PatchGeometry, weighted_gains
+from frsvt.vision._patches.pictures import PixelScale, colours_of, require_room
 
-#: The share of what was removed that each round gives back.
+#: Iterative regularisation: the fraction of the residual that each round adds back.
 _FEEDBACK = 0.15
 #: Groups are found anew after so many rounds, each time with fewer patches.
 _ROUNDS_PER_MATCH = 2
-_LAST_SHARE_OF_GROUP = 0.6
-#: No direction in colour space is taken to have less than this share of the strongest noise.
-_LEAST_SHARE = 0.02
+_LAST_GROUP_FRACTION = 0.6
+#: No direction in colour space is taken to have less than this fraction of the strongest noise.
+_LEAST_RELATIVE_NOISE = 0.02
 
 
-class Plan(NamedTuple):
+class DenoiseSettings(NamedTuple):
     """The settings for a level of noise."""
 
-    layout: Layout
+    geometry: PatchGeometry
     size: int
     rounds: int
-    #: The noise that is left, as a share of that which has not been removed yet.
+    #: The noise that is left, as a fraction of that which has not been removed yet.
     remainder: float
 
 
-def plan_for(contrast: float, channels: int) -> Plan:
-    """`contrast` is the deviation of the signal over that of the noise."""
-    if channels > 4:
-        return Plan(Layout(3, 2, 15), 48, 4, 0.6)
-    if channels > 1:
-        if contrast > 3:
-            return Plan(Layout(6, 4, 23), 64, 4, 0.66)
-        return Plan(Layout(6, 4, 23), 80, 8, 0.66)
-    if contrast > 6:
-        return Plan(Layout(5, 3, 23), 60, 6, 0.56)
-    if contrast > 1.3:
-        return Plan(Layout(6, 4, 23), 90, 10, 0.56)
-    return Plan(Layout(7, 4, 23), 120, 12, 0.575)
-
-
-def remove_noise(picture: Array, noise: Noise, report: Report) -> Array:
-    """`picture`, (h, w, c) within -1 and 1, without its noise. It is overwritten."""
-    strongest = min(noise.levels.max(), 1 / EPS_SINGLE)
-    levels = noise.levels.clip(_LEAST_SHARE * strongest, strongest)
-    noisy = np.matmul(picture, (noise.axes / levels).astype(np.float32), out=picture)
-    sample = noisy.reshape(-1, len(levels))[:: 1 + noisy.size // 2**20]
-    contrast = math.sqrt(max(sample.var(axis=0, dtype=float).mean() - 1, 0))
-    clean = _iterate(noisy, plan_for(contrast, len(levels)), report)
-    return np.matmul(clean, (noise.axes * levels).T.astype(np.float32), out=noisy)
-
-
-def _iterate(noisy: Array, plan: Plan, report: Report) -> Array:
-    """The noise is white, and of deviation 1."""
-    estimate = noisy.copy()
-    sizes = np.linspace(plan.size, _LAST_SHARE_OF_GROUP * plan.size, plan.rounds).astype(int)
-
-    def tell(done: int, share: float) -> None:
-        report((done + share) / plan.rounds, f"round {done + 1} of {plan.rounds}")
-
-    for done, size in enumerate(sizes):
-        estimate -= noisy
-        estimate *= 1 - _FEEDBACK
-        removed = np.einsum("ijc,ijc->ij", estimate, estimate) / noisy.shape[2]
-        estimate += noisy
-        if done % _ROUNDS_PER_MATCH == 0:
-            groups = Groups(estimate, plan.layout, size, done // _ROUNDS_PER_MATCH)
-        removed = cv2.blur(removed, (groups.side, groups.side), anchor=(0, 0))
-        rule = functools.partial(_gains, removed, plan.remainder**2 if done else 1.5)
-        estimate = groups.shrink(estimate, rule, functools.partial(tell, done), size)
-    return estimate
-
-
-def _gains(
-    removed: Array,
-    factor: float,
-    squares: Array,
-    places: tuple[Array, Array],
-    shape: tuple[int, int],
-) -> Array:
-    variance = factor * np.abs(1 - removed[places])[:, None]
-    gains = weighted_gains(squares, 2 * math.sqrt(2 * shape[0]) * variance)
-    # Beside a signal so strong, the noise is lost in the rounding of the Gram matrix.
-    gains[EPS_SINGLE * squares[:, 0] > shape[0]] = 1
-    return gains
-
-
 def denoise(image: Any, noise: Any = None, *, progress: bool = False) -> Array:
-    """Remove noise from a picture. The result has the same shape and type.
+    """Remove noise from a picture.
 
     Similar patches are gathered into groups, and the singular values of each group are thresholded,
     the small ones most (weighted nuclear norm minimisation).
@@ -116,12 +55,29 @@ def denoise(image: Any, noise: Any = None, *, progress: bool = False) -> Array:
             correlated between pixels and between channels.
         progress: Show a progress bar.
 
+    Returns:
+        The denoised picture, in the shape and type of `image`.
+
+    Raises:
+        ValueError: `image` is empty, has the wrong number of dimensions, or holds NaN or inf; or
+            `noise` is negative, or has the wrong length.
+        TypeError: `image` does not hold real numbers.
+        MemoryError: The work would not fit in memory.
+
+    Warns:
+        DegenerateWarning: `noise` is not given, and a side is under 8 pixels, too few to measure
+            it. The picture comes back unchanged.
+
     Examples:
         >>> import numpy as np
         >>> stripes = np.tile([0.0, 0.0, 0.0, 1.0, 1.0, 1.0], (48, 8))
         >>> noisy = stripes + np.random.default_rng(0).normal(0, 0.1, stripes.shape)
         >>> bool(np.std(denoise(noisy) - stripes) < 0.03)
         True
+
+    References:
+        Gu, Zhang, Zuo and Feng, "Weighted nuclear norm minimization with application to image
+        denoising", CVPR, 2014.
     """
     return denoise_and_measure(image, noise, progress=progress)[0]
 
@@ -133,7 +89,7 @@ def denoise_and_measure(image: Any, noise: Any, *, progress: bool) -> tuple[Arra
     count = channels.shape[2]
     given = None if noise is None else _as_levels(noise, count)
     require_room(channels)
-    result, units = picture.copy(), Units(channels)
+    result, units = picture.copy(), PixelScale(channels)
     if given is None and min(picture.shape[:2]) < BLOCK:
         warn(
             f"it takes {BLOCK} x {BLOCK} pixels to measure noise, and the image has shape "
@@ -150,7 +106,7 @@ def denoise_and_measure(image: Any, noise: Any, *, progress: bool) -> tuple[Arra
                 else Noise(np.eye(count), given / units.scale)
             )
         if found.levels.max() > 10 * EPS_SINGLE:
-            clean = units.to_pixels(remove_noise(values, found, report), picture.dtype)
+            clean = units.to_pixels(_remove_noise(values, found, report), picture.dtype)
             is_noisy = True if given is None else given > 0
             np.copyto(colours_of(result), clean, where=is_noisy)
     return result, found.by_channel() * units.scale if given is None else given
@@ -164,3 +120,66 @@ def _as_levels(noise: Any, count: int) -> Array:
             f"noise must be one number, or one for each of {count} channels, not {len(noise)}"
         )
     return np.array([checks.as_number(each, f"noise[{at}]") for at, each in enumerate(noise)])
+
+
+def _settings_for(snr: float, channels: int) -> DenoiseSettings:
+    """`snr` is the standard deviation of the signal over that of the noise."""
+    if channels > 4:
+        return DenoiseSettings(PatchGeometry(3, 2, 15), 48, 4, 0.6)
+    if channels > 1:
+        if snr > 3:
+            return DenoiseSettings(PatchGeometry(6, 4, 23), 64, 4, 0.66)
+        return DenoiseSettings(PatchGeometry(6, 4, 23), 80, 8, 0.66)
+    if snr > 6:
+        return DenoiseSettings(PatchGeometry(5, 3, 23), 60, 6, 0.56)
+    if snr > 1.3:
+        return DenoiseSettings(PatchGeometry(6, 4, 23), 90, 10, 0.56)
+    return DenoiseSettings(PatchGeometry(7, 4, 23), 120, 12, 0.575)
+
+
+def _remove_noise(picture: Array, noise: Noise, report: Report) -> Array:
+    """`picture`, (h, w, c) within -1 and 1, without its noise. It is overwritten."""
+    strongest = min(noise.levels.max(), 1 / EPS_SINGLE)
+    levels = noise.levels.clip(_LEAST_RELATIVE_NOISE * strongest, strongest)
+    noisy = np.matmul(picture, (noise.axes / levels).astype(np.float32), out=picture)
+    sample = noisy.reshape(-1, len(levels))[:: 1 + noisy.size // 2**20]
+    snr = math.sqrt(max(sample.var(axis=0, dtype=float).mean() - 1, 0))
+    clean = _iterate(noisy, _settings_for(snr, len(levels)), report)
+    return np.matmul(clean, (noise.axes * levels).T.astype(np.float32), out=noisy)
+
+
+def _iterate(noisy: Array, settings: DenoiseSettings, report: Report) -> Array:
+    """The noise is white, and of variance 1."""
+    estimate = noisy.copy()
+    sizes = np.linspace(
+        settings.size, _LAST_GROUP_FRACTION * settings.size, settings.rounds
+    ).astype(int)
+
+    def report_round(done: int, fraction: float) -> None:
+        report((done + fraction) / settings.rounds, f"round {done + 1} of {settings.rounds}")
+
+    for done, size in enumerate(sizes):
+        estimate -= noisy
+        estimate *= 1 - _FEEDBACK
+        removed = np.einsum("ijc,ijc->ij", estimate, estimate) / noisy.shape[2]
+        estimate += noisy
+        if done % _ROUNDS_PER_MATCH == 0:
+            groups = Groups(estimate, settings.geometry, size, done // _ROUNDS_PER_MATCH)
+        removed = cv2.blur(removed, (groups.side, groups.side), anchor=(0, 0))
+        rule = functools.partial(_gains, removed, settings.remainder**2 if done else 1.5)
+        estimate = groups.shrink(estimate, rule, functools.partial(report_round, done), size)
+    return estimate
+
+
+def _gains(
+    removed: Array,
+    factor: float,
+    squares: Array,
+    places: tuple[Array, Array],
+    shape: tuple[int, int],
+) -> Array:
+    variance = factor * np.abs(1 - removed[places])[:, None]
+    gains = weighted_gains(squares, 2 * math.sqrt(2 * shape[0]) * variance)
+    # Beside a signal so strong, the noise is lost in the rounding of the Gram matrix.
+    gains[EPS_SINGLE * squares[:, 0] > shape[0]] = 1
+    return gains

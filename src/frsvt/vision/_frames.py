@@ -22,7 +22,7 @@ Outcome = TypeVar("Outcome")
 FEWEST_FRAMES = 3
 #: Each thread holds frames of its own, and beyond this many the decoder cannot keep them busy.
 _MOST_THREADS = 8
-#: A value may be a marker if it lies so many interquartile ranges from the other pixels.
+#: A value may be a fill value if it lies so many interquartile ranges from the other pixels.
 _FILL_FROM, _PROBES = 1e4, 1000
 _LUMA = {"rgb": (0.299, 0.587, 0.114), "bgr": (0.114, 0.587, 0.299), "yuv": (1, 0, 0)}
 
@@ -46,7 +46,7 @@ def warn_of_fill_values(images: Iterable[Array], name: str) -> None:
         least, most = float(np.nanmin(image)), float(np.nanmax(image))
         value = most if most - high > low - least else least
         is_far = 0 < _FILL_FROM * (high - low) < abs(value - low)
-        if is_far and not _leads_up_to(image, low, value):
+        if is_far and not _has_values_between(image, low, value):
             warn(
                 f"{name}[{index}] holds {value:g}, which drowns the rest of the picture; if that "
                 "marks bad pixels, clip it to the range of the others",
@@ -55,10 +55,10 @@ def warn_of_fill_values(images: Iterable[Array], name: str) -> None:
             return
 
 
-def _leads_up_to(image: Array, low: float, value: float) -> bool:
-    """Whether other pixels lie on the way from `low` to `value`, as on the flanks of a star."""
-    way = (image.astype(float) - low) / (value - low)
-    return bool(np.any((way > 0.01) & (way < 0.99)))
+def _has_values_between(image: Array, low: float, value: float) -> bool:
+    """Whether other pixels lie between `low` and `value`, as on the flanks of a star."""
+    position = (image.astype(float) - low) / (value - low)
+    return bool(np.any((position > 0.01) & (position < 0.99)))
 
 
 def checked_stream(frames: Iterable[Any]) -> Iterator[Array]:
@@ -110,9 +110,9 @@ def to_type(values: Array, dtype: np.dtype[Any], limits: tuple[float, float]) ->
     return (values if dtype.kind == "f" else np.rint(values)).astype(dtype, copy=False)
 
 
-def blend(old: Array, new: Array, share: float) -> Array:
-    """The frame that is `share` of the way from one to the other."""
-    return to_type((1 - share) * old + share * new, new.dtype, limits_of([old, new]))
+def blend(old: Array, new: Array, weight: float) -> Array:
+    """The weighted mean of two frames, with `weight` on the new one."""
+    return to_type((1 - weight) * old + weight * new, new.dtype, limits_of([old, new]))
 
 
 def limits_of(frames: Iterable[Array]) -> tuple[float, float]:
@@ -146,12 +146,12 @@ class Colours:
             planes[..., channel] -= amount
         return darker
 
-    def tint(self, changes: Array) -> Array:
+    def chroma(self, changes: Array) -> Array:
         """The part of these changes of colour, one a row, that leaves the brightness alone."""
         weights, white = self._axes(changes.shape[1])
-        tints = changes - np.outer(changes @ weights, white)
-        tints[:, 3:] *= white[3:]
-        return tints
+        chromas = changes - np.outer(changes @ weights, white)
+        chromas[:, 3:] *= white[3:]
+        return chromas
 
     def _axes(self, count: int) -> tuple[Array, Array]:
         """The weight of each channel in the brightness, and in white."""

@@ -1,6 +1,6 @@
 """Inpainting, by completing groups of similar patches.
 
-It starts from the fill that bends least, and treats the error of the current fill as noise. Each
+It starts from a thin-plate interpolation, and treats the error of the current fill as noise. Each
 round thresholds the groups as the denoiser does and puts the known pixels back, and the level of
 that noise falls from round to round.
 """
@@ -17,24 +17,24 @@ from frsvt._base.progress import Report, progress_bar
 from frsvt._base.types import Array
 from frsvt._linalg.threads import serial_blas
 from frsvt.vision._frames import as_region
-from frsvt.vision._patches.groups import Groups, Layout, weighted_gains
-from frsvt.vision._patches.pictures import Units, colours_of, require_room
+from frsvt.vision._patches.groups import Groups, PatchGeometry, weighted_gains
+from frsvt.vision._patches.pictures import PixelScale, colours_of, require_room
 
-_LAYOUT = Layout(side=7, step=4, radius=23)
+_GEOMETRY = PatchGeometry(side=7, step=4, radius=23)
 _GROUP_SIZE = 60
 _ROUNDS, _ROUNDS_PER_MATCH = 24, 4
-#: The first and the last level, in deviations of the known pixels.
+#: The first and the last noise level, in standard deviations of the known pixels.
 _LEVELS = (0.25, 0.02)
-#: A round moves a missing pixel only part of the way, so its step is lengthened.
-_OVERSHOOT = 1.8
-#: Each level starts from the one below it, so that these steps only have to mend fine detail.
+#: A round moves a missing pixel only part of the way, so its step is over-relaxed.
+_RELAXATION = 1.8
+#: Steps of conjugate gradients. Each scale starts from the coarser one, so a few are enough.
 _STEPS = 40
 #: A little tension keeps the fill of a wide hole from overshooting.
 _TENSION = 0.05
 
 
 def inpaint(image: Any, missing: Any, *, progress: bool = False) -> Array:
-    """Fill the missing pixels of a picture. The result has the same shape and type.
+    """Fill the missing pixels of a picture.
 
     Groups of similar patches are completed to low rank. That suits text, scratches, scattered
     pixels and modest holes. Known pixels come back unchanged.
@@ -46,6 +46,15 @@ def inpaint(image: Any, missing: Any, *, progress: bool = False) -> Array:
         missing: (h, w), True at the pixels to fill.
         progress: Show a progress bar.
 
+    Returns:
+        The filled picture, in the shape and type of `image`.
+
+    Raises:
+        ValueError: `image` is empty, has the wrong number of dimensions, or holds NaN or inf at a
+            known pixel; or `missing` has another shape, or is True everywhere.
+        TypeError: `image` does not hold real numbers, or `missing` is not boolean.
+        MemoryError: The work would not fit in memory.
+
     Examples:
         >>> import numpy as np
         >>> stripes = np.tile(np.uint8([0, 0, 0, 200, 200, 200]), (48, 8))
@@ -53,6 +62,10 @@ def inpaint(image: Any, missing: Any, *, progress: bool = False) -> Array:
         >>> missing[20:24, 20:24] = True
         >>> bool(np.abs(inpaint(stripes * ~missing, missing) - 1.0 * stripes).max() < 10)
         True
+
+    References:
+        Gu, Xie, Meng, Zuo, Feng and Zhang, "Weighted nuclear norm minimization and its applications
+        to low level vision", International Journal of Computer Vision, 2017.
     """
     result = _own_copy(image)
     holes = as_region(missing, "missing", result.shape[:2])
@@ -70,10 +83,12 @@ def inpaint(image: Any, missing: Any, *, progress: bool = False) -> Array:
     with serial_blas(), progress_bar("inpaint", enabled=progress) as report:
         for part in (channels[..., :count], channels[..., count:]):
             if part.size and part.min() < part.max():
-                units = Units(part)
+                units = PixelScale(part)
                 values = units.to_single(part)
                 values[holes] = 0
-                part[holes] = units.to_pixels(fill(values, holes, report), part.dtype)[holes]
+                part[holes] = units.to_pixels(_complete_patches(values, holes, report), part.dtype)[
+                    holes
+                ]
     return result
 
 
@@ -84,21 +99,22 @@ def _own_copy(image: Any) -> Array:
     return np.array(image if is_typed else numbers, order="C")
 
 
-def fill(picture: Array, missing: Array, report: Report) -> Array:
+def _complete_patches(picture: Array, missing: Array, report: Report) -> Array:
     """`picture`, (h, w, c) with zeros where it is `missing`, filled in place."""
     spread = math.sqrt(picture[~missing].var(axis=0, dtype=float).mean())
-    smooth_fill(picture, missing)
+    for channel in range(picture.shape[2]):
+        picture[..., channel] = _thin_plate(picture[..., channel].copy(), missing)
 
-    def tell(done: int, share: float) -> None:
-        report((done + share) / _ROUNDS, f"round {done + 1} of {_ROUNDS}")
+    def report_round(done: int, fraction: float) -> None:
+        report((done + fraction) / _ROUNDS, f"round {done + 1} of {_ROUNDS}")
 
     for done, level in enumerate(spread * np.geomspace(*_LEVELS, _ROUNDS)):
         if done % _ROUNDS_PER_MATCH == 0:
-            groups = Groups(picture, _LAYOUT, _GROUP_SIZE, done // _ROUNDS_PER_MATCH, missing)
+            groups = Groups(picture, _GEOMETRY, _GROUP_SIZE, done // _ROUNDS_PER_MATCH, missing)
         rule = functools.partial(_gains, float(level))
-        step = groups.shrink(picture, rule, functools.partial(tell, done))
+        step = groups.shrink(picture, rule, functools.partial(report_round, done))
         step -= picture
-        step *= _OVERSHOOT
+        step *= _RELAXATION
         np.add(picture, step, out=picture, where=missing[..., None])
     return picture
 
@@ -107,25 +123,19 @@ def _gains(level: float, squares: Array, _: object, shape: tuple[int, int]) -> A
     return weighted_gains(squares, level**2 * (math.sqrt(shape[0]) + math.sqrt(shape[1])) ** 2 / 16)
 
 
-def smooth_fill(picture: Array, missing: Array) -> Array:
-    """`picture`, (h, w, c) with zeros where it is `missing`, filled in place."""
-    for channel in range(picture.shape[2]):
-        picture[..., channel] = _fill(picture[..., channel].copy(), missing)
-    return picture
-
-
-def _fill(plane: Array, missing: Array) -> Array:
+def _thin_plate(plane: Array, missing: Array) -> Array:
+    """Interpolate the missing pixels, which are 0, from coarse to fine."""
     if not missing.any():
         return plane
     height, width = plane.shape
     half = (-(-width // 2), -(-height // 2))
-    sums, shares = (
+    sums, coverage = (
         cv2.resize(each, half, interpolation=cv2.INTER_AREA)
         for each in (plane, (~missing).astype(np.float32))
     )
-    coarse = _fill(sums / np.where(shares > 0, shares, 1), shares == 0)
+    coarse = _thin_plate(sums / np.where(coverage > 0, coverage, 1), coverage == 0)
     np.copyto(plane, cv2.resize(coarse, (width, height)), where=missing)
-    return _relax(plane, missing)
+    return _minimise_bending(plane, missing)
 
 
 def _bending(plane: Array) -> Array:
@@ -134,7 +144,7 @@ def _bending(plane: Array) -> Array:
     return cv2.Laplacian(curvature, -1, borderType=cv2.BORDER_REPLICATE) - _TENSION * curvature
 
 
-def _relax(plane: Array, missing: Array) -> Array:
+def _minimise_bending(plane: Array, missing: Array) -> Array:
     """Conjugate gradients on the missing pixels."""
     residual = -_bending(plane) * missing
     direction, square = residual.copy(), np.vdot(residual, residual)

@@ -27,8 +27,8 @@ from frsvt.vision._frames import as_region
 Estimator = Literal["exp1", "exp2"]
 SeriesMethod = Literal["auto", "centre"]
 
-#: Fewer singular values than this show no law.
-FEWEST = 3
+#: The Marchenko-Pastur law cannot be fitted to fewer singular values.
+_FEWEST = 3
 #: A thread takes about this many windows at a time.
 _WINDOWS_PER_TILE = 216
 
@@ -59,8 +59,112 @@ class DenoisedSeries(Shown):
         return f"{' x '.join(map(str, self.denoised.shape))}, window={self.window}"
 
 
-def split_spectrum(squares: Array, longer: int, estimator: Estimator) -> tuple[Array, Array]:
-    """The rank and the variance of the noise, for each row of falling `squares`.
+def denoise_series(
+    frames: Any,
+    mask: Any = None,
+    *,
+    window: int | None = None,
+    method: SeriesMethod = "auto",
+    estimator: Estimator = "exp2",
+    progress: bool = False,
+) -> DenoisedSeries:
+    """Remove noise from many pictures or volumes of one scene: MRI, spectral bands, microscopy.
+
+    The voxels of a small window, by all frames, form a matrix of low rank plus noise. The
+    Marchenko-Pastur law gives its rank and its noise, so no level has to be known. The noise may
+    vary in space, but must be independent between voxels and of one strength in all frames.
+
+    Args:
+        frames: (t, h, w) or (t, d, h, w), real or complex.
+        mask: The shape of one frame, True at the voxels to denoise.
+        window: The side of a window, an odd number. By default the smallest from 5 that holds as
+            many voxels as there are frames. It is cut to the size of the frames.
+        method: "auto" shrinks the components that it keeps, and averages overlapping windows.
+            "centre" gives each voxel its own window and shrinks nothing, as dwidenoise does.
+        estimator: "exp2" (Cordero-Grande et al. 2019), or "exp1" (Veraart et al. 2016).
+        progress: Show a progress bar.
+
+    Returns:
+        A `DenoisedSeries`: the frames, and maps of the noise level and the rank.
+
+    Raises:
+        ValueError: `frames` is empty, has the wrong number of dimensions, or holds NaN or inf;
+            `mask` has another shape; `window` is even or below 3; or `method` or `estimator` is
+            unknown.
+        TypeError: `frames` does not hold numbers, or `mask` is not boolean.
+        MemoryError: The work would not fit in memory.
+
+    Warns:
+        DegenerateWarning: There are fewer than 3 frames or voxels, or the mask is empty. The series
+            comes back unchanged.
+
+    Examples:
+        >>> import numpy as np
+        >>> rng = np.random.default_rng(0)
+        >>> clean = rng.random((20, 1, 1)) * rng.uniform(5, 10, (16, 16))
+        >>> result = denoise_series(clean + rng.normal(0, 0.1, clean.shape))
+        >>> round(float(result.noise.mean()), 2), int(np.median(result.rank))
+        (0.1, 1)
+
+    References:
+        Veraart et al., "Denoising of diffusion MRI using random matrix theory", NeuroImage, 2016.
+
+        Cordero-Grande et al., "Complex diffusion-weighted image estimation via matrix recovery
+        under general noise models", NeuroImage, 2019.
+
+        Gavish and Donoho, "Optimal shrinkage of singular values", IEEE Transactions on Information
+        Theory, 2017.
+    """
+    series = _as_series(frames)
+    space = series.shape[1:]
+    inside = np.ones(space, bool) if mask is None else as_region(mask, "mask", space)
+    checks.check_choice(method, "method", get_args(SeriesMethod))
+    checks.check_choice(estimator, "estimator", get_args(Estimator))
+    if window is None:
+        sides = _default_sides(len(series), space)
+    elif checks.as_count(window, "window", minimum=3) % 2:
+        sides = tuple(min(int(window), length) for length in space)
+    else:
+        raise ValueError(f"window must be odd, not {window}")
+    is_short = series.dtype.kind in "biu" and series.itemsize <= 2
+    dtype = checks.working_dtype(np.float32 if is_short else series.dtype, "frames")
+    size = series.nbytes + series.size * dtype.itemsize
+    require_memory(size, "the series with its result", "denoise it in slabs")
+    if min(len(series), math.prod(sides)) < _FEWEST or not inside.any():
+        reason = f"it takes {_FEWEST} frames of {_FEWEST} voxels to tell noise from signal"
+        warn(
+            f"{reason if inside.any() else 'the mask is empty'}; the series is left as it is",
+            DegenerateWarning,
+        )
+        noise = np.zeros(space, np.finfo(dtype).dtype)
+        return DenoisedSeries(series.astype(dtype), noise, np.zeros(space, int), sides)
+    with serial_blas(), progress_bar("denoise", enabled=progress) as report:
+        return _Windows(series, inside, sides, method, estimator).denoise(dtype, report)
+
+
+def _as_series(frames: Any) -> Array:
+    """Arrays of numbers stay as they are, and are checked by frames: a series may be large."""
+    is_plain = isinstance(frames, np.ndarray) and not np.ma.is_masked(frames)
+    if is_plain and frames.dtype.kind in "biufc":
+        series = np.asarray(frames)
+        checks.check_shape(series.shape, "frames", (3, 4))
+    else:
+        series = checks.as_array(frames, "frames", ndim=(3, 4), allow_complex=True)
+    if not all(np.isfinite(frame).all() for frame in series):
+        checks.check_finite(series, "frames")
+    return series
+
+
+def _default_sides(count: int, space: tuple[int, ...]) -> tuple[int, ...]:
+    """The smallest odd window, 5 or more wide, with as many voxels as there are frames."""
+    side = 5
+    while side < max(space) and math.prod(min(side, length) for length in space) < count:
+        side += 2
+    return tuple(min(side, length) for length in space)
+
+
+def _split_spectrum(squares: Array, longer: int, estimator: Estimator) -> tuple[Array, Array]:
+    """The rank and the variance of the noise, for each row of descending `squares`.
 
     `longer` is the longer side of the matrices. "exp2" takes the rank off that side too
     (Cordero-Grande et al. 2019).
@@ -74,7 +178,7 @@ def split_spectrum(squares: Array, longer: int, estimator: Estimator) -> tuple[A
     return rank, by_mean[np.arange(len(rank)), rank]
 
 
-def optimal_gains(squares: Array, longer: int, rank: Array, variance: Array) -> Array:
+def _optimal_gains(squares: Array, longer: int, rank: Array, variance: Array) -> Array:
     """The factors that give the least squared error (Gavish and Donoho 2017)."""
     shorter = squares.shape[1]
     is_signal = (np.arange(shorter) < rank[:, None]) & (squares > 0)
@@ -83,7 +187,7 @@ def optimal_gains(squares: Array, longer: int, rank: Array, variance: Array) -> 
     return is_signal * np.sqrt(np.maximum(above**2 - 4 * noise**2 * longer * shorter, 0))
 
 
-class _Sums(NamedTuple):
+class _TileSums(NamedTuple):
     """Weighted sums over the windows of a tile, with the voxels along the first axes."""
 
     area: tuple[slice, ...]
@@ -93,7 +197,7 @@ class _Sums(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Windows:
+class _Windows:
     """The windows of a series, (t, *space), and what is done to each."""
 
     frames: Array
@@ -108,7 +212,7 @@ class Windows:
         denoised, maps = np.zeros(self.frames.shape, dtype), np.zeros((3, *self.mask.shape))
         tiles, done = list(itertools.product(*self._centres())), itertools.count(1)
 
-        def add(sums: _Sums | None) -> None:
+        def add(sums: _TileSums | None) -> None:
             if sums is not None:
                 denoised[:, *sums.area] += np.moveaxis(sums.frames, -1, 0)
                 maps[:, *sums.area] += np.moveaxis(sums.maps, -1, 0)
@@ -135,7 +239,7 @@ class Windows:
                 centres = np.r_[np.arange(0, last, max(1, min(side // 2, 3))), last] + side // 2
             yield np.array_split(centres, -(-len(centres) // run))
 
-    def _tile(self, centres: tuple[Array, ...], unit: float) -> _Sums | None:
+    def _tile(self, centres: tuple[Array, ...], unit: float) -> _TileSums | None:
         # At a border the window stays whole, and is off its centre.
         corners = [
             (some - side // 2).clip(0, length - side)
@@ -145,12 +249,12 @@ class Windows:
         inside = self.mask[area]
         numbers = np.arange(inside.size).reshape(inside.shape)
 
-        def places(positions: list[Array] | tuple[Array, ...]) -> Array:
+        def indices(positions: list[Array] | tuple[Array, ...]) -> Array:
             local = (some - part.start for some, part in zip(positions, area, strict=True))
             return numbers[np.ix_(*local)].reshape(-1, 1)
 
-        voxels = places(corners) + numbers[tuple(map(slice, self.sides))].ravel()
-        targets = voxels if self.method == "auto" else places(centres)
+        voxels = indices(corners) + numbers[tuple(map(slice, self.sides))].ravel()
+        targets = voxels if self.method == "auto" else indices(centres)
         is_needed = inside.ravel()[targets].any(axis=1)
         voxels, targets = voxels[is_needed], targets[is_needed]
         if not len(voxels):
@@ -162,30 +266,30 @@ class Windows:
         size = batch_size(voxels.shape[1], rows.shape[1], rows.dtype)
         for start in range(0, len(voxels), size):
             batch = slice(start, start + size)
-            clean, facts = self._shrink(rows[voxels[batch]])
+            clean, stats = self._shrink(rows[voxels[batch]])
             if self.method == "auto":
-                for window, values, fact in zip(voxels[batch], clean, facts, strict=True):
+                for window, values, stat in zip(voxels[batch], clean, stats, strict=True):
                     sums[window] += values
-                    maps[window] += fact
+                    maps[window] += stat
             else:
                 own = targets[batch, 0]
-                sums[own], maps[own] = clean[voxels[batch] == targets[batch]], facts
-        return _Sums(area, sums.reshape(*inside.shape, -1), maps.reshape(*inside.shape, 3))
+                sums[own], maps[own] = clean[voxels[batch] == targets[batch]], stats
+        return _TileSums(area, sums.reshape(*inside.shape, -1), maps.reshape(*inside.shape, 3))
 
     def _shrink(self, windows: Array) -> tuple[Array, Array]:
-        """The windows without noise, and their rows of `_Sums.maps`, all times their weights."""
+        """The denoised windows and their rows of `_TileSums.maps`, all times their weights."""
         spectra, longer = Spectra(windows), max(windows.shape[1:])
         if self.method == "centre":
-            rank, variance = split_spectrum(spectra.squares, longer, self.estimator)
+            rank, variance = _split_spectrum(spectra.squares, longer, self.estimator)
             weights = np.ones(len(rank))
             gains = np.arange(spectra.squares.shape[1]) < rank[:, None]
         else:
-            rank, variance, gains = self._judge(windows, spectra.squares)
+            rank, variance, gains = self._estimate(windows, spectra.squares)
             weights = 1 / (1 + rank)
-        facts = np.stack([weights, weights * np.sqrt(variance), weights * rank], axis=1)
-        return spectra.scaled(gains * weights[:, None]), facts
+        stats = np.stack([weights, weights * np.sqrt(variance), weights * rank], axis=1)
+        return spectra.scaled(gains * weights[:, None]), stats
 
-    def _judge(self, windows: Array, squares: Array) -> tuple[Array, Array, Array]:
+    def _estimate(self, windows: Array, squares: Array) -> tuple[Array, Array, Array]:
         """Rank, variance and gains. Voxels and frames of zeros have no noise, and do not count."""
         is_set = windows != 0
         shapes = np.sort([is_set.any(axis=axis).sum(axis=1) for axis in (1, 2)], axis=0).T
@@ -193,94 +297,13 @@ class Windows:
         gains = np.zeros_like(squares)
         for shorter, longer in set(map(tuple, shapes.tolist())):
             alike = (shapes == (shorter, longer)).all(axis=1)
-            if shorter < FEWEST:
+            if shorter < _FEWEST:
                 rank[alike], gains[alike, :shorter] = shorter, 1
                 continue
             own = squares[alike, :shorter]
-            found, level = split_spectrum(own, longer, self.estimator)
-            # The components that are kept have taken their share of the noise with them.
+            found, level = _split_spectrum(own, longer, self.estimator)
+            # The components that are kept have taken some of the noise with them.
             level *= longer / (longer - found)
             rank[alike], variance[alike] = found, level
-            gains[alike, :shorter] = optimal_gains(own, longer, found, level)
+            gains[alike, :shorter] = _optimal_gains(own, longer, found, level)
         return rank, variance, gains
-
-
-def default_sides(count: int, space: tuple[int, ...]) -> tuple[int, ...]:
-    """The smallest odd window, 5 or more wide, with as many voxels as there are frames."""
-    side = 5
-    while side < max(space) and math.prod(min(side, length) for length in space) < count:
-        side += 2
-    return tuple(min(side, length) for length in space)
-
-
-def denoise_series(
-    frames: Any,
-    mask: Any = None,
-    *,
-    window: int | None = None,
-    method: SeriesMethod = "auto",
-    estimator: Estimator = "exp2",
-    progress: bool = False,
-) -> DenoisedSeries:
-    """Remove noise from many pictures or volumes of one scene: MRI, spectral bands, microscopy.
-
-    The voxels of a small window, by all frames, form a matrix of low rank plus noise. The
-    Marchenko-Pastur law gives its rank and its noise, so no level has to be known. The noise may
-    vary in space, but must be independent between voxels and of one strength in all frames.
-
-    Args:
-        frames: (t, h, w) or (t, d, h, w), real or complex.
-        mask: The shape of one frame, True at the voxels to denoise.
-        window: The side of a window, an odd number. By default the smallest from 5 that holds as
-            many voxels as there are frames. It is cut to the size of the frames.
-        method: "auto" shrinks the components that it keeps, and averages overlapping windows.
-            "centre" gives each voxel its own window and shrinks nothing, as dwidenoise does.
-        estimator: "exp2" (Cordero-Grande et al. 2019), or "exp1" (Veraart et al. 2016).
-        progress: Show a progress bar.
-
-    Examples:
-        >>> import numpy as np
-        >>> rng = np.random.default_rng(0)
-        >>> clean = rng.random((20, 1, 1)) * rng.uniform(5, 10, (16, 16))
-        >>> result = denoise_series(clean + rng.normal(0, 0.1, clean.shape))
-        >>> round(float(result.noise.mean()), 2), int(np.median(result.rank))
-        (0.1, 1)
-    """
-    series = _as_series(frames)
-    space = series.shape[1:]
-    inside = np.ones(space, bool) if mask is None else as_region(mask, "mask", space)
-    checks.check_choice(method, "method", get_args(SeriesMethod))
-    checks.check_choice(estimator, "estimator", get_args(Estimator))
-    if window is None:
-        sides = default_sides(len(series), space)
-    elif checks.as_count(window, "window", minimum=3) % 2:
-        sides = tuple(min(int(window), length) for length in space)
-    else:
-        raise ValueError(f"window must be odd, not {window}")
-    is_short = series.dtype.kind in "biu" and series.itemsize <= 2
-    dtype = checks.working_dtype(np.float32 if is_short else series.dtype, "frames")
-    size = series.nbytes + series.size * dtype.itemsize
-    require_memory(size, "the series with its result", "denoise it in slabs")
-    if min(len(series), math.prod(sides)) < FEWEST or not inside.any():
-        reason = f"it takes {FEWEST} frames of {FEWEST} voxels to tell noise from signal"
-        warn(
-            f"{reason if inside.any() else 'the mask is empty'}; the series is left as it is",
-            DegenerateWarning,
-        )
-        noise = np.zeros(space, np.finfo(dtype).dtype)
-        return DenoisedSeries(series.astype(dtype), noise, np.zeros(space, int), sides)
-    with serial_blas(), progress_bar("denoise", enabled=progress) as report:
-        return Windows(series, inside, sides, method, estimator).denoise(dtype, report)
-
-
-def _as_series(frames: Any) -> Array:
-    """Arrays of numbers stay as they are, and are checked by frames: a series may be large."""
-    is_plain = isinstance(frames, np.ndarray) and not np.ma.is_masked(frames)
-    if is_plain and frames.dtype.kind in "biufc":
-        series = np.asarray(frames)
-        checks.check_shape(series.shape, "frames", (3, 4))
-    else:
-        series = checks.as_array(frames, "frames", ndim=(3, 4), allow_complex=True)
-    if not all(np.isfinite(frame).all() for frame in series):
-        checks.check_finite(series, "frames")
-    return series

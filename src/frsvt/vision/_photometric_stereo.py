@@ -1,7 +1,7 @@
-"""From the values of each pixel to its normal and its albedo.
+"""Robust photometric stereo: from the values of each pixel to its normal and its albedo.
 
-A matte surface shows albedo * (normal . light), so the matrix of pixels by lights has rank 3.
-Shadows are its gaps and highlights its outliers (Wu et al. 2010).
+A Lambertian surface shows albedo * (normal . light), so the matrix of pixels by lights has rank 3.
+Shadows are its missing values and highlights its outliers (Wu et al. 2010).
 """
 
 from dataclasses import dataclass
@@ -23,13 +23,13 @@ from frsvt._solvers.pursuit.rows import fit_rows
 #: Lights whose root mean square distance from a plane is below this count as lying in it. It is
 #: half a degree: more than the rounding of a text file, and less than any rig that works.
 _FLAT = 0.01
-#: A value below this share of its pixel's upper quartile is taken as a shadow.
+#: A value below this fraction of its pixel's upper quartile is taken as a shadow.
 _SHADOW = 0.35
-#: With fewer lights, rank 3 is not low, and the nuclear norm bends the values that it should clean.
-_LIGHTS_FOR_PURSUIT = 24
+#: With fewer lights, rank 3 is not low, and the nuclear norm biases the diffuse values.
+_LIGHTS_FOR_RPCA = 24
 #: The fewest values that the darker half of a pixel is cut to, and how far their lights must stand
-#: from a plane. Below either, noise costs more than gloss.
-_FEWEST_MATTE, _MATTE_MARGIN = 12, 0.04
+#: from a plane. Below either, noise costs more than specularity.
+_FEWEST_DIFFUSE, _DIFFUSE_MARGIN = 12, 0.04
 _PIXELS_AT_ONCE = 8192
 
 
@@ -70,16 +70,34 @@ def photometric_stereo(
         mask: (h, w), True or not zero on the object. By default every pixel.
         progress: Show a progress bar.
 
+    Returns:
+        A `PhotometricResult`, with the maps of the normals and the albedo.
+
+    Raises:
+        ValueError: `images` is empty, has the wrong number of dimensions, or holds inf; `lights`
+            does not have a row for each image, has a row of zeros, has fewer than 3 rows, or lies
+            in one plane; or `mask` is empty or has another shape.
+        TypeError: `images` does not hold real numbers.
+        MemoryError: The work would not fit in memory.
+
+    Warns:
+        DegenerateWarning: Some pixels are black or missing in too many images.
+        ConvergenceWarning: Robust PCA did not converge.
+
     Examples:
         >>> lights = np.array([[0, 0, 1], [1, 0, 2], [0, 1, 2], [-1, -1, 2]])
         >>> images = np.ones((4, 5, 5)) * (lights @ [0.6, 0, 0.8])[:, None, None]
         >>> abs(photometric_stereo(images, lights).normals[2, 2]).round(3).tolist()
         [0.6, 0.0, 0.8]
+
+    References:
+        Wu, Ganesh, Shi, Matsushita, Wang and Ma, "Robust photometric stereo via low-rank matrix
+        completion and recovery", ACCV, 2010.
     """
     stack = checks.as_array(images, "images", ndim=(3, 4))
     checks.check_finite(stack, "images", allow_nan=True)
-    directions, strengths = as_lights(lights, len(stack))
-    region = as_region(mask, stack.shape[1:3])
+    directions, strengths = _as_lights(lights, len(stack))
+    region = _as_mask(mask, stack.shape[1:3])
     require_memory(
         (80 + 16 * stack[0, 0, 0].size) * len(stack) * int(region.sum()),
         f"photometric stereo on {len(stack)} images",
@@ -87,29 +105,29 @@ def photometric_stereo(
     )
     colours = np.atleast_3d(stack[:, region].swapaxes(0, 1)).astype(float)
     unit = largest_magnitude(colours) or 1.0
-    # A sensor's ceiling need not be that of the type. If nothing reached it, one value is lost.
+    # A sensor may saturate below the type's maximum. If it did not saturate, one value is lost.
     saturated = (colours == unit).any(axis=2)
     colours /= unit * (strengths / strengths.max())[:, None]
     shading = colours.mean(axis=2)
 
-    lit = lit_values(shading, saturated, directions)
-    solvable = spans_space(lit, directions) & (lit & (shading > 0)).any(axis=1)
-    _warn_of_open_pixels(np.argwhere(region)[~solvable])
+    lit = _lit_values(shading, saturated, directions)
+    solvable = _spans_space(lit, directions) & (lit & (shading > 0)).any(axis=1)
+    _warn_of_undetermined_pixels(np.argwhere(region)[~solvable])
     region[region] = solvable
     normals, albedo = np.zeros((*region.shape, 3), stack.dtype), np.zeros_like(stack[0])
     converged = True
     if solvable.any():
-        values, converged = without_highlights(shading[solvable], lit[solvable], progress=progress)
-        values = matte_values(values, directions)
-        normals[region] = found = fit_normals(values, directions, progress=progress)
-        paint = fit_albedo(colours[solvable], found @ directions.T, ~np.isnan(values))
-        np.atleast_3d(albedo)[region] = paint * (unit / strengths.max())
+        values, converged = _without_highlights(shading[solvable], lit[solvable], progress=progress)
+        values = _diffuse_values(values, directions)
+        normals[region] = found = _fit_normals(values, directions, progress=progress)
+        reflectance = _fit_albedo(colours[solvable], found @ directions.T, ~np.isnan(values))
+        np.atleast_3d(albedo)[region] = reflectance * (unit / strengths.max())
     if not converged:
         warn("robust PCA did not converge, so highlights may bend the normals", ConvergenceWarning)
     return PhotometricResult(normals=normals, albedo=albedo, converged=converged)
 
 
-def _warn_of_open_pixels(positions: Any) -> None:
+def _warn_of_undetermined_pixels(positions: Any) -> None:
     if len(positions):
         warn(
             f"{len(positions)} pixels are black or missing in too many images, the first at row "
@@ -119,7 +137,7 @@ def _warn_of_open_pixels(positions: Any) -> None:
         )
 
 
-def as_lights(lights: Any, count: int) -> tuple[Array, Array]:
+def _as_lights(lights: Any, count: int) -> tuple[Array, Array]:
     """The unit directions and the strengths."""
     vectors = checks.as_array(lights, "lights").astype(float)
     checks.check_finite(vectors, "lights")
@@ -134,14 +152,14 @@ def as_lights(lights: Any, count: int) -> tuple[Array, Array]:
         raise ValueError(f"lights[{np.argmin(vectors.any(axis=1))}] is zero, and has no direction")
     unit = largest_magnitude(vectors)
     directions = unit_rows(vectors / unit)
-    if not spans_space(np.ones((1, count), bool), directions)[0]:
+    if not _spans_space(np.ones((1, count), bool), directions)[0]:
         raise ValueError(
             "the lights lie in one plane, which leaves the normals open; add a light outside it"
         )
     return directions, unit * row_norms(vectors / unit)
 
 
-def as_region(mask: Any, shape: tuple[int, ...]) -> Array:
+def _as_mask(mask: Any, shape: tuple[int, ...]) -> Array:
     """The argument `mask` as booleans."""
     if mask is None:
         return np.ones(shape, bool)
@@ -154,58 +172,58 @@ def as_region(mask: Any, shape: tuple[int, ...]) -> Array:
     return values != 0
 
 
-def spans_space(chosen: Array, directions: Array, margin: float = _FLAT) -> Array:
+def _spans_space(chosen: Array, directions: Array, margin: float = _FLAT) -> Array:
     """For each pixel, whether the lights chosen for it stand `margin` away from every plane."""
     squares = (directions[:, :, None] * directions[:, None, :]).reshape(-1, 9)
     moments = (chosen @ squares).reshape(-1, 3, 3)
     return np.linalg.eigvalsh(moments)[:, 0] > margin**2 * np.maximum(chosen.sum(axis=1), 1)
 
 
-def ranked(values: Array, places: Array) -> Array:
-    """For each row, as a column, the value at its place in rising order. NaN comes last."""
-    return np.take_along_axis(np.sort(values, axis=1), places[:, None], axis=1)
+def _order_statistic(values: Array, indices: Array) -> Array:
+    """For each row, as a column, the value at its index in ascending order. NaN comes last."""
+    return np.take_along_axis(np.sort(values, axis=1), indices[:, None], axis=1)
 
 
-def lit_values(shading: Array, saturated: Array, directions: Array) -> Array:
+def _lit_values(shading: Array, saturated: Array, directions: Array) -> Array:
     """Where `shading`, (pixels, lights), is neither a shadow nor saturated.
 
     A pixel that would be left with too few lights takes back the best of the others.
     """
     known = ~np.isnan(shading)
-    is_bright = shading > _SHADOW * ranked(shading, 3 * known.sum(axis=1) // 4)
+    is_bright = shading > _SHADOW * _order_statistic(shading, 3 * known.sum(axis=1) // 4)
     lit = is_bright & ~saturated
     for wider in ((shading > 0) & ~saturated, shading > 0, known):
-        short = ~spans_space(lit, directions)
+        short = ~_spans_space(lit, directions)
         if not short.any():
             break
         lit[short] = wider[short]
     return lit
 
 
-def without_highlights(shading: Array, lit: Array, *, progress: bool) -> tuple[Array, bool]:
+def _without_highlights(shading: Array, lit: Array, *, progress: bool) -> tuple[Array, bool]:
     """The lit values with sharp highlights taken out, NaN elsewhere; and whether that converged."""
-    # Each pixel on its own scale, so that dark paint counts as much as white.
+    # Each pixel on its own scale, so that a low albedo counts as much as a high one.
     relative = np.where(lit, shading, np.nan)
     relative /= np.nanmax(np.abs(relative), axis=1, keepdims=True)
-    middle = ranked(relative, lit.sum(axis=1) // 2)
+    middle = _order_statistic(relative, lit.sum(axis=1) // 2)
     relative /= np.where(middle > 1e-3, middle, 1)
-    if min(relative.shape) < _LIGHTS_FOR_PURSUIT:
+    if min(relative.shape) < _LIGHTS_FOR_RPCA:
         return relative, True
     with silenced():  # Its advice is on options that the caller does not have.
         split = rpca(relative, tol=1e-4, progress=progress)
     return np.where(lit, split.low_rank, np.nan), split.converged
 
 
-def matte_values(values: Array, directions: Array) -> Array:
-    """The darker half of each pixel's values. A broad gloss is not sparse, but it is bright."""
+def _diffuse_values(values: Array, directions: Array) -> Array:
+    """The darker half of each pixel's values. A broad specular lobe is bright, and not sparse."""
     counts = np.sum(~np.isnan(values), axis=1)
-    kept = np.minimum(np.maximum(counts // 2, _FEWEST_MATTE), counts)
-    matte = values <= ranked(values, kept - 1)
-    matte[~spans_space(matte, directions, _MATTE_MARGIN)] = True
-    return np.where(matte, values, np.nan)
+    kept = np.minimum(np.maximum(counts // 2, _FEWEST_DIFFUSE), counts)
+    diffuse = values <= _order_statistic(values, kept - 1)
+    diffuse[~_spans_space(diffuse, directions, _DIFFUSE_MARGIN)] = True
+    return np.where(diffuse, values, np.nan)
 
 
-def fit_normals(values: Array, directions: Array, *, progress: bool) -> Array:
+def _fit_normals(values: Array, directions: Array, *, progress: bool) -> Array:
     """The normals that explain the values, NaN aside, with the least absolute error."""
     basis, triangle = np.linalg.qr(directions)
     scaled = np.empty((len(values), 3))
@@ -217,10 +235,10 @@ def fit_normals(values: Array, directions: Array, *, progress: bool) -> Array:
     return unit_rows(np.linalg.solve(triangle, scaled.T).T)
 
 
-def fit_albedo(colours: Array, cosines: Array, used: Array) -> Array:
+def _fit_albedo(colours: Array, cosines: Array, used: Array) -> Array:
     """For each pixel and channel, the median ratio of what was seen to what the normal predicts."""
     used = used & (cosines > 0)
     middle = np.maximum(used.sum(axis=1) - 1, 0) // 2
     cosines = np.where(used, cosines, np.nan)
-    medians = [ranked(plane / cosines, middle) for plane in np.moveaxis(colours, 2, 0)]
+    medians = [_order_statistic(plane / cosines, middle) for plane in np.moveaxis(colours, 2, 0)]
     return np.maximum(np.nan_to_num(np.hstack(medians)), 0)

@@ -18,7 +18,7 @@ def tridiagonalise(
     Args:
         grams: (blocks, lanes, n, n). Only the lower triangles are read.
         reflectors: (blocks, n, n) vectors. Row k gets u, and then t on the diagonal.
-        bands: (blocks, 2, n) real vectors: the diagonal, and at k what couples k - 1 and k.
+        bands: (blocks, 2, n) real vectors: the diagonal, and at k the entry (k - 1, k).
         scratch: (4, n) vectors.
         negligible: A row whose squares add up to less than this is taken as zero.
     """

@@ -10,7 +10,7 @@ from frsvt._linalg.precision import epsilon
 from frsvt._linalg.spectra.householder import transform_back, tridiagonalise
 from frsvt._linalg.spectra.tridiagonal import find_values, find_vectors
 
-#: A residual of more than this many roundings of the trace is a failure.
+#: A residual of more than this many times epsilon times the trace is a failure.
 _TOLERANCE = 32
 
 

@@ -28,7 +28,7 @@ class Spectra:
 
     Attributes:
         squares: (count, min(m, n)) squared singular values, largest first. Each is off by a few
-            roundings of their sum.
+            times epsilon times their sum.
     """
 
     def __init__(self, stack: Array) -> None:

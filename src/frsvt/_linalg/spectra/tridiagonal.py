@@ -16,18 +16,18 @@ _MOST_SWEEPS = 30
 
 @jit
 def find_values(bands: Array, scratch: Array, eps: float, values: Array, errors: Array) -> None:
-    """All eigenvalues, largest first, by the QL method without roots (Pal, Walker and Kahan).
+    """All eigenvalues, largest first, by the square-root-free QL method (Pal, Walker and Kahan).
 
     Args:
         bands: (blocks, 2, n) vectors, from `tridiagonalise`.
         scratch: (2 or more, n) vectors.
         eps: The precision of the type.
         values: (blocks, lanes, n), for the result.
-        errors: (blocks, lanes), for the norm of the couplings that were dropped.
+        errors: (blocks, lanes), for the norm of the off-diagonal entries that were dropped.
     """
     n = bands.shape[2]
     band, d, e = packed(bands), packed(scratch[0]), packed(scratch[1])
-    # Squared couplings are kept above this, so that no rotation is 0 / 0.
+    # The squared off-diagonal entries are kept above this, so that no rotation is 0 / 0.
     floor = 1e-6 * eps * eps
     small = 1e-2 * eps * eps
     for b in range(len(bands)):
@@ -57,7 +57,7 @@ def find_values(bands: Array, scratch: Array, eps: float, values: Array, errors:
 
 @exact_jit
 def _shift(d: Any, e: Any, i: int) -> Any:
-    """Wilkinson's: the eigenvalue of the 2 x 2 block at i that is nearer to its first entry."""
+    """Wilkinson's shift: the eigenvalue of the 2 x 2 block at i nearer to its first entry."""
     half = 0.5 * (d[i + 1] - d[i])
     root = sqrt(half * half + e[i + 1])
     return d[i] - e[i + 1] / (half + if_less(half, 0, 0 - root, root))
@@ -70,12 +70,12 @@ def _sweep(d: Any, e: Any, top: int, n: int, shift: Any, floor: float, small: fl
     p, sin = gamma * gamma, zero_like(gamma)
     cos = sin + 1
     for i in range(n - 2, top - 1, -1):
-        coupling = e[i + 1]
-        r = p + coupling
+        off_diagonal = e[i + 1]
+        r = p + off_diagonal
         if i < n - 2:
             e[i + 2] = sin * r + floor
-        inverse, after_zero = 1 / r, cos * coupling
-        cos, sin = p * inverse, coupling * inverse
+        inverse, after_zero = 1 / r, cos * off_diagonal
+        cos, sin = p * inverse, off_diagonal * inverse
         previous, gamma = gamma, cos * (d[i] - shift) - sin * gamma
         d[i + 1] = previous + (d[i] - gamma)
         p = if_less(floor * small, p, gamma * (gamma * (r / p)), after_zero)
@@ -140,7 +140,7 @@ def find_vectors(
 
 @exact_jit
 def _factorise(band: Any, b: int, n: int, shift: Any, least: float, lu: Any) -> None:
-    """LU of T - shift with row exchanges, and with no pivot smaller than `least`.
+    """LU of T - shift with partial pivoting, and with no pivot smaller than `least`.
 
     The rows of `lu` get the inverse pivots, two bands of U, the multipliers, and 1 for an exchange.
     """

@@ -14,15 +14,15 @@ from frsvt._thresholding.methods import Method, as_method
 from frsvt.vision._align.drift import chained
 from frsvt.vision._align.problem import (
     as_frame,
-    as_placements,
+    as_poses,
     as_weights,
     default_lam,
     require_room,
 )
 from frsvt.vision._align.result import AlignResult, Split, split
-from frsvt.vision._align.steps import Batch, Settings
+from frsvt.vision._align.steps import Alignment, AlignSettings
 from frsvt.vision._frames import warn_of_fill_values
-from frsvt.vision._registration.geometry import Motion, to_transforms
+from frsvt.vision._registration.geometry import MotionModel, to_transforms
 from frsvt.vision._registration.pictures import Pictures
 from frsvt.vision._registration.screening import is_blank
 
@@ -66,14 +66,35 @@ def align(
         progress: Show a progress bar.
         callback: Called with each `Iteration`; return True to stop.
 
+    Returns:
+        An `AlignResult`: the aligned images, their transforms, and their low-rank and sparse parts.
+
+    Raises:
+        ValueError: `images` is empty, an image has the wrong shape or holds inf, a transform in
+            `initial` is singular, or an option is unknown or out of range.
+        TypeError: `images` is not a sequence of real arrays.
+        MemoryError: The work would not fit in memory.
+
+    Warns:
+        DegenerateWarning: Some images are blank or match no other, or `lam` leaves L at zero.
+        ConvergenceWarning: `max_iter` was reached.
+
     Examples:
         >>> y, x = np.mgrid[:40, :40]
         >>> spots = [np.exp(-((x - cx) ** 2 + (y - 20) ** 2) / 50) for cx in (18, 20, 22)]
         >>> shifts = align(spots, transform="translation").transforms[:, 0, 2]
         >>> np.diff(shifts).round(1).tolist()
         [2.0, 2.0]
+
+    References:
+        Zhang, Wang, Zhou and Ma, "Simultaneous rectification and alignment via robust recovery of
+        low-rank tensors", NIPS, 2013.
+
+        Peng, Ganesh, Wright, Xu and Ma, "RASL: robust alignment by sparse and low-rank
+        decomposition for linearly correlated images", IEEE Transactions on Pattern Analysis and
+        Machine Intelligence, 2012.
     """
-    motion, rng = Motion.named(transform), checks.as_generator(random_state)
+    motion, rng = MotionModel.named(transform), checks.as_generator(random_state)
     weights = as_weights(alpha)
     lam = None if lam is None else checks.as_number(lam, "lam", strict=True)
     tol = 0.05 if tol is None else checks.as_number(tol, "tol", strict=True)
@@ -82,28 +103,28 @@ def align(
     warn_of_fill_values(pictures.images, "images")
     frame = as_frame(shape, pictures)
     require_room(pictures, frame, motion, weights)
-    placements = as_placements(initial, pictures, frame)
+    poses = as_poses(initial, pictures, frame)
 
-    planes = [pictures.grey(index) for index in range(len(placements))]
-    blank = is_blank(planes, placements, frame)
+    planes = [pictures.grey(index) for index in range(len(poses))]
+    blank = is_blank(planes, poses, frame)
     usable = np.flatnonzero(~blank)
     planes = [planes[index] for index in usable]
     if lam is None:
-        lam = default_lam(planes, placements[usable], frame, weights)
-    settings = Settings(frame, motion, Objective(weights, lam), method, rng)
-    batch = Batch(planes, chained(planes, placements[usable], frame, motion), settings)
+        lam = default_lam(planes, poses[usable], frame, weights)
+    settings = AlignSettings(frame, motion, Objective(weights, lam), method, rng)
+    alignment = Alignment(planes, chained(planes, poses[usable], frame, motion), settings)
     with monitored("align", tol, max_iter, progress=progress, callback=callback) as monitor:
-        batch.run(monitor)
-    aligned = usable[batch.members]
-    placements[aligned] = batch.placements
+        alignment.run(monitor)
+    aligned = usable[alignment.members]
+    poses[aligned] = alignment.poses
 
-    stack = pictures.rendered(placements, frame)
+    stack = pictures.rendered(poses, frame)
     failed = ~np.isin(np.arange(len(stack)), aligned)
     _warn_of_failures(blank, failed)
     parts = _split(stack, blank, failed, settings, progress)
     return AlignResult(
         images=pictures.as_input(stack),
-        transforms=to_transforms(placements, frame),
+        transforms=to_transforms(poses, frame),
         low_rank=pictures.as_floats(parts.low_rank),
         sparse=pictures.as_floats(parts.sparse, is_difference=True),
         observed=~np.isnan(stack[..., 0]),
@@ -115,7 +136,9 @@ def align(
     )
 
 
-def _split(stack: Array, blank: Array, failed: Array, settings: Settings, progress: bool) -> Split:
+def _split(
+    stack: Array, blank: Array, failed: Array, settings: AlignSettings, progress: bool
+) -> Split:
     low_rank, sparse = np.zeros_like(stack), np.zeros_like(stack)
     low_rank[blank] = np.nan_to_num(stack[blank])
     sparse[failed & ~blank] = np.nan_to_num(stack[failed & ~blank])

@@ -7,7 +7,7 @@ import numpy as np
 
 from frsvt._base import checks
 from frsvt._base.types import Array
-from frsvt.vision._registration.geometry import Motion
+from frsvt.vision._registration.geometry import MotionModel
 
 
 def transforms_from_landmarks(points: Any, target: Any, *, transform: str | None = None) -> Array:
@@ -23,10 +23,19 @@ def transforms_from_landmarks(points: Any, target: Any, *, transform: str | None
     Returns:
         (n, 3, 3) matrices from (x, y, 1) in the output to (x, y, 1) in each image.
 
+    Raises:
+        ValueError: The shapes do not match, a coordinate is not finite, `transform` is unknown, or
+            the landmarks are too few for it, coincide or lie on one line.
+        TypeError: A coordinate is not a real number.
+
     Examples:
         >>> eyes = [[[30, 40], [70, 40]]]
         >>> transforms_from_landmarks(eyes, [[10, 10], [30, 10]])[0].round(6).tolist()
         [[2.0, 0.0, 10.0], [0.0, 2.0, 20.0], [0.0, 0.0, 1.0]]
+
+    References:
+        Hartley and Zisserman, "Multiple View Geometry in Computer Vision", second edition,
+        Cambridge University Press, 2004, chapter 4.
     """
     points, target = _as_points(points, "points", 3), _as_points(target, "target", 2)
     count = len(target)
@@ -34,7 +43,7 @@ def transforms_from_landmarks(points: Any, target: Any, *, transform: str | None
         raise ValueError(f"points has {points.shape[1]} landmarks an image, but target has {count}")
     if transform is None:
         transform = ("translation", "similarity", "affine")[min(count, 3) - 1]
-    needed = (len(Motion.named(transform).moves) + 1) // 2
+    needed = (len(MotionModel.named(transform).parameters) + 1) // 2
     if count < needed:
         raise ValueError(f"transform={transform!r} needs {needed} landmarks, not {count}")
     named = {"target": target} | {f"points[{index}]": own for index, own in enumerate(points)}
@@ -66,7 +75,7 @@ def _fit(source: Array, image: Array, transform: str) -> Array:
     if transform == "affine":
         matrix[:2, :2] = np.linalg.lstsq(before, after)[0].T
     elif transform != "translation":
-        # As complex numbers, a turn with a zoom is one factor.
+        # As complex numbers, a rotation with a scaling is one factor.
         factor = np.vdot(before @ [1, 1j], after @ [1, 1j]) / np.vdot(before, before)
         factor = np.exp(1j * np.angle(factor)) if transform == "euclidean" else factor
         matrix[:2, :2] = [[factor.real, -factor.imag], [factor.imag, factor.real]]

@@ -11,7 +11,7 @@ from frsvt._base.memory import require_memory
 from frsvt._base.types import Array
 from frsvt._solvers.tensor.problem import as_alpha, matrix_lam
 from frsvt._solvers.tensor.steps import work_bytes
-from frsvt.vision._registration.geometry import Frame, Motion, centred_on
+from frsvt.vision._registration.geometry import Frame, MotionModel, centred_on
 from frsvt.vision._registration.pictures import Pictures
 from frsvt.vision._registration.sampling import Plane
 from frsvt.vision._registration.screening import peak
@@ -40,10 +40,12 @@ def as_frame(shape: Any, pictures: Pictures) -> Frame:
     return Frame.of((height, width))
 
 
-def require_room(pictures: Pictures, frame: Frame, motion: Motion, alpha: Sequence[float]) -> None:
+def require_room(
+    pictures: Pictures, frame: Frame, motion: MotionModel, alpha: Sequence[float]
+) -> None:
     count, (height, width) = len(pictures.images), frame.shape
     solver = work_bytes((count, height, width), 4, alpha)
-    jacobians = 4.0 * count * height * width * (len(motion.moves) + 6)
+    jacobians = 4.0 * count * height * width * (len(motion.parameters) + 6)
     require_memory(
         max(2 * solver + jacobians, 1.5 * solver * pictures.channels),
         f"aligning {count} images of {height} x {width}",
@@ -51,7 +53,7 @@ def require_room(pictures: Pictures, frame: Frame, motion: Motion, alpha: Sequen
     )
 
 
-def as_placements(initial: Any, pictures: Pictures, frame: Frame) -> Array:
+def as_poses(initial: Any, pictures: Pictures, frame: Frame) -> Array:
     count = len(pictures.images)
     if initial is None:
         return np.array([centred_on(image.shape, frame.density) for image in pictures.images])
@@ -59,26 +61,26 @@ def as_placements(initial: Any, pictures: Pictures, frame: Frame) -> Array:
     checks.check_finite(matrices, "initial")
     if matrices.shape not in ((3, 3), (count, 3, 3)):
         raise ValueError(f"initial must have shape ({count}, 3, 3) or (3, 3), not {matrices.shape}")
-    placements = np.broadcast_to(matrices, (count, 3, 3)) @ frame.from_units
-    depths = placements[:, 2] @ frame.corners
-    is_bad = (np.linalg.matrix_rank(placements) < 3) | (depths * depths[:, :1] <= 0).any(axis=1)
+    poses = np.broadcast_to(matrices, (count, 3, 3)) @ frame.from_units
+    depths = poses[:, 2] @ frame.corners
+    is_bad = (np.linalg.matrix_rank(poses) < 3) | (depths * depths[:, :1] <= 0).any(axis=1)
     if is_bad.any():
         raise ValueError(
             f"initial[{np.argmax(is_bad)}] is singular, or sends a part of the output to infinity"
         )
-    return np.asarray(placements / placements[:, 2:, 2:])
+    return np.asarray(poses / poses[:, 2:, 2:])
 
 
 def default_lam(
-    planes: Sequence[Plane], placements: Array, frame: Frame, alpha: Sequence[float]
+    planes: Sequence[Plane], poses: Array, frame: Frame, alpha: Sequence[float]
 ) -> float:
     """Robust PCA's, unless the images are so few that it would cut their highlights out of L.
 
     n copies of a unit image d stay whole in L only if lam is at least max |d| / sqrt(n). An
-    occluder takes one copy's vote away, which also matters the more the fewer there are.
+    occluder removes one copy, which also matters the more the fewer there are.
     """
     lam = matrix_lam((max(len(planes), 1), *frame.shape), alpha)
     if not planes:
         return lam
-    highlights = 1.2 * peak(planes, placements, frame) / math.sqrt(len(planes))
+    highlights = 1.2 * peak(planes, poses, frame) / math.sqrt(len(planes))
     return lam * max(1 + 2.5 / len(planes), highlights)

@@ -12,13 +12,13 @@ from frsvt._solvers.iteration import Result, monitored
 from frsvt._solvers.lagrangian.schedules import GuardedSchedule
 from frsvt._solvers.tensor.problem import Objective
 from frsvt._solvers.tensor.steps import TensorPursuit, routers_for
-from frsvt.vision._align.steps import Settings
+from frsvt.vision._align.steps import AlignSettings
 from frsvt.vision._registration.linearised import normalise
 
 #: Below the rounding of an image of 8 bits.
 _TOL = 1e-3
 _GROWTH = 1.5
-#: With room for the slow fall near the limit of recovery.
+#: Enough for the slow continuation near the limit of recovery.
 _MAX_ITER = 400
 
 
@@ -30,8 +30,8 @@ class Split(NamedTuple):
     objective: float
 
 
-def split(stack: Array, settings: Settings, *, progress: bool) -> Split:
-    """Split `stack` (n, height, width, channels), which is used up."""
+def split(stack: Array, settings: AlignSettings, *, progress: bool) -> Split:
+    """Split `stack` (n, height, width, channels), which is overwritten."""
     norms = normalise(stack)[:, None, None, None]
     # With this lam, a grey image that is repeated in each channel has the objective it had alone.
     lam = settings.objective.lam / math.sqrt(stack.shape[3])

@@ -18,11 +18,17 @@ from frsvt._solvers.tensor.problem import Objective
 from frsvt._solvers.tensor.steps import Step, routers_for
 from frsvt._thresholding.methods import Method
 from frsvt._thresholding.thresholder import svt
-from frsvt.vision._registration.geometry import Frame, Motion, Move, corner_shift, is_sound
-from frsvt.vision._registration.linearised import Linearisation, Pace, solve
+from frsvt.vision._registration.geometry import (
+    Frame,
+    MotionModel,
+    Parameter,
+    corner_shift,
+    is_admissible,
+)
+from frsvt.vision._registration.linearised import Linearisation, SecantStepSize, solve
 from frsvt.vision._registration.sampling import Plane, Sampler
 from frsvt.vision._registration.screening import is_unmatched
-from frsvt.vision._registration.straightening import Straightening
+from frsvt.vision._registration.straightening import Tilt
 
 _COARSEST_SIDE = 20
 #: A level only has to bring the next within range: to this many of its pixels, or for so long.
@@ -30,7 +36,7 @@ _COARSE_TOL = 0.1
 _COARSE_STEPS = 12
 #: At full resolution, images are screened on convergence, and after every so many steps.
 _SCREENING_PERIOD = 12
-#: How far an image may go from where it began, apart from what all share.
+#: How far an image may move from where it began, apart from what all share.
 _LIMITS = {"zoom": 1.6, "shift": 0.8}
 #: The shared transform is found at no more than this size, from this many images, so many times.
 _SHARED_SIDE = 128
@@ -39,11 +45,11 @@ _SHARED_ROUNDS = 8
 
 
 @dataclass(frozen=True)
-class Settings:
-    """The problem, but for the images."""
+class AlignSettings:
+    """All of the problem but the images."""
 
     frame: Frame
-    motion: Motion
+    motion: MotionModel
     #: At full resolution.
     objective: Objective
     method: Method
@@ -51,25 +57,25 @@ class Settings:
 
     @property
     def straightens(self) -> bool:
-        return any(self.objective.alpha[1:]) and bool(self.motion.straightening().moves)
+        return any(self.objective.alpha[1:]) and bool(self.motion.straightening().parameters)
 
 
-class Batch:
-    """The state of an alignment. Images that turn out hopeless leave it."""
+class Alignment:
+    """The state of an alignment. Images that match no other are dropped."""
 
-    def __init__(self, planes: Sequence[Plane], initial: Array, settings: Settings) -> None:
+    def __init__(self, planes: Sequence[Plane], initial: Array, settings: AlignSettings) -> None:
         self._planes, self._initial, self._settings = list(planes), initial, settings
         #: Which of the images given are still in the batch.
         self.members = np.arange(len(planes))
         self._moves = np.tile(np.eye(3), (len(planes), 1, 1))
-        self._travel = np.zeros((len(planes), len(settings.motion.moves)))
+        self._total_steps = np.zeros((len(planes), len(settings.motion.parameters)))
         self._is_blocked = np.zeros(len(planes), bool)
-        self._trust: Sequence[Array] = []
+        self._robust_weights: Sequence[Array] = []
         self._shared = np.eye(3)
         self._shared_rounds = _SHARED_ROUNDS * settings.straightens
 
     @property
-    def placements(self) -> Array:
+    def poses(self) -> Array:
         return np.asarray(self._initial @ self._moves)
 
     def run(self, monitor: Monitor) -> None:
@@ -77,21 +83,21 @@ class Batch:
         *coarse, finest = self._settings.frame.pyramid(_COARSEST_SIDE)
         unmet: str | None = "the full resolution has not been reached"
         for frame in coarse if self.members.size else ():
-            for reach, inner in itertools.islice(self._descend(frame), _COARSE_STEPS):
-                residual = reach * finest.density / frame.density
+            for displacement, inner in itertools.islice(self._descend(frame), _COARSE_STEPS):
+                residual = displacement * finest.density / frame.density
                 if monitor.record(residual, inner.objective, *inner.summary, unmet):
                     return
-                if reach <= _COARSE_TOL:
+                if displacement <= _COARSE_TOL:
                     break
         while self.members.size:
-            for count, (reach, inner) in enumerate(self._descend(finest), 1):
-                is_due = monitor.accepts(reach) or count % _SCREENING_PERIOD == 0
-                has_shrunk = is_due and self._drop_hopeless()
+            for count, (displacement, inner) in enumerate(self._descend(finest), 1):
+                is_due = monitor.accepts(displacement) or count % _SCREENING_PERIOD == 0
+                has_shrunk = is_due and self._drop_unmatched()
                 if not self.members.size:
                     monitor.was_stopped = True  # More iterations would not help: no such advice.
                     return
-                unmet = "hopeless images have only just been left out" if has_shrunk else None
-                if monitor.record(reach, inner.objective, *inner.summary, unmet):
+                unmet = "unmatched images have only just been left out" if has_shrunk else None
+                if monitor.record(displacement, inner.objective, *inner.summary, unmet):
                     return
                 if has_shrunk:
                     break
@@ -101,46 +107,48 @@ class Batch:
         settings, motion = self._settings, self._settings.motion
         reduction = settings.frame.density / frame.density
         if reduction > 1 and frame.side < 2 * _COARSEST_SIDE:
-            motion = motion.up_to(Move.ZOOM)  # So few pixels do not pin down more.
+            motion = motion.up_to(Parameter.SCALE)  # So few pixels do not pin down more.
         objective = settings.objective._replace(lam=settings.objective.lam * reduction)
         routers = routers_for(objective.alpha, settings.method, settings.rng)
-        sample = Sampler(self._planes, self.placements, frame)
-        pace = Pace(frame, motion, most=3)
+        sample = Sampler(self._planes, self.poses, frame)
+        step_size = SecantStepSize(frame, motion, most=3)
         may_straighten = frame.density >= settings.frame.at_most(_SHARED_SIDE).density
         while True:
-            samples, trust = sample(self.placements), self._trust_on(frame)
-            problem = Linearisation(samples, frame, motion, len(samples), trust)
+            samples, weights = sample(self.poses), self._weights_on(frame)
+            problem = Linearisation(samples, frame, motion, len(samples), weights)
             steps, inner, pursuit = solve(problem, objective, routers)
             low_rank, sparse = pursuit.parts()
-            self._trust = _trust_in(low_rank, sparse)
-            reach = self._take(self._centred(pace(self._centred(steps))), frame, motion)
+            self._robust_weights = _robust_weights_of(low_rank, sparse)
+            displacement = self._take(self._centred(step_size(self._centred(steps))), frame, motion)
             if may_straighten and self._shared_rounds:
-                # L has made the mean step already, which the images were denied.
+                # L has made the mean step already, which centring took from the images.
                 mean = steps.mean(axis=0, keepdims=True)
-                mean *= np.isin(motion.moves, motion.straightening().moves)
+                mean *= np.isin(motion.parameters, motion.straightening().parameters)
                 shared = self._straighten(low_rank, motion.matrices(mean)[0], frame)
-                is_settled = max(shared, reach) <= 0.3
+                is_settled = max(shared, displacement) <= 0.3
                 self._shared_rounds = 0 if is_settled else self._shared_rounds - 1
-                reach = max(reach, shared)
-            yield reach, inner
+                displacement = max(displacement, shared)
+            yield displacement, inner
 
-    def _trust_on(self, frame: Frame) -> Array | None:
-        if not len(self._trust):
+    def _weights_on(self, frame: Frame) -> Array | None:
+        if not len(self._robust_weights):
             return None
-        return np.array([cv2.resize(weights, frame.shape[::-1]) for weights in self._trust])
+        return np.array(
+            [cv2.resize(weights, frame.shape[::-1]) for weights in self._robust_weights]
+        )
 
     def _centred(self, steps: Array) -> Array:
         free = steps[~self._is_blocked]
         return np.asarray(steps - free.mean(axis=0)) if len(free) else steps
 
-    def _take(self, steps: Array, frame: Frame, motion: Motion) -> float:
+    def _take(self, steps: Array, frame: Frame, motion: MotionModel) -> float:
         """Move each image that may; return the root mean square of the steps, in pixels."""
         moved = self._moves @ motion.matrices(steps)
-        is_free = is_sound(moved @ np.linalg.inv(self._shared), frame, **_LIMITS)
+        is_free = is_admissible(moved @ np.linalg.inv(self._shared), frame, **_LIMITS)
         self._is_blocked = ~is_free
         self._moves[is_free] = moved[is_free]
-        self._travel[is_free, : steps.shape[1]] += steps[is_free]
-        return float(np.sqrt(np.mean(frame.reach(motion, steps) ** 2 * is_free)))
+        self._total_steps[is_free, : steps.shape[1]] += steps[is_free]
+        return float(np.sqrt(np.mean(frame.displacement(motion, steps) ** 2 * is_free)))
 
     def _straighten(self, stack: Array, lead: Array, frame: Frame) -> float:
         """Move all images alike, by `lead` and by what straightens `stack`; return the pixels.
@@ -152,34 +160,32 @@ class Batch:
         planes = [Plane(image) for image in _leading_images(stack, settings.rng)]
         if not planes:
             return 0.0
-        problem = Straightening(
-            planes, frame.from_units, (rows, columns), settings.method, settings.rng
-        )
+        problem = Tilt(planes, frame.from_units, (rows, columns), settings.method, settings.rng)
         levels = frame.at_most(_SHARED_SIDE).pyramid(_COARSEST_SIDE)
         is_first = self._shared_rounds == _SHARED_ROUNDS
         move = np.eye(3)
         for level in levels[-2:] if is_first else levels[-1:]:
-            move = problem.settle(level, settings.motion.straightening(), move, 0.02, 15)
+            move = problem.converge(level, settings.motion.straightening(), move, 0.02, 15)
         move = lead @ move
-        if not is_sound(self._shared @ move, frame, zoom=2, shift=1):
+        if not is_admissible(self._shared @ move, frame, zoom=2, shift=1):
             return 0.0
         self._moves, self._shared = self._moves @ move, self._shared @ move
         return corner_shift(move, frame)
 
-    def _drop_hopeless(self) -> bool:
-        """Leave out the images that match no other, and undo their pull on the rest."""
+    def _drop_unmatched(self) -> bool:
+        """Leave out the images that match no other, and undo their effect on the rest."""
         settings = self._settings
-        keep = ~(self._is_blocked | is_unmatched(self._planes, self.placements, settings.frame))
+        keep = ~(self._is_blocked | is_unmatched(self._planes, self.poses, settings.frame))
         if keep.all():
             return False
-        self._planes, self._trust = list(itertools.compress(self._planes, keep)), []
+        self._planes, self._robust_weights = list(itertools.compress(self._planes, keep)), []
         self.members, self._initial = self.members[keep], self._initial[keep]
-        self._moves, self._travel = self._moves[keep], self._travel[keep]
+        self._moves, self._total_steps = self._moves[keep], self._total_steps[keep]
         self._is_blocked = self._is_blocked[keep]
         if keep.any():
-            drift = self._travel.mean(axis=0, keepdims=True)
+            drift = self._total_steps.mean(axis=0, keepdims=True)
             self._moves = self._moves @ settings.motion.matrices(-drift)
-            self._travel -= drift
+            self._total_steps -= drift
             self._shared_rounds = _SHARED_ROUNDS * settings.straightens
         return True
 
@@ -192,11 +198,11 @@ def _leading_images(stack: Array, rng: np.random.Generator) -> Array:
     return np.asarray(factors.s[:, None] * factors.Vt).reshape(-1, *stack.shape[1:])
 
 
-def _trust_in(low_rank: Array, sparse: Array) -> list[Array]:
+def _robust_weights_of(low_rank: Array, sparse: Array) -> list[Array]:
     """Weights near 0 on and beside outliers that exceed the contrast of L, and near 1 elsewhere.
 
     The l1 norm alone rewards a transform for shrinking an occluder, or for pushing it out of the
-    frame. Taking its edges out of the Jacobian removes that pull.
+    frame. Taking its edges out of the Jacobian removes that bias.
     """
     contrast = float(low_rank.std(axis=(1, 2)).mean())
     if not contrast > 1e-8:

@@ -41,6 +41,20 @@ def separate_background(
         progress: Show a progress bar.
         callback: Called with each `Iteration`; return True to end the solve that it belongs to.
 
+    Returns:
+        A `BackgroundResult`: the background, the foreground and its mask, for each frame.
+
+    Raises:
+        ValueError: `frames` is empty, has the wrong number of dimensions, or holds NaN or inf;
+            `chunk` is below 6; or another option is out of range.
+        TypeError: `frames` does not hold real numbers.
+        MemoryError: The work would not fit in memory.
+
+    Warns:
+        DegenerateWarning: There are fewer than 3 frames, which are taken as background; or a fill
+            value dwarfs the other pixels.
+        ConvergenceWarning: `max_iter` was reached.
+
     Examples:
         >>> import numpy as np
         >>> clip = np.tile(np.arange(60, dtype=np.uint8), (10, 40, 1))
@@ -49,6 +63,13 @@ def separate_background(
         >>> mask = separate_background(clip).mask
         >>> bool(mask[4, 15, 24]), bool(mask[4, 15, 50])
         (True, False)
+
+    References:
+        Candès, Li, Ma and Wright, "Robust principal component analysis?", Journal of the ACM, 2011.
+
+        Oh, Tai, Bazin, Kim and Kweon, "Partial sum minimization of singular values in robust PCA:
+        algorithm and applications", IEEE Transactions on Pattern Analysis and Machine Intelligence,
+        2016.
     """
     clip = as_clip(frames)
     separator = Separator(

@@ -1,4 +1,4 @@
-"""Changes of light, such as a lamp, a cloud or a new exposure. They belong to the background.
+"""Changes of illumination, such as a lamp, a cloud or a new exposure, belong to the background.
 
 One that is brief or local is sparse, and robust PCA takes it for an object. But an object has an
 outline, and light fades. So light is a gain and an offset that vary smoothly, fitted outside all
@@ -18,18 +18,18 @@ from frsvt.vision._frames import real_type, to_type
 _SIDE = 96
 #: The widths of the windows in those pixels: to find outlines, and to fit from coarse to fine.
 _SHARP, _WIDE, _NARROW = 1.5, (16.0, 8.0, 8.0), (4.0, 4.0, 3.0)
-#: As shares of the contrast of the scene: a misfit that does not matter, and a change that does.
+#: Relative to the scene's contrast: a residual that does not matter, and a change that does.
 _FAINT, _NOTICEABLE = 0.08, 0.25
 #: Brighter pixels may hide more light than they show.
-_WHITE = 0.99
-#: Light is looked for if this share of the cells of a grid lies amid an even departure.
-_CELLS, _LIT_SHARE = 24, 0.02
-#: A region between outlines may be scenery if it is at least this share of the largest.
-_SCENERY = 0.2
-_VOTERS = 15
+_SATURATED = 0.99
+#: Light is looked for if this fraction of the cells of a grid lies within a uniform change.
+_CELLS, _LIT_FRACTION = 24, 0.02
+#: A region between outlines may be background if it is at least this fraction of the largest.
+_LEAST_REGION = 0.2
+_MEDIAN_FRAMES = 15
 
 
-class _Field(NamedTuple):
+class _Illumination(NamedTuple):
     """The light adds gain * background + offset."""
 
     gain: Array
@@ -39,8 +39,8 @@ class _Field(NamedTuple):
         return self.gain * scene + self.offset
 
 
-def changes(frames: Sequence[Array], limits: tuple[float, float]) -> bool:
-    """Whether the light changes among `frames`. This quick look spares most clips the fit."""
+def varies(frames: Sequence[Array], limits: tuple[float, float]) -> bool:
+    """Whether the light changes among `frames`. This quick test saves most clips the fit."""
     side = min(frames[0].shape[:2])
     if side < _CELLS:
         return False
@@ -52,9 +52,9 @@ def changes(frames: Sequence[Array], limits: tuple[float, float]) -> bool:
 
 
 def median_of(frames: Sequence[Array]) -> Array:
-    """Of some of them, pixel by pixel."""
-    voters = np.stack(frames[:: max(len(frames) // _VOTERS, 1)], axis=-1)
-    return np.sort(voters)[..., (voters.shape[-1] - 1) // 2].copy()
+    """The median of a sample of the frames, pixel by pixel."""
+    samples = np.stack(frames[:: max(len(frames) // _MEDIAN_FRAMES, 1)], axis=-1)
+    return np.sort(samples)[..., (samples.shape[-1] - 1) // 2].copy()
 
 
 def unlit(frame: Array, scene: Array, limits: tuple[float, float]) -> Array:
@@ -72,9 +72,9 @@ def relit(
     scene, seen = (_in_range(image, limits) for image in (background, frame))
     size, shrink = scene.shape[:0:-1], max(np.sqrt(scene[0].size) / _SIDE, 1)
     small = [max(round(length / shrink), 1) for length in size]
-    parts = [_resized(part, small, cv2.INTER_AREA) for part in (scene, seen, _is_white(seen))]
+    parts = [_resized(part, small, cv2.INTER_AREA) for part in (scene, seen, _is_saturated(seen))]
     field = _fit(*parts, windows=_WIDE if roughly else _WIDE + _NARROW)
-    scene += _Field(*(_resized(part, size, cv2.INTER_LINEAR) for part in field)).on(scene)
+    scene += _Illumination(*(_resized(part, size, cv2.INTER_LINEAR) for part in field)).on(scene)
     low, high = limits
     pixels = np.moveaxis(scene, 0, 2).reshape(frame.shape).astype(real_type(frame.dtype))
     return to_type(pixels * (high - low) + low, frame.dtype, limits)
@@ -84,31 +84,34 @@ def _is_lit(change: Array, least: float) -> bool:
     mean, square = (
         _resized(part, (_CELLS, _CELLS), cv2.INTER_AREA) for part in (change, change**2)
     )
-    is_even = mean**2 > np.maximum(0.8 * square, least**2)
-    # The flat parts of an object are even too, but narrow.
-    inner = cv2.erode(np.asarray(is_even.any(axis=0), np.uint8), np.ones((3, 3), np.uint8))
-    return bool(inner.mean() > _LIT_SHARE)
+    is_uniform = mean**2 > np.maximum(0.8 * square, least**2)
+    # The flat parts of an object are uniform too, but narrow.
+    inner = cv2.erode(np.asarray(is_uniform.any(axis=0), np.uint8), np.ones((3, 3), np.uint8))
+    return bool(inner.mean() > _LIT_FRACTION)
 
 
-def _is_white(planes: Array) -> Array:
-    return (planes > _WHITE).astype(np.float32)
+def _is_saturated(planes: Array) -> Array:
+    return (planes > _SATURATED).astype(np.float32)
 
 
-def _fit(scene: Array, seen: Array, white: Array, *, windows: Sequence[float]) -> _Field:
-    """Each window fits what the wider ones have left. Where it sees no scenery, they stand."""
+def _fit(scene: Array, seen: Array, saturated: Array, *, windows: Sequence[float]) -> _Illumination:
+    """Each window fits what the wider ones have left. Without background, it adds nothing."""
     faint, rest = _FAINT * float(scene.std()) + 1e-6, seen - scene
-    is_usable = _scenery(scene, rest, white < 0.1, faint)
-    field, weights = _Field(np.zeros_like(scene), np.zeros_like(scene)), is_usable.astype("f4")
+    is_usable = _visible_background(scene, rest, saturated < 0.1, faint)
+    field, weights = (
+        _Illumination(np.zeros_like(scene), np.zeros_like(scene)),
+        is_usable.astype("f4"),
+    )
     for width in windows:
         further = _local_fit(scene, rest, weights, width, faint)
-        field, rest = _Field(*map(np.add, field, further)), rest - further.on(scene)
-        misfit = np.abs(rest).max(axis=0)
-        scale = faint + 4 * float(np.median(misfit)) + faint * width / 2
-        weights = is_usable / (1 + (misfit / scale) ** 4)
+        field, rest = _Illumination(*map(np.add, field, further)), rest - further.on(scene)
+        residual = np.abs(rest).max(axis=0)
+        scale = faint + 4 * float(np.median(residual)) + faint * width / 2
+        weights = is_usable / (1 + (residual / scale) ** 4)
     return field
 
 
-def _scenery(scene: Array, change: Array, is_clear: Array, faint: float) -> Array:
+def _visible_background(scene: Array, change: Array, is_clear: Array, faint: float) -> Array:
     """True outside the outlines, which are where the change is not smooth."""
     smooth = _local_fit(scene, change, is_clear.astype(np.float32), _SHARP, faint)
     roughness = np.abs((change - smooth.on(scene)) * is_clear).max(axis=0)
@@ -116,9 +119,9 @@ def _scenery(scene: Array, change: Array, is_clear: Array, faint: float) -> Arra
     outlines = cv2.dilate(is_outline.view(np.uint8), np.ones((3, 3), np.uint8))
     count, regions = cv2.connectedComponents(1 - outlines, connectivity=4)
     areas = np.bincount(regions.ravel(), minlength=count) * (np.arange(count) > 0)
-    is_scenery = (areas > _SCENERY * areas.max()) & _keeps_texture(scene, change, regions)
-    is_scenery[areas.argmax()] = areas.any()
-    return np.asarray(is_scenery[regions] & is_clear)
+    is_background = (areas > _LEAST_REGION * areas.max()) & _keeps_texture(scene, change, regions)
+    is_background[areas.argmax()] = areas.any()
+    return np.asarray(is_background[regions] & is_clear)
 
 
 def _keeps_texture(scene: Array, change: Array, regions: Array) -> Array:
@@ -131,7 +134,9 @@ def _keeps_texture(scene: Array, change: Array, regions: Array) -> Array:
     return np.asarray(shared > 0.7 * np.sqrt(old * new))
 
 
-def _local_fit(scene: Array, change: Array, weights: Array, width: float, faint: float) -> _Field:
+def _local_fit(
+    scene: Array, change: Array, weights: Array, width: float, faint: float
+) -> _Illumination:
     """Weighted least squares in a Gaussian window round each pixel: a guided filter (He et al.)."""
     mass = _blurred(weights, width) + 1e-4
 
@@ -141,9 +146,11 @@ def _local_fit(scene: Array, change: Array, weights: Array, width: float, faint:
     level, shift = mean(scene), mean(change)
     variance = mean(scene**2) - level**2 + faint**2
     gain = (mean(scene * change) - level * shift) / variance
-    # Without averaging, the fit would follow the window's edge where the scenery ends.
-    trust = mass / (mass + 0.02)
-    return _Field(*(_blurred(part * trust, width / 2) for part in (gain, shift - gain * level)))
+    # Without averaging, the fit would follow the window's edge where the background ends.
+    confidence = mass / (mass + 0.02)
+    return _Illumination(
+        *(_blurred(part * confidence, width / 2) for part in (gain, shift - gain * level))
+    )
 
 
 def _in_range(image: Array, limits: tuple[float, float]) -> Array:

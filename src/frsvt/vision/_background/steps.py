@@ -22,18 +22,18 @@ _LAM = 0.5
 _GROWTH = 2
 #: The copies of the reference. The solver clips what it has not explained yet, so it is area that
 #: decides which component leads; and a thing of 1 / _LAM^2 frames in area would go to L anyway.
-_ANCHORS = 5
+_REFERENCE_COPIES = 5
 #: Added to the reference, in units of the range of the frames, so that it has a direction.
-_NEVER_BLACK = 0.01
+_REFERENCE_OFFSET = 0.01
 #: A chunk starts from the median of this many of its own frames and of the backgrounds of the chunk
 #: before. Those are outnumbered, so that what has come to stay does become background.
-_VOTERS, _CARRIED = 15, 10
+_MEDIAN_FRAMES, _CARRIED = 15, 10
 #: The most rows in one solve. More would change its answer very little, and cost memory.
 _MOST_ROWS = 2**17
 
 
-class Parts(NamedTuple):
-    """What becomes of one frame."""
+class FrameParts(NamedTuple):
+    """The decomposition of one frame."""
 
     background: Array
     foreground: Array
@@ -41,7 +41,7 @@ class Parts(NamedTuple):
 
 
 class _Estimate(NamedTuple):
-    """For one frame: its background, and the departure from it that makes a pixel foreground."""
+    """For one frame: its background, and the difference from it that makes a pixel foreground."""
 
     frame: Array
     background: Array
@@ -64,7 +64,7 @@ class Separator:
             raise TypeError(f"callback must be a function, not {type(callback).__name__}")
         self._max_iter = checks.as_count(max_iter, "max_iter", minimum=1)
         self._callback = callback
-        self._has_run_out = False
+        self._reached_max_iter = False
         self._chunk = checks.as_count(chunk, "chunk", minimum=6)
         self._overlap = self._chunk // 6
         if threshold is not None:
@@ -76,7 +76,7 @@ class Separator:
         #: Set this to a list to collect the iterations, which grow with the clip.
         self.history: list[Iteration] | None = None
 
-    def stream(self, frames: Iterable[Array]) -> Iterator[Parts]:
+    def stream(self, frames: Iterable[Array]) -> Iterator[FrameParts]:
         """The parts of each frame. Where two chunks overlap, one fades into the other."""
         fading: list[_Estimate] = []
         for chunk, fresh in _chunks(frames, self._chunk, self._overlap):
@@ -88,7 +88,7 @@ class Separator:
             yield from map(_parts, estimates[:settled])
             del estimates
         yield from map(_parts, fading)
-        if self._has_run_out:
+        if self._reached_max_iter:
             warn(
                 f"the background did not converge in {self._max_iter} iterations; "
                 "raise max_iter, or the tolerance",
@@ -123,7 +123,7 @@ class Separator:
         limits = low, high = limits_of([*self._carried, *frames])
         if low == high or min(len(frames), frames[0].size) < FEWEST_FRAMES:
             return [frame.copy() for frame in frames]
-        if not light.changes(frames, limits):
+        if not light.varies(frames, limits):
             return self._low_rank(frames, self._carried, limits)
         scene = light.median_of(frames)
         steady = [light.unlit(frame, scene, limits) for frame in (*frames, *self._carried)]
@@ -154,11 +154,14 @@ class Separator:
         reference itself makes a few more columns, weighted to be the leading component. So `keep`
         leaves it unshrunk, and changes of exposure cost nothing.
         """
-        voters = np.concatenate([frames[:: max(len(frames) // _VOTERS, 1)], carried])
-        reference = np.sort(voters.T)[:, (len(voters) - 1) // 2]
-        differences, anchors = frames - reference, np.tile(reference + _NEVER_BLACK, (_ANCHORS, 1))
-        anchors *= max(1.5, 1.5 * np.linalg.norm(differences) / np.linalg.norm(anchors))
-        matrix = np.vstack([differences, anchors]).T
+        samples = np.concatenate([frames[:: max(len(frames) // _MEDIAN_FRAMES, 1)], carried])
+        reference = np.sort(samples.T)[:, (len(samples) - 1) // 2]
+        differences, copies = (
+            frames - reference,
+            np.tile(reference + _REFERENCE_OFFSET, (_REFERENCE_COPIES, 1)),
+        )
+        copies *= max(1.5, 1.5 * np.linalg.norm(differences) / np.linalg.norm(copies))
+        matrix = np.vstack([differences, copies]).T
         lam = _LAM / math.sqrt(max(matrix.shape))
         result = rpca(
             matrix,
@@ -170,7 +173,7 @@ class Separator:
             **self._solver,
         )
         self.converged &= result.converged
-        self._has_run_out |= not result.converged and result.n_iter >= self._max_iter
+        self._reached_max_iter |= not result.converged and result.n_iter >= self._max_iter
         if self.history is not None:
             self.history += result.history
         return result.low_rank.T[: len(frames)] + reference
@@ -198,15 +201,15 @@ def _interleaved(rows: int) -> list[slice]:
     return [slice(first, None, count) for first in range(count)]
 
 
-def _blend(old: _Estimate, new: _Estimate, share: float) -> _Estimate:
+def _blend(old: _Estimate, new: _Estimate, weight: float) -> _Estimate:
     return _Estimate(
         new.frame,
-        blend(old.background, new.background, share),
-        (1 - share) * old.threshold + share * new.threshold,
+        blend(old.background, new.background, weight),
+        (1 - weight) * old.threshold + weight * new.threshold,
     )
 
 
-def _parts(estimate: _Estimate) -> Parts:
+def _parts(estimate: _Estimate) -> FrameParts:
     frame, background, threshold = estimate
     mask = masks.find_objects(frame, background, threshold)
-    return Parts(background, frame * (mask if frame.ndim == 2 else mask[..., None]), mask)
+    return FrameParts(background, frame * (mask if frame.ndim == 2 else mask[..., None]), mask)

@@ -19,8 +19,8 @@ def merge_exposures(
 ) -> ExposureResult:
     """Merge a bracket of exposures into one radiance map, without ghosts of what moved.
 
-    In linear light the exposures are radiance x time, a matrix of rank 1. Clipped values are its
-    gaps, and what moves is its sparse part.
+    In linear light the exposures are radiance x time, a matrix of rank 1. Clipped values are
+    missing, and what moves is its sparse part.
 
     Args:
         images: (n, h, w) or (n, h, w, c), in any order. 0 is black, and the brightest value is
@@ -28,14 +28,35 @@ def merge_exposures(
         times: The exposure of each image, in any unit.
         linear: The images are in linear light already. By default the camera's response is
             recovered from them.
-        align: Undo the shift and the turn of a hand-held camera, where there is one.
+        align: Undo the shift and the rotation of a hand-held camera, where there is one.
         progress: Show a progress bar.
+
+    Returns:
+        An `ExposureResult`: the radiance, the masks of what moved, and the transforms.
+
+    Raises:
+        ValueError: `images` is empty, has the wrong number of dimensions, or holds NaN or inf;
+            `times` has another length, is not positive, or has only one value; or the longest
+            exposure is darker than the shortest.
+        TypeError: `images` does not hold real numbers.
+        MemoryError: The work would not fit in memory.
+
+    Warns:
+        DegenerateWarning: The exposures overlap too little to recover the response, or a fill value
+            dwarfs the other pixels.
 
     Examples:
         >>> scene = np.geomspace(0.02, 2, 400).reshape(20, 20)
         >>> images = [np.minimum(scene * time, 1) ** (1 / 2.2) for time in (0.25, 1, 4)]
         >>> bool(np.allclose(merge_exposures(images, [0.25, 1, 4]).radiance, scene, rtol=1e-3))
         True
+
+    References:
+        Oh, Lee, Tai and Kweon, "Robust high dynamic range imaging by rank minimization", IEEE
+        Transactions on Pattern Analysis and Machine Intelligence, 2015.
+
+        Grossberg and Nayar, "Determining the camera response from images: what is knowable?", IEEE
+        Transactions on Pattern Analysis and Machine Intelligence, 2003.
     """
     stack = as_clip(images, "images")
     seconds = as_times(times, len(stack))

@@ -8,7 +8,7 @@ import numpy as np
 from frsvt._base import checks
 from frsvt._base.types import Array
 
-#: Levels are shares of the brightest value. Cameras and codecs blur the last few before clipping.
+#: Levels are fractions of the brightest value. Cameras and codecs blur those near clipping.
 CLIPPED = 0.98
 
 
@@ -39,14 +39,14 @@ def check_order(levels: Array, order: Array) -> None:
 
 
 def black_level(levels: Array, log_times: Array) -> Array:
-    """For each channel, a film's fog or a sensor's offset: the level that time leaves alone."""
+    """For each channel, a film's fog or a sensor's offset: the level that time does not change."""
     longer = int(np.argmax(log_times > log_times[0] + 0.01))
-    shares = np.linspace(0.05, 0.5, 10)
-    short, long = (np.quantile(levels[each], shares, axis=(0, 1)) for each in (0, longer))
+    quantiles = np.linspace(0.05, 0.5, 10)
+    short, long = (np.quantile(levels[each], quantiles, axis=(0, 1)) for each in (0, longer))
     # No camera's gamma is as flat as this power.
-    is_stalled = (long <= short * np.exp(0.1 * (log_times[longer] - log_times[0]))) & (short < 0.2)
-    is_stalled = np.logical_and.accumulate(is_stalled)
-    return np.ma.median(np.ma.array(short, mask=~is_stalled), axis=0).filled(0)
+    is_constant = (long <= short * np.exp(0.1 * (log_times[longer] - log_times[0]))) & (short < 0.2)
+    is_constant = np.logical_and.accumulate(is_constant)
+    return np.ma.median(np.ma.array(short, mask=~is_constant), axis=0).filled(0)
 
 
 def shrunk(image: Array, side: int) -> Array:

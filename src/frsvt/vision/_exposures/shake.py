@@ -13,12 +13,12 @@ from frsvt.vision._exposures.problem import CLIPPED, shrunk
 _SIDE, _LEAST_SIDE = 400, 24
 #: A shift of fewer pixels is not worth the blur of resampling.
 _LEAST_SHIFT = 0.15
-#: Beyond this share of the picture, a match is a chance likeness.
+#: Beyond this fraction of the picture, a match is spurious.
 _MOST_SHIFT = 0.2
-#: A motion must cut the typical difference to this share. Following a passer-by does not.
+#: A motion must cut the typical difference to this fraction. Following a passer-by does not.
 _GAIN = 0.8
-#: Two exposures must both resolve this share of the pixels to be aligned by them.
-_LEAST_SHARED = 0.08
+#: Two exposures must both resolve this fraction of the pixels to be aligned by them.
+_LEAST_OVERLAP = 0.08
 _REFINEMENTS = 2
 
 
@@ -79,21 +79,21 @@ def _is_shake(first: Array, second: Array, motion: Array) -> bool:
     contrast = cv2.morphologyEx(first, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
     judged = (contrast > np.median(contrast)) & ~np.isnan(moved)
 
-    def misfit(other: Array) -> float:
+    def residual(other: Array) -> float:
         # A shift along a smooth ramp mimics a change of light, and resampling smooths the noise.
-        # So only the scales between count, and the median outvotes what moves.
+        # So only the scales between count, and the median ignores what moves.
         difference = np.nan_to_num(other - first)
         fine, coarse = (cv2.GaussianBlur(difference, (0, 0), sigma) for sigma in (1.5, 4))
         return float(np.median(np.abs(fine - coarse)[judged]))
 
-    return bool(judged.any()) and misfit(moved) < _GAIN * misfit(second)
+    return bool(judged.any()) and residual(moved) < _GAIN * residual(second)
 
 
 def _comparable(short: Array, long: Array) -> Array | None:
     """Both as ranks, which do not depend on the response, within the range that both resolve."""
     overlap = ~np.isnan(long)
     lowest, highest = np.mean(short[overlap] < 0.02), np.mean(long[overlap] < CLIPPED - 0.05)
-    if highest - lowest < _LEAST_SHARED:
+    if highest - lowest < _LEAST_OVERLAP:
         return None
     ranks = np.full((2, *short.shape), np.nan, np.float32)
     ranks[:, overlap] = scipy.stats.rankdata([short[overlap], long[overlap]], axis=1)

@@ -15,14 +15,14 @@ def find_responses(levels: Array, log_times: Array) -> list[Response]:
     """One for each channel. A channel that gives no evidence borrows that of another."""
     planes = np.moveaxis(levels, 3, 0)
     found = [Response.fitted(plane.reshape(len(levels), -1), log_times) for plane in planes]
-    spare = next(filter(None, found), None)
-    if spare is None:
+    fallback = next(filter(None, found), None)
+    if fallback is None:
         warn(
             "no two neighbouring exposures show the same pixels between black and white, so the "
             "camera's response is taken as linear; use smaller steps between the times",
             DegenerateWarning,
         )
-    return balanced([each or spare or Response.linear() for each in found])
+    return balanced([each or fallback or Response.linear() for each in found])
 
 
 def merge(levels: Array, log_times: Array, response: Response, still: Array) -> Array:
@@ -43,7 +43,7 @@ def _average(
     shortest = np.argmax(usable > usable.max(axis=0) / 4, axis=0)
     for index, log_time in enumerate(log_times):
         seen, level = np.nan_to_num(levels[index]), np.nan_to_num(expected[index])
-        # The noise is taken as even over the levels. Near black the curve is too unsure to go by.
+        # The noise is taken as even over the levels. Near black the curve is too uncertain to use.
         around = np.clip(level, 0.05, 0.95)
         below, above = (np.exp(response.log_light(around + side)) for side in (-0.02, 0.02))
         unclipped = (seen < 1) * np.clip((CLIPPED - level) / _FADE, 0, 1)

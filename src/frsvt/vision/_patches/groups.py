@@ -18,8 +18,8 @@ _TILE = 96
 Rule = Callable[[Array, tuple[Array, Array], tuple[int, int]], Array]
 
 
-class Layout(NamedTuple):
-    """The side of a patch, the step between references, and how far to look for their like."""
+class PatchGeometry(NamedTuple):
+    """The side of a patch, the stride between reference patches, and the search radius."""
 
     side: int
     step: int
@@ -29,7 +29,7 @@ class Layout(NamedTuple):
 class _Tile(NamedTuple):
     #: All pixels that the groups can reach.
     area: tuple[slice, slice]
-    #: For each group its patches, nearest first, as places in that area.
+    #: For each group its patches, nearest first, as indices in that area.
     members: Array
 
 
@@ -37,7 +37,12 @@ class Groups:
     """The groups of a picture, (h, w, c) in single precision. They may serve several rounds."""
 
     def __init__(
-        self, guide: Array, layout: Layout, size: int, phase: int = 0, wanted: Array | None = None
+        self,
+        guide: Array,
+        geometry: PatchGeometry,
+        size: int,
+        phase: int = 0,
+        wanted: Array | None = None,
     ) -> None:
         """Find `size` patches like each reference in `guide`.
 
@@ -46,9 +51,9 @@ class Groups:
         """
         height, width, _ = guide.shape
         # In a tiny picture, a patch must leave room for others.
-        self.side = side = min(layout.side, (min(height, width) + 1) // 2)
-        self._radius, step = layout.radius, min(layout.step, side)
-        reach = [min(layout.radius, length - side) + 1 for length in (height, width)]
+        self.side = side = min(geometry.side, (min(height, width) + 1) // 2)
+        self._radius, step = geometry.radius, min(geometry.step, side)
+        reach = [min(geometry.radius, length - side) + 1 for length in (height, width)]
         self._size = min(size, reach[0] * reach[1])
         rows = _grid(height - side, step, phase)
         columns = _grid(width - side, step, phase + phase // step)
@@ -116,7 +121,7 @@ class Groups:
         height, width, channels = pixels.shape
         shape = (tile.members[:, :size].shape[1], self.side**2 * channels)
         patches = np.zeros((height * width, shape[1]), np.float32)
-        votes = np.zeros(height * width, np.float32)
+        patch_weights = np.zeros(height * width, np.float32)
         batch = batch_size(*shape, pixels.dtype)
         for start in range(0, len(tile.members), batch):
             members = tile.members[start : start + batch, :size].astype(np.intp)
@@ -129,9 +134,9 @@ class Groups:
             gains = rule(spectra.squares, places, shape)
             # A group that keeps little has kept little noise, and counts for more.
             weights = (1 - np.count_nonzero(gains, axis=1) / (min(shape) + 1)).astype(np.float32)
-            kernels.scatter(spectra.scaled(gains), means, weights, members, patches, votes)
+            kernels.scatter(spectra.scaled(gains), means, weights, members, patches, patch_weights)
         sums, counts = np.zeros_like(pixels), np.zeros((height, width), np.float32)
-        kernels.overlap(patches, votes, self.side, sums, counts)
+        kernels.overlap(patches, patch_weights, self.side, sums, counts)
         return sums, counts
 
 

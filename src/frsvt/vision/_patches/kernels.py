@@ -40,28 +40,28 @@ def scatter(
     weights: Array,
     members: Array,
     patches: Array,
-    votes: Array,
+    patch_weights: Array,
 ) -> None:
     """Add each row of `groups`, with its mean and times its group's weight, to its patch's sum."""
     for group in range(len(members)):
         weight = weights[group]
         for member in range(members.shape[1]):
             place = members[group, member]
-            votes[place] += weight
+            patch_weights[place] += weight
             for j in range(groups.shape[2]):
                 patches[place, j] += weight * (groups[group, member, j] + means[group, j])
 
 
 @jit
-def overlap(patches: Array, votes: Array, side: int, sums: Array, counts: Array) -> None:
+def overlap(patches: Array, patch_weights: Array, side: int, sums: Array, counts: Array) -> None:
     """Add the sums for each patch to those for its pixels, (h, w, c) and (h, w)."""
     _, width, channels = sums.shape
     flat, flat_counts, run = sums.ravel(), counts.ravel(), side * channels
-    for place in range(len(votes)):
-        if votes[place] > 0:
+    for place in range(len(patch_weights)):
+        if patch_weights[place] > 0:
             for i in range(side):
                 start = place + i * width
                 for j in range(run):
                     flat[np.uintp(start * channels + j)] += patches[place, np.uintp(i * run + j)]
                 for j in range(side):
-                    flat_counts[np.uintp(start + j)] += votes[place]
+                    flat_counts[np.uintp(start + j)] += patch_weights[place]

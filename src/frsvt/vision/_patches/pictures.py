@@ -10,7 +10,7 @@ from frsvt._linalg.precision import unit_near
 from frsvt.vision._frames import limits_of, to_type
 
 #: Double precision is used on so many numbers at a time, so that it adds little memory.
-_BAND = 2**18
+_CHUNK = 2**18
 #: A round holds about this many copies of the picture in single precision.
 _COPIES = 6
 
@@ -26,7 +26,7 @@ def require_room(channels: Array) -> None:
     require_memory(4 * _COPIES * channels.size, "the work on the image", "cut it into parts")
 
 
-class Units:
+class PixelScale:
     """A shift and a scale that put `values` within -1 and 1, with no overflow on the way."""
 
     def __init__(self, values: Array) -> None:
@@ -40,19 +40,19 @@ class Units:
     def to_single(self, channels: Array) -> Array:
         """(h, w, c) in these units."""
         result = np.empty(channels.shape, np.float32)
-        for band in _bands(channels):
-            result[band] = (channels[band].astype(float) - self._centre) / self.scale
+        for rows in _row_chunks(channels):
+            result[rows] = (channels[rows].astype(float) - self._centre) / self.scale
         return result
 
     def to_pixels(self, values: Array, dtype: np.dtype) -> Array:
-        """The way back, within the range of the values that were given."""
+        """The inverse, clipped to the range of the values that were given."""
         result = np.empty(values.shape, dtype)
-        for band in _bands(values):
-            within = values[band].clip(-1, 1).astype(float)
-            result[band] = to_type(within * self.scale + self._centre, dtype, self._limits)
+        for rows in _row_chunks(values):
+            within = values[rows].clip(-1, 1).astype(float)
+            result[rows] = to_type(within * self.scale + self._centre, dtype, self._limits)
         return result
 
 
-def _bands(channels: Array) -> Iterator[slice]:
-    rows = max(1, _BAND // channels[0].size)
+def _row_chunks(channels: Array) -> Iterator[slice]:
+    rows = max(1, _CHUNK // channels[0].size)
     return (slice(start, start + rows) for start in range(0, len(channels), rows))

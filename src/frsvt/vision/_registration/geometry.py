@@ -1,6 +1,6 @@
 """Transforms of the plane, and the frame that images are brought into.
 
-Inside the package a transform is a *placement*: a 3 x 3 matrix from the unit coordinates of the
+Inside the package a transform is a *pose*: a 3 x 3 matrix from the unit coordinates of the
 frame (0 at its centre, 1 at the ends of its longer side) to the pixels of an image. A step is
 composed on the right, as the exponential of a sum of generators, so it never leaves its family and
 means the same at every resolution.
@@ -17,10 +17,10 @@ from frsvt._base.checks import check_choice
 from frsvt._base.types import Array
 
 
-class Move(enum.IntEnum):
-    """The generators, in an order in which each family of transforms is a prefix."""
+class Parameter(enum.IntEnum):
+    """The generators of the Lie algebra, ordered so that each family of transforms is a prefix."""
 
-    SHIFT_X, SHIFT_Y, TURN, ZOOM, STRETCH, SHEAR, KEYSTONE_X, KEYSTONE_Y = range(8)
+    SHIFT_X, SHIFT_Y, ROTATION, SCALE, STRETCH, SHEAR, PERSPECTIVE_X, PERSPECTIVE_Y = range(8)
 
 
 _GENERATORS = np.array(
@@ -37,40 +37,45 @@ _GENERATORS = np.array(
     dtype=float,
 )
 _FAMILY_SIZES = {"translation": 2, "euclidean": 3, "similarity": 4, "affine": 6, "homography": 8}
-#: The moves that keep the frame's centre, and the area and aspect ratio there.
-_STRAIGHTENING = (Move.TURN, Move.SHEAR, Move.KEYSTONE_X, Move.KEYSTONE_Y)
+#: The parameters that keep the frame's centre, and the area and aspect ratio there.
+_STRAIGHTENING = (
+    Parameter.ROTATION,
+    Parameter.SHEAR,
+    Parameter.PERSPECTIVE_X,
+    Parameter.PERSPECTIVE_Y,
+)
 
 
 @dataclass(frozen=True)
-class Motion:
-    """A set of moves. A step has one coefficient for each."""
+class MotionModel:
+    """A family of transforms. A step has one coefficient for each of its parameters."""
 
-    moves: tuple[Move, ...]
+    parameters: tuple[Parameter, ...]
 
     @classmethod
-    def named(cls, transform: str) -> "Motion":
+    def named(cls, transform: str) -> "MotionModel":
         """The family that the `transform` argument names."""
         check_choice(transform, "transform", _FAMILY_SIZES)
-        return cls(tuple(Move)[: _FAMILY_SIZES[transform]])
+        return cls(tuple(Parameter)[: _FAMILY_SIZES[transform]])
 
-    def straightening(self) -> "Motion":
-        """Those of the moves that cannot lower the rank by shrinking or by looking elsewhere."""
-        return Motion(tuple(move for move in self.moves if move in _STRAIGHTENING))
+    def straightening(self) -> "MotionModel":
+        """The parameters that cannot lower the rank by shrinking or by looking elsewhere."""
+        return MotionModel(tuple(each for each in self.parameters if each in _STRAIGHTENING))
 
-    def up_to(self, last: Move) -> "Motion":
-        """The moves that are no more general than `last`."""
-        return Motion(tuple(move for move in self.moves if move <= last))
+    def up_to(self, last: Parameter) -> "MotionModel":
+        """The parameters that are no more general than `last`."""
+        return MotionModel(tuple(each for each in self.parameters if each <= last))
 
     @property
     def generators(self) -> Array:
-        return _GENERATORS[list(self.moves)]
+        return _GENERATORS[list(self.parameters)]
 
     def matrices(self, steps: Array) -> Array:
-        """The transforms of the steps (n, moves)."""
+        """The transforms of the steps (n, parameters)."""
         return _exponentials(np.tensordot(steps, self.generators, 1))
 
     def velocities(self, points: Array) -> Array:
-        """How each move displaces the `points` (3, m): an array (2, moves, m) of x and y."""
+        """How each generator moves the `points` (3, m): an array (2, parameters, m) of x and y."""
         moved = self.generators @ points
         return np.asarray((moved[:, :2] - points[:2] * moved[:, 2:]).swapaxes(0, 1))
 
@@ -130,7 +135,7 @@ class Frame:
         y, x = np.array(self.shape) / (2 * self.density)
         return np.array([[-x, x, x, -x], [-y, -y, y, y], [1, 1, 1, 1]])
 
-    def reach(self, motion: Motion, steps: Array) -> Array:
+    def displacement(self, motion: MotionModel, steps: Array) -> Array:
         """How many pixels each step moves the corner that it moves most."""
         displacements = steps @ motion.velocities(self.corners)
         return np.asarray(self.density * np.hypot(*displacements).max(axis=-1))
@@ -150,15 +155,15 @@ def centred_on(shape: tuple[int, ...], scale: float) -> Array:
     return np.array([[scale, 0, (shape[1] - 1) / 2], [0, scale, (shape[0] - 1) / 2], [0, 0, 1]])
 
 
-def magnification(placements: Array) -> Array:
+def magnification(poses: Array) -> Array:
     """Pixels of the image to one unit of length, at the centre of the frame."""
-    return np.asarray(np.sqrt(np.abs(np.linalg.det(placements) / placements[..., 2, 2] ** 3)))
+    return np.asarray(np.sqrt(np.abs(np.linalg.det(poses) / poses[..., 2, 2] ** 3)))
 
 
-def is_sound(moves: Array, frame: Frame, *, zoom: float, shift: float) -> Array:
+def is_admissible(moves: Array, frame: Frame, *, zoom: float, shift: float) -> Array:
     """Whether each transform of the frame stays in front of the horizon and within these limits.
 
-    `zoom` bounds the factor on the length of any side, and `shift` the way of the centre in units.
+    `zoom` bounds the factor on the length of any side, and `shift` the centre's shift in units.
     """
     corners = moves @ frame.corners
     depths = corners[..., 2:, :] / moves[..., 2:, 2:]
@@ -168,8 +173,8 @@ def is_sound(moves: Array, frame: Frame, *, zoom: float, shift: float) -> Array:
         return np.linalg.norm(points - np.roll(points, 1, axis=-1), axis=-2)
 
     stretch = np.abs(np.log(sides(corners) / sides(frame.corners[:2]))).max(axis=-1)
-    way = np.linalg.norm(moves[..., :2, 2] / moves[..., 2:, 2], axis=-1)
-    return np.asarray((stretch <= math.log(zoom)) & (way <= shift))
+    distance = np.linalg.norm(moves[..., :2, 2] / moves[..., 2:, 2], axis=-1)
+    return np.asarray((stretch <= math.log(zoom)) & (distance <= shift))
 
 
 def corner_shift(move: Array, frame: Frame) -> float:
@@ -178,7 +183,7 @@ def corner_shift(move: Array, frame: Frame) -> float:
     return frame.density * float(np.hypot(*(corners[:2] / corners[2] - frame.corners[:2])).max())
 
 
-def to_transforms(placements: Array, frame: Frame) -> Array:
+def to_transforms(poses: Array, frame: Frame) -> Array:
     """The public form: from pixels of the frame to pixels of the image, with 1 in the corner."""
-    transforms = placements @ frame.to_units
+    transforms = poses @ frame.to_units
     return np.asarray(transforms / transforms[..., 2:, 2:]) + 0.0  # No negative zeros.

@@ -1,6 +1,6 @@
 """One Gauss-Newton step: tensor robust PCA of  D + J delta,  with delta free.
 
-D holds the sampled images at unit norm, and J their derivatives by the moves.
+D holds the sampled images at unit norm, and J their derivatives by the parameters.
 """
 
 from collections.abc import Sequence
@@ -14,10 +14,10 @@ from frsvt._solvers.lagrangian.schedules import Schedule
 from frsvt._solvers.tensor.problem import Objective
 from frsvt._solvers.tensor.steps import Step, TensorPursuit
 from frsvt._thresholding.router import Router
-from frsvt.vision._registration.geometry import Frame, Motion
+from frsvt.vision._registration.geometry import Frame, MotionModel
 
 #: The linearisation is trusted for this many pixels of the current level.
-_TRUSTED_REACH = 2.0
+_TRUST_RADIUS = 2.0
 
 #: A step needs the outliers set aside, not the last digit of L, so the inner solve is cut short.
 #: That also keeps it at a low rank, where thresholding is cheap.
@@ -49,12 +49,17 @@ def central_differences(samples: Array) -> tuple[Array, Array]:
 class Linearisation:
     """D and J for samples that have a margin of one pixel. Each of `groups` takes one step.
 
-    `trust`, of the shape of D, scales the gradients pixel by pixel.
+    `weights`, of the shape of D, scales the gradients pixel by pixel.
     """
 
     @serial_blas()
     def __init__(
-        self, samples: Array, frame: Frame, motion: Motion, groups: int, trust: Array | None = None
+        self,
+        samples: Array,
+        frame: Frame,
+        motion: MotionModel,
+        groups: int,
+        weights: Array | None = None,
     ) -> None:
         self.groups = groups
         self.data = samples[:, 1:-1, 1:-1].copy()
@@ -64,13 +69,13 @@ class Linearisation:
         scales = frame.density / 2 / normalise(self.data.reshape(groups, -1))
         for gradient in (by_x, by_y):
             gradient[missing] = 0
-            if trust is not None:
-                gradient *= trust
+            if weights is not None:
+                gradient *= weights
         by_x, by_y = (part.reshape(groups, 1, -1, by_x[0].size) for part in (by_x, by_y))
         along_x, along_y = motion.velocities(frame.points).astype(np.float32)[:, :, None]
         values = np.where(missing, 0, self.data).reshape(groups, 1, -1)
 
-        self._jacobian = np.empty((groups, len(motion.moves), values.shape[2]), np.float32)
+        self._jacobian = np.empty((groups, len(motion.parameters), values.shape[2]), np.float32)
         chunk = max(1, 2**15 // values.shape[2])
         for part in (slice(start, start + chunk) for start in range(0, groups, chunk)):
             slopes = _at_unit_norm(by_x[part] * along_x + by_y[part] * along_y, values[part])
@@ -81,10 +86,10 @@ class Linearisation:
         self._inverse = np.linalg.inv(normal + damping[:, None, None] * np.eye(normal.shape[1]))
         self.steps = np.zeros(normal.shape[:2])
 
-    def absorb(self, groups: slice, misfit: Array) -> Array:
-        """The least-squares step against `misfit`."""
+    def absorb(self, groups: slice, residual: Array) -> Array:
+        """The least-squares step against `residual`."""
         jacobian = self._jacobian[groups]
-        step = -(self._inverse[groups] @ (jacobian @ misfit[:, :, None])).mT
+        step = -(self._inverse[groups] @ (jacobian @ residual[:, :, None])).mT
         self.steps[groups] += step[:, 0]
         return np.asarray(step.astype(np.float32) @ jacobian)[:, 0]
 
@@ -96,42 +101,42 @@ def _at_unit_norm(slopes: Array, values: Array) -> Array:
     return slopes
 
 
-class Solved(NamedTuple):
-    """The steps (groups, moves), and the state that the inner solve ended in."""
+class InnerSolution(NamedTuple):
+    """The steps (groups, parameters), and the state that the inner solve ended in."""
 
     steps: Array
     last: Step
     pursuit: TensorPursuit
 
 
-def solve(problem: Linearisation, objective: Objective, routers: Sequence[Router]) -> Solved:
-    """Find the steps. This uses up `problem`."""
+def solve(problem: Linearisation, objective: Objective, routers: Sequence[Router]) -> InnerSolution:
+    """Find the steps. This overwrites `problem`."""
     pursuit = TensorPursuit(problem.data, objective, routers, problem)
     for _ in range(_INNER):
         last = pursuit.step(Schedule(_GROWTH))
-    return Solved(problem.steps, last, pursuit)
+    return InnerSolution(problem.steps, last, pursuit)
 
 
-class Pace:
+class SecantStepSize:
     """A secant rule for each of several sequences of steps.
 
-    L follows the images part of the way, so plain steps fall short, and by about the same share
-    each time. Two in a row tell that share. Steps that turn back, as they do round a kink of the
+    L follows the images part of the way, so plain steps fall short, and by about the same factor
+    each time. Two in a row give that factor. Steps that turn back, as they do round a kink of the
     l1 norm, are shortened by the same rule.
     """
 
-    def __init__(self, frame: Frame, motion: Motion, most: float) -> None:
+    def __init__(self, frame: Frame, motion: MotionModel, most: float) -> None:
         self._frame, self._motion, self._most = frame, motion, most
         self._previous: tuple[Array, Array] | None = None
 
     def __call__(self, steps: Array) -> Array:
-        """The steps to take in place of `steps` (n, moves)."""
+        """The steps to take in place of `steps` (n, parameters)."""
         gains = np.ones(len(steps))
         if self._previous is not None:
             before, gains = self._previous
             repeated = np.vecdot(steps, before) / (np.vecdot(before, before) + 1e-30)
             gains = np.minimum(gains / np.clip(1 - repeated, 0.5, 4), self._most)
-        reach = self._frame.reach(self._motion, steps)
-        gains = np.minimum(gains, _TRUSTED_REACH / (reach + 1e-30))
+        displacement = self._frame.displacement(self._motion, steps)
+        gains = np.minimum(gains, _TRUST_RADIUS / (displacement + 1e-30))
         self._previous = steps, gains
         return np.asarray(steps * gains[:, None])

@@ -18,7 +18,7 @@ from frsvt.vision._registration.sampling import Plane, render
 class Pictures:
     """Images of one type, each (height, width, channels), with NaN where they are unknown.
 
-    Planes hold (pixels - floor) / span. Taking off the dark level keeps an offset from using up
+    Planes hold (pixels - floor) / span. Subtracting the black level keeps an offset from using up
     the digits, and from passing for content when the images are normalised.
     """
 
@@ -64,11 +64,11 @@ class Pictures:
         colours = self.images[index][..., : self.channels - (self.channels in (2, 4))]
         return Plane.of(self._rescaled(colours).mean(axis=2))
 
-    def rendered(self, placements: Array, frame: Frame) -> Array:
+    def rendered(self, poses: Array, frame: Frame) -> Array:
         """All on the frame, (n, height, width, channels), in the units of the planes."""
         stack = np.empty((len(self.images), *frame.shape, self.channels), np.float32)
-        for index, (image, placement) in enumerate(zip(self.images, placements, strict=True)):
-            stack[index] = render(Plane.of(self._rescaled(image)), placement, frame)
+        for index, (image, pose) in enumerate(zip(self.images, poses, strict=True)):
+            stack[index] = render(Plane.of(self._rescaled(image)), pose, frame)
         return stack
 
     def as_floats(self, stack: Array, *, is_difference: bool = False) -> Array:

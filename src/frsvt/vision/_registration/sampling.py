@@ -1,4 +1,4 @@
-"""Reading images through their placements, without aliasing. NaN marks what they do not cover."""
+"""Reading images through their poses, without aliasing. NaN marks what they do not cover."""
 
 import math
 from collections.abc import Sequence
@@ -29,7 +29,7 @@ class Plane:
 
     @classmethod
     def of(cls, values: Array) -> "Plane":
-        """From pixels with NaN for holes. Each gets the nearest value, lest it spread."""
+        """From pixels with NaN for holes. Each gets the nearest value, or NaN would spread."""
         if not np.isnan(values).any():
             return cls(values)
         holes = np.isnan(np.atleast_3d(values)).any(axis=2)
@@ -56,19 +56,19 @@ class Plane:
 class Sampler:
     """Grey planes, blurred to suit one level of the pyramid."""
 
-    def __init__(self, planes: Sequence[Plane], placements: Array, frame: Frame) -> None:
+    def __init__(self, planes: Sequence[Plane], poses: Array, frame: Frame) -> None:
         self.frame = frame
         self._known = [plane.known for plane in planes]
-        sigmas = _BLUR * np.maximum(magnification(placements) / frame.density, 1)
+        sigmas = _BLUR * np.maximum(magnification(poses) / frame.density, 1)
         sigmas = np.broadcast_to(sigmas, len(planes))
         smoothed = [plane.smoothed(sigma) for plane, sigma in zip(planes, sigmas, strict=True)]
         self._values = [values for values, _ in smoothed]
         self._to_pixels = np.stack([to_pixels for _, to_pixels in smoothed])
 
-    def __call__(self, placements: Array) -> Array:
-        """All planes on the frame and one pixel round it. One placement may stand for all."""
+    def __call__(self, poses: Array) -> Array:
+        """All planes on the frame and one pixel round it. One pose may stand for all."""
         padded = self.frame.padded()
-        originals = np.broadcast_to(placements @ padded.to_units, self._to_pixels.shape)
+        originals = np.broadcast_to(poses @ padded.to_units, self._to_pixels.shape)
         matrices = self._to_pixels @ originals
         samples = np.empty((len(matrices), *padded.shape), np.float32)
 
@@ -84,11 +84,11 @@ class Sampler:
         return samples
 
 
-def render(plane: Plane, placement: Array, frame: Frame) -> Array:
+def render(plane: Plane, pose: Array, frame: Frame) -> Array:
     """The plane on the frame, (height, width, channels), as sharp as the frame allows."""
-    reduction = float(magnification(placement)) / frame.density
+    reduction = float(magnification(pose)) / frame.density
     values, to_pixels = plane.smoothed(0.4 * math.sqrt(max(reduction**2 - 1, 0)))
-    matrix = placement @ frame.to_units
+    matrix = pose @ frame.to_units
     image = _warp(values, to_pixels @ matrix, frame, cv2.INTER_CUBIC, None)
     image = image.reshape(*frame.shape, -1).clip(values.min(), values.max())  # No overshoot.
     known = np.ones(plane.values.shape[:2], np.uint8) if plane.known is None else plane.known

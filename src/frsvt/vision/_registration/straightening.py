@@ -11,29 +11,29 @@ from frsvt._base.types import Array
 from frsvt._solvers.tensor.problem import Objective, matrix_lam
 from frsvt._solvers.tensor.steps import Step, routers_for
 from frsvt._thresholding.methods import Method
-from frsvt.vision._registration.geometry import Frame, Motion, is_sound
-from frsvt.vision._registration.linearised import Linearisation, Pace, solve
+from frsvt.vision._registration.geometry import Frame, MotionModel, is_admissible
+from frsvt.vision._registration.linearised import Linearisation, SecantStepSize, solve
 from frsvt.vision._registration.sampling import Plane, Sampler
 
 
-class Progress(NamedTuple):
+class TiltStep(NamedTuple):
     """Where a step has led."""
 
-    #: The transform so far, which goes to the right of the starting placement.
+    #: The transform so far, which goes to the right of the starting pose.
     move: Array
     #: The length of the step, in pixels of its level.
-    reach: float
+    displacement: float
     inner: Step
     #: Whether the step was refused, because it would have distorted the frame beyond reason.
     is_blocked: bool
 
 
 @dataclass(frozen=True)
-class Straightening:
-    """Planes that all lie under the same `placement`."""
+class Tilt:
+    """Planes that all lie under the same `pose`."""
 
     planes: Sequence[Plane]
-    placement: Array
+    pose: Array
     #: The weights of the rows and the columns.
     alpha: tuple[float, float]
     method: Method
@@ -41,25 +41,29 @@ class Straightening:
     #: lam, as a multiple of its default, which depends on the level.
     lam_factor: float = 1.0
 
-    def descend(self, frame: Frame, motion: Motion, move: Array) -> Iterator[Progress]:
+    def descend(self, frame: Frame, motion: MotionModel, move: Array) -> Iterator[TiltStep]:
         """Steps from `move` on, without end."""
         alpha = (0.0, *self.alpha)
         lam = self.lam_factor * matrix_lam((len(self.planes), *frame.shape), alpha)
         routers = routers_for(alpha, self.method, self.rng)
-        sample = Sampler(self.planes, self.placement, frame)
-        pace = Pace(frame, motion, most=8)
+        sample = Sampler(self.planes, self.pose, frame)
+        step_size = SecantStepSize(frame, motion, most=8)
         while True:
-            problem = Linearisation(sample(self.placement @ move), frame, motion, groups=1)
+            problem = Linearisation(sample(self.pose @ move), frame, motion, groups=1)
             solved = solve(problem, Objective(alpha, lam), routers)
-            step = pace(solved.steps)
+            step = step_size(solved.steps)
             moved = move @ motion.matrices(step)[0]
-            is_blocked = not is_sound(moved, frame, zoom=3, shift=1)
+            is_blocked = not is_admissible(moved, frame, zoom=3, shift=1)
             move = move if is_blocked else moved
-            yield Progress(move, float(frame.reach(motion, step)[0]), solved.last, is_blocked)
+            yield TiltStep(
+                move, float(frame.displacement(motion, step)[0]), solved.last, is_blocked
+            )
 
-    def settle(self, frame: Frame, motion: Motion, move: Array, tol: float, most: int) -> Array:
+    def converge(
+        self, frame: Frame, motion: MotionModel, move: Array, tol: float, most: int
+    ) -> Array:
         """Descend until a step is no longer than `tol` pixels, for at `most` so many steps."""
         for progress in itertools.islice(self.descend(frame, motion, move), most):
-            if progress.reach <= tol or progress.is_blocked:
+            if progress.displacement <= tol or progress.is_blocked:
                 break
         return progress.move

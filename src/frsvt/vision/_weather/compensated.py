@@ -20,17 +20,17 @@ from frsvt.vision._frames import (
     to_type,
 )
 from frsvt.vision._weather import motion
-from frsvt.vision._weather.motion import Shot
+from frsvt.vision._weather.motion import FlowFrame
 from frsvt.vision._weather.selection import find_weather
 from frsvt.vision._weather.steps import WindowSplitter
 
-#: Weather fainter than this share of the contrast does not visibly change the colour.
-_TINTS_FROM = 0.1
-#: Weather lasts. This many frames decide together whether there is any, which also stops flicker.
-_JURY = 7
+#: Weather fainter than this fraction of the contrast does not visibly change the colour.
+_CHROMA_FROM = 0.1
+#: Weather lasts, so its presence is the median over this many frames. That also stops flicker.
+_MEDIAN_FRAMES = 7
 
 
-class _Draft(NamedTuple):
+class _Candidate(NamedTuple):
     """A frame, and what it becomes if there is weather."""
 
     frame: Array
@@ -39,20 +39,20 @@ class _Draft(NamedTuple):
     starts_scene: bool
 
 
-Item = TypeVar("Item", Shot, _Draft)
+Item = TypeVar("Item", FlowFrame, _Candidate)
 
 
 def clean_stream(frames: Iterable[Array], window: int, colours: Colours) -> Iterator[Array]:
     """Each frame without its weather."""
-    shots = (Shot.of(frame, colours.brightness(frame)) for frame in frames)
-    pairs: Iterator[Any] = itertools.pairwise(itertools.chain([None], shots))
+    unlinked = (FlowFrame.of(frame, colours.brightness(frame)) for frame in frames)
+    pairs: Iterator[Any] = itertools.pairwise(itertools.chain([None], unlinked))
     linked = map_ahead(motion.link, pairs)
-    drafts = map_ahead(partial(_draft, colours), _windows(linked, window))
-    return itertools.starmap(_settle, _windows(drafts, _JURY))
+    candidates = map_ahead(partial(_candidate, colours), _windows(linked, window))
+    return itertools.starmap(_final_frame, _windows(candidates, _MEDIAN_FRAMES))
 
 
 def _windows(items: Iterable[Item], size: int) -> Iterator[tuple[list[Item], int]]:
-    """For each item, those of its scene around it, and its place among them."""
+    """For each item, those of its scene around it, and its position among them."""
     cuts = 0
 
     def scene_number(item: Item) -> int:
@@ -74,30 +74,32 @@ def _slide(scene: Iterable[Item], size: int) -> Iterator[tuple[list[Item], int]]
         while len(held) == size and waiting > size // 2:
             yield list(held), size - waiting
             waiting -= 1
-    for place in range(len(held) - waiting, len(held)):
-        yield list(held), place
+    for position in range(len(held) - waiting, len(held)):
+        yield list(held), position
 
 
-def _settle(jury: Sequence[_Draft], place: int) -> Array:
-    frame, cleaned = jury[place][:2]
-    presence = median(draft.presence for draft in jury)
+def _final_frame(window: Sequence[_Candidate], position: int) -> Array:
+    frame, cleaned = window[position][:2]
+    presence = median(candidate.presence for candidate in window)
     if presence in (0, 1):
         return (cleaned if presence else frame).copy()  # Later windows may still read the frame.
     return blend(frame, cleaned, presence)
 
 
-def _draft(colours: Colours, window: tuple[list[Shot], int]) -> _Draft:
-    shots, centre = window
-    frame = shots[centre].pixels
-    untouched = _Draft(frame, frame, 0.0, shots[centre].starts_scene)
-    if len(shots) < FEWEST_FRAMES or not shots[centre].contrast:
+def _candidate(colours: Colours, window: tuple[list[FlowFrame], int]) -> _Candidate:
+    items, centre = window
+    frame = items[centre].pixels
+    untouched = _Candidate(frame, frame, 0.0, items[centre].starts_scene)
+    if len(items) < FEWEST_FRAMES or not items[centre].contrast:
         return untouched
-    units = motion.common_units(shots)
-    where = motion.positions(shots, centre)
-    stack = np.empty((len(shots), *frame.shape[:2]), np.float32)
-    stack[0] = shots[centre].in_units(shots[centre].luma, *units)
-    for place, index in enumerate(where, 1):
-        stack[place] = shots[index].in_units(motion.warp(shots[index].luma, where[index]), *units)
+    units = motion.common_units(items)
+    where = motion.positions(items, centre)
+    stack = np.empty((len(items), *frame.shape[:2]), np.float32)
+    stack[0] = items[centre].in_units(items[centre].luma, *units)
+    for position, index in enumerate(where, 1):
+        stack[position] = items[index].in_units(
+            motion.warp(items[index].luma, where[index]), *units
+        )
 
     # Aligned frames are close to rank 1 from the start, so a few long steps are enough. The first
     # must be as long as the brightest flake lifts the mean.
@@ -107,28 +109,28 @@ def _draft(colours: Colours, window: tuple[list[Shot], int]) -> _Draft:
     if weather is None:
         return untouched
 
-    excess, share, presence = weather
-    amount = excess * share
+    excess, fraction, presence = weather
+    amount = excess * fraction
     cleaned = colours.darken(frame, amount.astype(real_type(frame.dtype), copy=False) * units[1])
     if frame.ndim == 3:
-        at = np.flatnonzero(amount > _TINTS_FROM)
+        at = np.flatnonzero(amount > _CHROMA_FROM)
         darkest = np.argmin(sparse[1:].reshape(len(where), -1).take(at, axis=1), axis=0)
         pixels = cleaned.reshape(amount.size, -1)
-        tint = colours.tint(_seen_behind(shots, where, at, darkest) - pixels.take(at, axis=0))
-        pixels[at] += share.take(at)[:, None] * tint
-    cleaned = to_type(cleaned, frame.dtype, limits_of(shot.pixels for shot in shots))
+        chroma = colours.chroma(_seen_behind(items, where, at, darkest) - pixels.take(at, axis=0))
+        pixels[at] += fraction.take(at)[:, None] * chroma
+    cleaned = to_type(cleaned, frame.dtype, limits_of(item.pixels for item in items))
     return untouched._replace(cleaned=cleaned, presence=presence)
 
 
 def _seen_behind(
-    shots: Sequence[Shot], where: dict[int, Array], at: Array, darkest: Array
+    items: Sequence[FlowFrame], where: dict[int, Array], at: Array, darkest: Array
 ) -> Array:
     """The pixels `at`, each as the neighbour in which it is `darkest` shows it."""
-    height, width, channels = shots[0].pixels.shape
-    behind = np.empty((len(at), channels), shots[0].pixels.dtype)
-    for place, index in enumerate(where):
-        chosen = np.flatnonzero(darkest == place)
+    height, width, channels = items[0].pixels.shape
+    behind = np.empty((len(at), channels), items[0].pixels.dtype)
+    for position, index in enumerate(where):
+        chosen = np.flatnonzero(darkest == position)
         x, y = np.rint(where[index].reshape(-1, 2).take(at[chosen], axis=0)).astype(np.intp).T
         nearest = np.ravel_multi_index((y, x), (height, width), mode="clip")
-        behind[chosen] = shots[index].pixels.reshape(-1, channels).take(nearest, axis=0)
+        behind[chosen] = items[index].pixels.reshape(-1, channels).take(nearest, axis=0)
     return behind

@@ -32,7 +32,7 @@ def remove_weather(
     channels: Channels = "rgb",
     progress: bool = False,
 ) -> Array:
-    """Remove falling snow and rain from a clip. The result has the same shape and type.
+    """Remove falling snow and rain from a clip.
 
     The frames of a window are the columns of M, which is split into L + S with L close to rank 1.
 
@@ -45,6 +45,19 @@ def remove_weather(
         channels: What three or four channels are: "rgb", "bgr" or "yuv", and then alpha.
         progress: Show a progress bar.
 
+    Returns:
+        The clip without the weather, in the shape and type of `frames`.
+
+    Raises:
+        ValueError: `frames` is empty, has the wrong number of dimensions, or holds NaN or inf; or
+            an option is unknown or out of range.
+        TypeError: `frames` does not hold real numbers.
+        MemoryError: The clip and the result would not both fit in memory.
+
+    Warns:
+        DegenerateWarning: There are fewer than 3 frames, which come back unchanged; or a fill value
+            dwarfs the other pixels.
+
     Examples:
         >>> import numpy as np
         >>> scene = np.add.outer(np.arange(60), np.arange(80)).astype(np.uint8)
@@ -52,6 +65,14 @@ def remove_weather(
         >>> clip[np.random.default_rng(0).random(clip.shape) < 0.01] = 255
         >>> bool(np.sum(remove_weather(clip) > 200) < np.sum(clip > 200) / 10)
         True
+
+    References:
+        Oh, Matsushita, Tai and Kweon, "Fast randomized singular value thresholding for low-rank
+        optimization", IEEE Transactions on Pattern Analysis and Machine Intelligence, 2018.
+
+        Oh, Tai, Bazin, Kim and Kweon, "Partial sum minimization of singular values in robust PCA:
+        algorithm and applications", IEEE Transactions on Pattern Analysis and Machine Intelligence,
+        2016.
     """
     clip = as_clip(frames)
     stream = stream_without_weather(clip, method=method, window=window, channels=channels)
@@ -71,7 +92,31 @@ def stream_without_weather(
 ) -> Iterator[Array]:
     """`remove_weather` for any iterable of frames, in memory that does not grow with its length.
 
-    It yields one frame for each that it is given, and reads a few frames ahead.
+    The options are the same. It reads a few frames ahead.
+
+    Returns:
+        An iterator with one frame for each that it is given, in the same shape and type.
+
+    Raises:
+        ValueError: An option is unknown or out of range. During the iteration: a frame holds NaN or
+            inf, or differs from the first in shape or type.
+        TypeError: During the iteration: a frame does not hold real numbers.
+
+    Warns:
+        DegenerateWarning: There are fewer than 3 frames, which come back unchanged.
+
+    Examples:
+        >>> camera = (np.full((48, 64), 100, np.uint8) for _ in range(4))
+        >>> [frame.shape for frame in stream_without_weather(camera)]
+        [(48, 64), (48, 64), (48, 64), (48, 64)]
+
+    References:
+        Oh, Matsushita, Tai and Kweon, "Fast randomized singular value thresholding for low-rank
+        optimization", IEEE Transactions on Pattern Analysis and Machine Intelligence, 2018.
+
+        Oh, Tai, Bazin, Kim and Kweon, "Partial sum minimization of singular values in robust PCA:
+        algorithm and applications", IEEE Transactions on Pattern Analysis and Machine Intelligence,
+        2016.
     """
     checks.check_choice(method, "method", get_args(WeatherMethod))
     colours = Colours(channels)

@@ -1,7 +1,7 @@
 """Optical flow between frames, scene cuts, and windows of frames warped onto one of them.
 
 A flow is an (h, w, 2) array: pixel p of one frame is at p + flow[p] in the other. Flows are kept
-at the size of the guides, the small images that they are found from.
+at the size of the thumbnails, the small images that they are found from.
 """
 
 import functools
@@ -15,20 +15,20 @@ import numpy as np
 
 from frsvt._base.types import Array
 
-#: A guide has at most this many pixels. Flow is most of the cost, and it varies slowly.
-_GUIDE_PIXELS = 320 * 240
+#: A thumbnail has at most this many pixels. Flow is most of the cost, and it varies slowly.
+_THUMBNAIL_PIXELS = 320 * 240
 #: OpenCV's flow needs room for a patch on each level of its pyramid.
 _LEAST_SIDE = 48
-#: It is a cut if flow leaves 30% of the picture off by more than this share of the contrast.
+#: It is a cut if flow leaves 30% of the picture off by more than this fraction of the contrast.
 _CUT = 0.3
-#: Bright things narrower than this, in pixels of the guide, may be flakes.
+#: Bright things narrower than this, in pixels of the thumbnail, may be flakes.
 _FLAKE = 11
-#: The share of the picture from which flow that follows such things is taken for snow.
+#: The fraction of the picture from which flow that follows such things is taken for snow.
 _THICK_SNOW = 0.15
 
 
 @dataclass
-class Shot:
+class FlowFrame:
     """A frame, and what is known of it."""
 
     pixels: Array
@@ -36,64 +36,64 @@ class Shot:
     luma: Array
     black: float
     contrast: float
-    guide: Array
+    thumbnail: Array
     #: The flows to the frame before and from it. None at the start of a scene.
-    back: Array | None = None
-    forth: Array | None = None
+    backward: Array | None = None
+    forward: Array | None = None
 
     @classmethod
-    def of(cls, pixels: Array, brightness: Array) -> "Shot":
+    def of(cls, pixels: Array, brightness: Array) -> "FlowFrame":
         black = float(brightness.min())
         span = float(brightness.max()) - black
         luma = ((brightness - black) / (span or 1.0)).astype(np.float32, copy=False)
         spread = float(cv2.meanStdDev(luma)[1][0, 0])
         luma /= spread or 1.0
-        scale = min(math.sqrt(_GUIDE_PIXELS / luma.size), 1)
+        scale = min(math.sqrt(_THUMBNAIL_PIXELS / luma.size), 1)
         height, width = (max(round(side * scale), _LEAST_SIDE) for side in luma.shape)
-        guide = cv2.resize(luma, (width, height), interpolation=cv2.INTER_AREA)
-        return cls(pixels, luma, black, span * spread, guide)
+        thumbnail = cv2.resize(luma, (width, height), interpolation=cv2.INTER_AREA)
+        return cls(pixels, luma, black, span * spread, thumbnail)
 
     @property
     def starts_scene(self) -> bool:
-        return self.back is None
+        return self.backward is None
 
     def in_units(self, image: Array, black: float, contrast: float) -> Array:
         """`image`, which is in the units of `luma`, in those of another black and contrast."""
         return image * (self.contrast / contrast) + (self.black - black) / contrast
 
 
-def common_units(shots: Sequence[Shot]) -> tuple[float, float]:
-    """A black and a contrast in which all these shots have moderate values."""
-    black = min(shot.black for shot in shots)
-    steps = (max(shot.contrast, (shot.black - black) / 1000) for shot in shots)
+def common_units(frames: Sequence[FlowFrame]) -> tuple[float, float]:
+    """A black and a contrast in which all these frames have moderate values."""
+    black = min(frame.black for frame in frames)
+    steps = (max(frame.contrast, (frame.black - black) / 1000) for frame in frames)
     return black, max(steps) or 1.0
 
 
-def link(pair: tuple[Shot | None, Shot]) -> Shot:
-    """Give the second shot its flows to the first and from it, unless there is a cut between."""
-    before, shot = pair
+def link(pair: tuple[FlowFrame | None, FlowFrame]) -> FlowFrame:
+    """Give the second frame its flows to the first and from it, unless there is a cut between."""
+    before, frame = pair
     if before is None:
-        return shot
-    units = common_units([before, shot])
-    first, second = (one.in_units(one.guide, *units) for one in (before, shot))
-    forth = _scene_flow(first, second)
-    misfit = cv2.absdiff(first, _sample(second, forth))
-    if np.quantile(misfit[::4, ::4], 0.7) <= _CUT:
-        shot.forth, shot.back = forth, _inverse(forth)
-    return shot
+        return frame
+    units = common_units([before, frame])
+    first, second = (one.in_units(one.thumbnail, *units) for one in (before, frame))
+    forward = _scene_flow(first, second)
+    residual = cv2.absdiff(first, _sample(second, forward))
+    if np.quantile(residual[::4, ::4], 0.7) <= _CUT:
+        frame.forward, frame.backward = forward, _inverse(forward)
+    return frame
 
 
-def positions(shots: Sequence[Shot], centre: int) -> dict[int, Array]:
-    """For each other shot of a scene: where each pixel of the shot `centre` is in it, as (x, y)."""
-    earlier = [(index - 1, shots[index].back) for index in range(centre, 0, -1)]
-    later = [(index, shots[index].forth) for index in range(centre + 1, len(shots))]
+def positions(frames: Sequence[FlowFrame], centre: int) -> dict[int, Array]:
+    """For each other frame of a scene: where each pixel of frame `centre` is in it, as (x, y)."""
+    earlier = [(index - 1, frames[index].backward) for index in range(centre, 0, -1)]
+    later = [(index, frames[index].forward) for index in range(centre + 1, len(frames))]
     found = {}
     for chain in (earlier, later):
         flow = None
         for index, step in chain:
             assert step is not None
             flow = step if flow is None else flow + _sample(step, flow)
-            found[index] = _full_size(flow, shots[centre].luma.shape)
+            found[index] = _full_size(flow, frames[centre].luma.shape)
     return found
 
 
@@ -117,14 +117,14 @@ def _scene_flow(first: Array, second: Array) -> Array:
     """
     flow = _flow(first, second, level=0)
     flake = np.ones((_FLAKE, _FLAKE), np.uint8)
-    bare = [cv2.morphologyEx(guide, cv2.MORPH_OPEN, flake) for guide in (first, second)]
-    camera = _camera_motion(_flow(*bare, level=2))
-    change, bare_change = (
+    opened = [cv2.morphologyEx(thumbnail, cv2.MORPH_OPEN, flake) for thumbnail in (first, second)]
+    camera = _camera_motion(_flow(*opened, level=2))
+    change, opened_change = (
         cv2.blur(cv2.absdiff(one, _sample(other, camera)), (9, 9))
-        for one, other in ((first, second), bare)
+        for one, other in ((first, second), opened)
     )
     across, down = cv2.split(flow - camera)
-    suspect = (across**2 + down**2 > 1) & (bare_change < 0.7 * change)
+    suspect = (across**2 + down**2 > 1) & (opened_change < 0.7 * change)
     if np.count_nonzero(suspect) < _THICK_SNOW * suspect.size:
         suspect &= down > np.abs(across)
     return cv2.copyTo(camera, suspect.view(np.uint8), flow)
@@ -148,12 +148,14 @@ def _flow(first: Array, second: Array, *, level: int) -> Array:
     finder.setGradientDescentIterations(8)
     finder.setVariationalRefinementIterations(3)
     offset = 128 - 50 * float(first.mean())
-    guides = (np.clip(50 * guide + offset, 0, 255).astype(np.uint8) for guide in (first, second))
-    return finder.calc(*guides, None)
+    thumbnails = (
+        np.clip(50 * thumbnail + offset, 0, 255).astype(np.uint8) for thumbnail in (first, second)
+    )
+    return finder.calc(*thumbnails, None)
 
 
 def _inverse(flow: Array) -> Array:
-    """Two fixed-point steps on back(p) = -flow(p + back(p)): far cheaper than a second search."""
+    """Two fixed-point steps on g(p) = -flow(p + g(p)): far cheaper than a second search."""
     return -_sample(flow, -_sample(flow, -flow))
 
 

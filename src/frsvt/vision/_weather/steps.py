@@ -20,7 +20,7 @@ MOST_FRAMES = 15
 class WindowSplitter:
     """Splits one window after another, and carries the basis from each to the next.
 
-    Nearly all of a window lies along one singular vector, whose square would drown the others in
+    Nearly all of a window lies along one singular vector, whose square would hide the others in
     single precision. So the Gram matrix is taken in a basis that starts with the latest estimate
     of that vector.
     """
@@ -40,10 +40,10 @@ class WindowSplitter:
     ) -> Array:
         """L for grey `frames` of moderate size in value, stacked, in single precision.
 
-        An iteration moves a pixel by about lam / mu at most. That bound falls by `growth` each
-        time, and the iteration ends once it is below `floor`. As published it begins at L = 0, with
-        1 / mu = |M| / 1.25. Given `start`, it begins with that bound, and with L along the carried
-        vector: at first, the mean of the frames.
+        An iteration moves a pixel by about lam / mu at most. That bound is divided by `growth`
+        each time, and the iteration ends once it is below `floor`. As published it begins at L = 0,
+        with 1 / mu = |M| / 1.25. Given `start`, it begins with that bound, and with L along the
+        carried vector: at first, the mean of the frames.
         """
         n, pixels = len(frames), frames[0].size
         if len(self._leading) != n:
@@ -70,7 +70,7 @@ class WindowSplitter:
     def _advance(
         self, data: Array, work: Array, shrink: Array, ratio: float, bound: float
     ) -> tuple[Array, Array]:
-        """Take a step; return the singular values of `work`, rising, and their vectors in time."""
+        """Take a step; return the singular values of `work`, ascending, and its left vectors."""
         reflector = self._leading.copy()
         reflector[0] += math.copysign(1, reflector[0])
         reflector /= math.sqrt(abs(reflector[0]))
