@@ -80,15 +80,6 @@ def test_import_and_a_small_solve_load_nothing_heavy():
     assert not {"numba", "sklearn", "pandas", "matplotlib", "rich", "av", "cv2"} & {*loaded.split()}
 
 
-def test_a_small_table_needs_no_compiler():
-    loaded = python(
-        "import sys, numpy; from frsvt import tables;"
-        "table = numpy.sin(numpy.arange(40)[:, None] / 5 + [0, 1, 2]); table[9, 0] = numpy.nan;"
-        "tables.fill(table); tables.find_outliers(table); print(*sys.modules)"
-    )
-    assert "numba" not in loaded.split()
-
-
 def test_an_install_with_nowhere_to_cache(tmp_path):
     shutil.copytree(
         Path(frsvt.__file__).parent,

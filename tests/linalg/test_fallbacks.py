@@ -31,9 +31,8 @@ def answers():
     clip[rng.random(clip.shape) < 0.01] = 255
     with pytest.MonkeyPatch.context() as patch:
         for name, module in list(sys.modules.items()):
-            for size in ("COMPILE_FROM", "_COMPILE_FROM"):
-                if name.startswith("frsvt.") and size in vars(module):
-                    patch.setattr(module, size, 0)
+            if name.startswith("frsvt.") and "COMPILE_FROM" in vars(module):
+                patch.setattr(module, "COMPILE_FROM", 0)
         return {
             "svt_stack": frsvt.svt_stack(rng.standard_normal((9, 7, 5)), 1),
             "rpca": frsvt.rpca(with_outliers(clean, 0.03)[0]).low_rank,

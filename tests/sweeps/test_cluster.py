@@ -14,7 +14,7 @@ import frsvt
 from benchmarks.datasets import corrupted_low_rank
 from benchmarks.harness import relative_error
 from frsvt._sweeps.measurements import Gram
-from frsvt._sweeps.shard import Changes, Shard
+from frsvt._sweeps.shard import Shard, StepLog
 from tests.helpers import planted, random_mask
 from tests.sweeps.conftest import start_cluster
 
@@ -76,12 +76,12 @@ def add_one(block):
 
 def test_a_shard_applies_each_change_once_wherever_it_is():
     shard = Shard(np.ones((5, 2)), 0, 1.0, work=True)
-    assert shard.run(Changes(1, (add_one,)), None) is None
+    assert shard.run(StepLog(1, (add_one,)), None) is None
     for _ in range(2):
-        assert shard.run(Changes(0, (add_one, add_one)), None) == (20,)
+        assert shard.run(StepLog(0, (add_one, add_one)), None) == (20,)
     twin = pickle.loads(pickle.dumps(shard))
-    assert twin.run(Changes(2, (add_one,)), None) == (30,)
-    np.testing.assert_array_equal(shard.run(Changes(2), Gram())[0], np.full((2, 2), 20))
+    assert twin.run(StepLog(2, (add_one,)), None) == (30,)
+    np.testing.assert_array_equal(shard.run(StepLog(2), Gram())[0], np.full((2, 2), 20))
 
 
 def test_completion_by_factors_gives_the_answer_in_memory(on_cluster):

@@ -22,7 +22,7 @@ from frsvt._base import checks
 from frsvt._base.types import Matrix
 from frsvt._sweeps.blocks import Block, Part, ReadOnly, Step, Sums, Total
 from frsvt._sweeps.operand import Operand, SweptOperand
-from frsvt._sweeps.shard import Changes, Finishing, Shard, sweep_shards
+from frsvt._sweeps.shard import Finishing, Shard, StepLog, sweep_shards
 
 #: Chunks are merged up to the first size, and split above the second.
 _SHARD_BYTES = (2**22, 2**28)
@@ -48,7 +48,7 @@ class ClusterBlocks:
             self._steps.append(step)
 
         def run(first: int, groups: list[tuple[str, list[Any]]]) -> list[Sums | None]:
-            changes = Changes(first, tuple(self._steps[first:]))
+            changes = StepLog(first, tuple(self._steps[first:]))
             tasks = [
                 self._submit(home, sweep_shards, changes, reading, *shards)
                 for home, shards in groups
@@ -80,7 +80,7 @@ class ClusterBlocks:
     def _array(self, width: int, dtype: np.dtype[Any], method: Any, *arguments: Any) -> Matrix:
         """The Dask array whose chunks are what this method of `Shard` returns."""
         # It outlives the solve, so its tasks take along all that a fresh shard would need.
-        changes = self._submit(None, functools.partial(Changes, 0, tuple(self._steps)))
+        changes = self._submit(None, functools.partial(StepLog, 0, tuple(self._steps)))
         homes = {shard: home for home, shards in self._groups for shard in shards}
         pieces = [
             self._submit(homes[shard], method, shard, changes, *arguments) for shard in self._shards

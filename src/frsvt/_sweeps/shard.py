@@ -27,7 +27,7 @@ class Finishing:
 
 
 @dataclass(frozen=True)
-class Changes:
+class StepLog:
     """The steps that take a shard from `first` changes to `first + len(steps)`."""
 
     first: int
@@ -54,7 +54,7 @@ class Shard:
         for block, rows in zip(self._blocks.blocks, self._blocks.rows, strict=True):
             block.rows = slice(self._start + rows.start, self._start + rows.stop)
 
-    def run(self, changes: Changes, reading: Step | None) -> Sums | None:
+    def run(self, changes: StepLog, reading: Step | None) -> Sums | None:
         """The outcome of `reading`, or of the last change; None if earlier changes are needed."""
         with self._lock:
             if not self._catch_up(changes):
@@ -64,20 +64,20 @@ class Shard:
             return self._blocks.sweep(reusing_temporaries(reading))
 
     def rows(
-        self, changes: Changes, rows_of: Callable[[Block], Matrix], width: int, dtype: np.dtype[Any]
+        self, changes: StepLog, rows_of: Callable[[Block], Matrix], width: int, dtype: np.dtype[Any]
     ) -> Array:
         """This shard's part of a tall result."""
         with self._lock:
             self._catch_up(changes)
             return self._blocks.stack(rows_of, width, dtype)
 
-    def part(self, changes: Changes, name: Part) -> Array:
+    def part(self, changes: StepLog, name: Part) -> Array:
         """This shard's rows of L or S, once `changes` have finished the solve."""
         with self._lock:
             self._catch_up(changes)
             return self._blocks.companions[name]
 
-    def _catch_up(self, changes: Changes) -> bool:
+    def _catch_up(self, changes: StepLog) -> bool:
         if self._version < changes.first:
             return False
         for step in changes.steps[self._version - changes.first :]:
@@ -111,7 +111,7 @@ class Shard:
         self._blocks.attach(**arrays)
 
 
-def sweep_shards(changes: Changes, reading: Step | None, *shards: Shard) -> Sums | None:
+def sweep_shards(changes: StepLog, reading: Step | None, *shards: Shard) -> Sums | None:
     """One worker's share of a sweep, or None if a shard is further behind than `changes` reach."""
     total = Total()
     for shard in shards:
