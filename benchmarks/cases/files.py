@@ -48,7 +48,6 @@ def row(path: Path, size: float, name: str) -> list[Any]:
     truth = save(path, size, *CASES[name])
     told = {"sep": ";", "decimal": ","} if CASES[name][2] else {}
     calls = {"pandas": lambda: pd.read_csv(path, **told), "frsvt": lambda: io.read(path).values}
-    io.read(path)  # The first large file on a machine has its scanner compiled.
     theirs, ours = race(calls, seconds=5, most=3 if size > 1e7 else 1).values()
     errors = [
         float(np.nanmax(np.abs(values - truth)))

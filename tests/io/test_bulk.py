@@ -1,4 +1,7 @@
-"""The short cut for large files must never differ from the careful way."""
+"""The fast path for large files must never differ from the general reader."""
+
+import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,8 +15,8 @@ ROWS = 4000
 
 
 @pytest.fixture
-def short_cuts(monkeypatch):
-    """Make every file large; the list says of each read whether the short cut held."""
+def fast_paths(monkeypatch):
+    """Make every file large; the list says of each read whether the fast path held."""
     held, extend = [], bulk.extend
 
     def watched(*arguments):
@@ -34,7 +37,7 @@ def table(middle=None):
     return "\n".join(["name,a,b,c", *lines, ""])
 
 
-def test_every_decimal_is_rounded_as_python_rounds_it(short_cuts):
+def test_every_decimal_is_rounded_as_python_rounds_it(fast_paths):
     rng = np.random.default_rng(0)
     numbers = rng.normal(size=ROWS) * 10.0 ** rng.integers(-25, 25, ROWS)
     halfway = 2**53 + 1 + 2 * rng.integers(0, 2**40, ROWS)
@@ -43,7 +46,7 @@ def test_every_decimal_is_rounded_as_python_rounds_it(short_cuts):
         for x, whole in zip(numbers.tolist(), halfway.tolist(), strict=True)
     ]
     data = read("a,b,c,d,e,f\n" + "\n".join(map(",".join, cells)))
-    assert short_cuts == [True]
+    assert fast_paths == [True]
     assert_array_equal(data.values, [list(map(float, row)) for row in cells])
 
 
@@ -56,30 +59,52 @@ def test_every_decimal_is_rounded_as_python_rounds_it(short_cuts):
         (table().replace(",", ";").replace(".", ","), True),
         (table('"x, y",NA,"1,234.5", 7 '), True),
         (table("x,-200,,-200.0"), True),
+        (table("x,..,12.5*,NA"), True),
+        (table("x,nan,1,2"), True),
+        (table().removesuffix("\n"), True),
+        (table().replace("\n", ",\n"), True),
+        (table("x,1,2,3,late").replace("\n", ",\n").replace("late,", "late"), False),
+        (table("Source: a ledger,,,"), False),
         (table('"two\nlines",1,2,3'), False),
         (table(""), False),
+        (table("x,1,2,3\r\r"), False),
         (table(",,,"), False),
         (table() + "Total,1,2,3\n", False),
     ],
-    ids=range(10),
+    ids=range(17),
 )
-def test_it_reads_and_writes_as_the_careful_way_does(content, holds, short_cuts, monkeypatch):
+def test_it_reads_and_writes_as_the_general_reader_does(content, holds, fast_paths, monkeypatch):
     source = saved(content)
-    quick = io.read(source, missing=-200)
+    fast = io.read(source, missing=-200)
     monkeypatch.setattr(bulk, "SMALLEST", np.inf)
-    careful = io.read(source, missing=-200)
-    assert short_cuts == [holds]
-    assert_array_equal(quick.values, careful.values)
-    assert (quick.row_labels, quick.notes) == (careful.row_labels, careful.notes)
-    for name, data in (("quick.csv", quick), ("careful.csv", careful)):
+    general = io.read(source, missing=-200)
+    assert fast_paths == [holds]
+    assert_array_equal(fast.values, general.values)
+    assert (fast.row_labels, fast.notes) == (general.row_labels, general.notes)
+    for name, data in (("fast.csv", fast), ("general.csv", general)):
         io.write(name, np.nan_to_num(data.values), like=data)
-    assert (
-        source.with_name("quick.csv").read_bytes() == source.with_name("careful.csv").read_bytes()
-    )
+    assert source.with_name("fast.csv").read_bytes() == source.with_name("general.csv").read_bytes()
 
 
 @pytest.mark.parametrize("middle", ["x,1,oops,3", "x,1,2", "x,1,2,3,4", "x,1,2e,3", "x,1,5%,3"])
-def test_a_fault_in_the_middle_is_still_found(middle, short_cuts):
+def test_a_fault_in_the_middle_is_still_found(middle, fast_paths):
     with pytest.raises(ValueError, match=f"row {ROWS // 2 + 2}"):
         read(table(middle))
-    assert short_cuts == [False]
+    assert fast_paths == [False]
+
+
+def test_a_quote_that_is_left_open_at_the_end_of_a_block_is_found(fast_paths, monkeypatch):
+    monkeypatch.setattr(bulk, "_BLOCK_BYTES", 1)
+    lines = [f"{'sample' * 50} {row},{row * 37 % 11}.5,2" for row in range(300)]
+    lines[200] = 'x,1,"2'
+    with pytest.raises(ValueError, match="row 202 opens a quote"):
+        read("\n".join(["name,a,b", *lines]))
+    assert fast_paths == [False]
+
+
+def test_a_large_table_can_be_pickled(fast_paths):
+    data = read(table())
+    copy = pickle.loads(pickle.dumps(data))
+    io.write("copy.csv", copy.values, like=copy)
+    assert fast_paths == [True]
+    assert Path("copy.csv").read_text() == table()

@@ -1,5 +1,6 @@
 """Files as their publishers lay them out. Those in `files` are invented, and the others real."""
 
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -56,6 +57,17 @@ def test_the_gaps_are_found_and_only_their_lines_change(name):
             *(path.read_text().splitlines() for path in (FILES / name, output)), strict=True
         )
         assert sum(old != new for old, new in lines) == len({row for row, _ in gaps})
+
+
+@pytest.mark.parametrize("path", sorted(FILES.iterdir()), ids=lambda path: path.name)
+def test_a_dataset_writes_the_same_file_after_pickling(path):
+    data = io.read(path)
+    for name, each in (("before", data), ("after", pickle.loads(pickle.dumps(data)))):
+        io.write(name, np.nan_to_num(each.toarray()), like=each)
+    if path.suffix in (".xlsx", ".xls", ".ods"):  # A workbook records when it was saved.
+        assert_array_equal(io.read("after").values, io.read("before").values)
+    else:
+        assert Path("after").read_bytes() == Path("before").read_bytes()
 
 
 def test_flags_and_accounting_forms_keep_their_values():

@@ -1,45 +1,52 @@
-"""A short cut for large, regular text files.
+"""The fast path for large, regular text files.
 
-The layout is taken from the two ends of the file, and the rest is scanned straight into numbers.
-At the first surprise the short cut is given up, so it decides nothing and words no error.
+The layout is inferred from the two ends of the file, and Arrow converts the rest to numbers block
+by block. Anything irregular is left to the general reader, which makes all decisions and messages.
 """
 
 import functools
-import itertools
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
 
 from frsvt._base.types import Array
 from frsvt._linalg.threads import core_count, for_each
 from frsvt.io._request import Request, require_array
 from frsvt.io._tables import delimited, keys, numbers, prose, spelling
-from frsvt.io._tables.cells import Cells, Column
+from frsvt.io._tables.cells import Cells, Column, as_numpy
+from frsvt.io._tables.dialect import Dialect
 from frsvt.io._tables.table import Table
 from frsvt.io._tables.values import blank_sentinels
 
-#: A smaller file is read in less time than Numba takes to load.
+#: A smaller file takes the general reader little time and memory.
 SMALLEST = 1 << 25
 _BLOCK_BYTES = 1 << 20
 _HEAD_LINES, _HEAD_BYTES, _TAIL_LINES = 120, 1 << 15, 15
-_NEWLINE, _QUOTE = b'\n"'
+_NUMERAL = r"^-?([0-9]+\{0}?[0-9]*|\{0}[0-9]+)([eE][+-]?[0-9]+)?$"
+_BLANKS = bytes(range(33))
 
 
-class _LazyColumns(Sequence[Column]):
-    """The text of the columns, which is split only if labels or spellings are asked for."""
+@dataclass(frozen=True, eq=False, repr=False)
+class LazyColumns(Sequence[Column]):
+    """The columns of a text from row `top` on. It is split only if their cells are asked for."""
 
-    def __init__(self, count: int, split: Callable[[], list[Column]]) -> None:
-        self._count, self._split = count, split
+    content: bytes
+    dialect: Dialect
+    top: int
+    width: int
 
     @functools.cached_property
     def _columns(self) -> list[Column]:
-        return self._split()
+        cells = delimited.split(self.content, self.dialect)
+        return [column[self.top :] for column in cells.columns]
 
     def __len__(self) -> int:
-        return self._count
+        return self.width
 
     def __getitem__(self, index: Any) -> Column:
         return self._columns[index]
@@ -69,28 +76,25 @@ def extend(sample: Table, ends: bytes, content: bytes, request: Request) -> Tabl
     while edges[-1] < stop:
         edges.append(content.find(b"\n", edges[-1] + _BLOCK_BYTES, stop) + 1 or stop)
     request = replace(request, missing=(*request.missing, *sample.declared))
-    parsed = _parse(memoryview(content), edges, sample, request)
+    parsed = _parse(content, edges, sample, request)
     if parsed is None or _has_header_again(content, sample, start):
         return None
     values = parsed.values
     width = len(sample.columns)
     return replace(
         sample,
-        columns=_LazyColumns(width, functools.partial(_text, content, sample, top)),
+        columns=LazyColumns(content, sample.dialect, top, width),
         widths=np.concatenate([np.full(len(values), width), trailing]),
         rows=np.arange(len(values)),
         numbers=values,
         marks=parsed.marks,
         flags=parsed.flags,
+        template=content,
     )
 
 
-def _text(content: bytes, sample: Table, top: int) -> list[Column]:
-    return [column[top:] for column in delimited.split(content, sample.dialect).columns]
-
-
 def _has_header_again(content: bytes, sample: Table, start: int) -> bool:
-    """A header of words stops the scanner if it comes again, but one of numbers does not."""
+    """A header of words fails to parse if it comes again, but one of numbers does not."""
     if sample.header is None or not spelling.parse_either(sample.given_name(sample.numeric[-1])):
         return False
     return content.find(content[:start].splitlines()[sample.header], start) >= 0
@@ -119,70 +123,134 @@ def _is_regular(sample: Table, ends: bytes, request: Request) -> bool:
 
 
 def _parse(
-    body: memoryview, edges: list[int], sample: Table, request: Request
+    content: bytes, edges: list[int], sample: Table, request: Request
 ) -> numbers.Parsed | None:
-    from frsvt.io._tables import scanner
-
-    places = np.full(len(sample.columns), scanner.EMPTY)
-    places[sample.carried], places[sample.numeric] = scanner.CARRIED, range(len(sample.numeric))
-    signs = ord(sample.dialect.delimiter), ord(sample.decimal)
-    gaps = spelling.gaps(request) | spelling.GAPS_AMONG_NUMBERS
-    marks, flags = set[str](), set[str]()
-    blocks = [_as_lines(body[start:stop]) for start, stop in itertools.pairwise(edges)]
-    offsets, verdicts = [0], [True]
+    """The numbers of the blocks of lines between `edges`, or None if any block is irregular."""
+    parser, count = _BlockParser(sample, request), len(edges) - 1
+    marks, flags = set(parser.markers), set[str]()
+    offsets, are_regular = [0], [True]
 
     def count_lines(index: int) -> int:
-        return int(np.count_nonzero(blocks[index] == _NEWLINE))
+        # The last byte ends a line, whether or not it is a newline.
+        text = np.frombuffer(content, np.uint8)[edges[index] : edges[index + 1] - 1]
+        return int(np.count_nonzero(text == ord("\n"))) + 1
 
-    for_each(count_lines, len(blocks), core_count(), lambda n: offsets.append(offsets[-1] + n))
+    for_each(count_lines, count, core_count(), lambda n: offsets.append(offsets[-1] + n))
     require_array((offsets[-1], len(sample.numeric)))
     values = np.empty((offsets[-1], len(sample.numeric)))
 
     def fill(index: int) -> bool:
+        block = content[edges[index] : edges[index + 1]]
         target = values[offsets[index] : offsets[index + 1]]
-        odd = np.empty((target.size, 3), np.int32)
-        count = scanner.scan(blocks[index], *signs, places, target, odd)
-        if count == scanner.IRREGULAR:
+        parsed = parser.parse(block, len(target))
+        if parsed is None or any(parsed.unit) or np.isinf(parsed.values).any():
             return False
-        if count:
-            parsed = numbers.parse_column(_cells(blocks[index], odd[:count]), sample.decimal, gaps)
-            if any(parsed.unit) or np.isinf(parsed.values).any():
-                return False
-            target.ravel()[odd[:count, 0]] = parsed.values
-            marks.update(parsed.marks)
-            flags.update(parsed.flags)
-        if _may_have_heading(blocks[index], target, sample):
+        target[:] = parsed.values
+        if _may_have_text_row(block, target, sample):
             return False
+        marks.update(parsed.marks)
+        flags.update(parsed.flags)
         if request.sentinels:
             marks.update(blank_sentinels(target, target.dtype, request))
         return True
 
-    for_each(lambda i: all(verdicts) and fill(i), len(blocks), core_count(), verdicts.append)
+    for_each(lambda i: all(are_regular) and fill(i), count, core_count(), are_regular.append)
     found = numbers.Parsed(values, marks=frozenset(marks), flags=frozenset(flags))
-    return found if all(verdicts) else None
+    return found if all(are_regular) else None
 
 
-def _may_have_heading(text: Array, values: Array, sample: Table) -> bool:
-    """Whether a row has no numbers, and a label that is unlike those at the ends."""
+class _BlockParser:
+    """Parses blocks of lines that are laid out as `sample` is."""
+
+    def __init__(self, sample: Table, request: Request) -> None:
+        self._sample = sample
+        self._gaps = spelling.gaps(request) | spelling.GAPS_AMONG_NUMBERS
+        #: The words for a missing value that are known to occur. Arrow would not report others.
+        self.markers = [mark for mark in sample.marks if not spelling.parse_either(mark)]
+        self._names = [str(index) for index in range(len(sample.columns))]
+        self._numeric = [self._names[index] for index in sample.numeric]
+        used = {*sample.numeric, *sample.carried}
+        self._unused = [name for index, name in enumerate(self._names) if index not in used]
+        self._as_floats, self._as_strings = (
+            pyarrow.csv.ConvertOptions(
+                column_types=dict.fromkeys(self._numeric, dtype)
+                | dict.fromkeys(self._unused, pa.string()),
+                include_columns=self._numeric + self._unused,
+                null_values=["", *self.markers],
+                decimal_point=sample.decimal,
+            )
+            for dtype in (pa.float64(), pa.string())
+        )
+
+    def parse(self, block: bytes, height: int) -> numbers.Parsed | None:
+        """The numbers of `height` lines, or None unless each line is a row like the sample's."""
+        if (batch := self._read(block, height, self._as_floats)) is not None:
+            values = batch.to_tensor(null_to_nan=True).to_numpy()
+            has_nan = np.isnan(values).sum() > sum(column.null_count for column in batch)
+            # Arrow takes "nan" for a number. Beside other markers or padding, the notes list it.
+            if not (has_nan and (self.markers or self._has_padding(block))):
+                return numbers.Parsed(values)
+        batch = self._read(block, height, self._as_strings)
+        if batch is None:
+            return None
+        text, decimal = pa.concat_arrays(batch.columns), self._sample.decimal
+        is_plain = as_numpy(pc.match_substring_regex(text, _NUMERAL.format(decimal)))
+        is_other = ~is_plain & as_numpy(pc.not_equal(text, ""))
+        plain, others = (
+            numbers.parse_column(text.filter(mask), decimal, self._gaps)
+            for mask in (is_plain, is_other)
+        )
+        values = np.full(len(text), np.nan)
+        values[is_plain], values[is_other] = plain.values, others.values
+        return others._replace(values=values.reshape(-1, height).T)
+
+    def _has_padding(self, block: bytes) -> bool:
+        """Whether any cell may have blanks at an end, or be empty within quotes."""
+        delimiter = self._sample.dialect.delimiter
+        blanks = [blank for blank in " \t" if blank != delimiter and blank.encode() in block]
+        pairs = [(blank + edge).encode() for blank in blanks for edge in f"{delimiter}\r\n"]
+        return b'""' in block or any(pair in block or pair[::-1] in block for pair in pairs)
+
+    def _read(self, block: bytes, height: int, conversion: Any) -> Any:
+        """The numeric columns as a record batch, or None."""
+        delimiter = self._sample.dialect.delimiter
+        # Between two more rows, a byte-order mark is not skipped, and an open quote loses a row.
+        guard = delimiter.join("0" * len(self._names)).encode()
+        text = b"\n".join([guard, block.removesuffix(b"\n"), guard])
+        try:
+            table = pyarrow.csv.read_csv(
+                pa.BufferReader(text),
+                pyarrow.csv.ReadOptions(
+                    column_names=self._names, block_size=len(text) + 1, use_threads=False
+                ),
+                pyarrow.csv.ParseOptions(
+                    delimiter=delimiter, newlines_in_values=True, ignore_empty_lines=False
+                ),
+                conversion,
+            )
+        except pa.ArrowInvalid:
+            return None
+        rows = table.slice(1, height)
+        if len(table) != height + 2 or any(
+            pc.any(pc.not_equal(rows[name], "")).as_py() for name in self._unused
+        ):
+            return None
+        return rows.select(self._numeric).combine_chunks().to_batches()[0]
+
+
+def _may_have_text_row(block: bytes, values: Array, sample: Table) -> bool:
+    """Whether a row without numbers is blank, or has a label that is unlike those at the ends."""
     empty = np.flatnonzero(np.isnan(values[:, 0]))
     empty = empty[np.isnan(values[empty, -1])]
     empty = empty[np.isnan(values[empty]).all(axis=1)]
-    if not empty.size or not sample.carried:
+    if not empty.size:
         return False
-    lines, lead = text.tobytes().split(b"\n"), sample.carried[0]
-    labels = prose.Labels(sample.glance(lead))
-    starts = (lines[row].decode().split(sample.dialect.delimiter)[lead] for row in empty.tolist())
+    lines, delimiter = block.split(b"\n"), sample.dialect.delimiter.encode()
+    if not all(lines[row].strip(_BLANKS + delimiter + b'"') for row in empty):
+        return True
+    if not sample.carried:
+        return False
+    first = sample.carried[0]
+    labels = prose.Labels(sample.glance(first))
+    starts = (lines[row].split(delimiter)[first].decode() for row in empty)
     return not all(labels.could_include(start.strip('" ')) for start in starts)
-
-
-def _as_lines(block: memoryview) -> Array:
-    """The bytes, with a newline at the end."""
-    return np.frombuffer(block if block[-1] == _NEWLINE else bytes(block) + b"\n", np.uint8)
-
-
-def _cells(text: Array, odd: Array) -> Column:
-    """The odd cells, without their quotes, as every other string in a view of the whole text."""
-    is_quoted = (text[odd[:, 1]] == _QUOTE) & (text[odd[:, 2] - 1] == _QUOTE)
-    bounds = (odd[:, 1:] + np.outer(is_quoted, [1, -1])).astype(np.int32).ravel()
-    pieces = pa.StringArray.from_buffers(len(bounds) - 1, pa.py_buffer(bounds), pa.py_buffer(text))
-    return pieces.take(np.arange(0, len(pieces), 2))

@@ -9,7 +9,6 @@
 import io
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -59,11 +58,11 @@ def _load_text(content: bytes, request: Request) -> Table:
     dialect = sniff(content, encoding, request)
     if dialect.delimiter == " ":
         cells, fields, dialect = aligned.split(content, dialect, spelling.gaps(request), request)
-        return _from_cells(cells, request, kind=Kind.TEXT, dialect=dialect, template=lambda: fields)
+        return _from_cells(cells, request, kind=Kind.TEXT, dialect=dialect, template=fields)
 
     def load(text: bytes, request: Request) -> Table:
-        cells, fields = delimited.split(text, dialect), partial(delimited.fields, content, dialect)
-        return _from_cells(cells, request, kind=Kind.TEXT, dialect=dialect, template=fields)
+        cells = delimited.split(text, dialect)
+        return _from_cells(cells, request, kind=Kind.TEXT, dialect=dialect, template=text)
 
     if len(content) >= bulk.SMALLEST and (ends := bulk.ends_of(content)):
         trial = replace(request, notes=[])
@@ -84,7 +83,7 @@ def _load_arff(content: bytes, request: Request) -> Table:
         None, declaration.names, arff.data_rows(cells, fields, declaration), np.arange(0)
     )
     numeric = [index for index in range(len(declaration.names)) if index not in declaration.labels]
-    table = _table(cells, layout, kind=Kind.TEXT, dialect=dialect, template=lambda: fields)
+    table = _table(cells, layout, kind=Kind.TEXT, dialect=dialect, template=content)
     table = replace(table, numeric=numeric, carried=declaration.labels)
     return _interpret(table, {}, replace(request, decimal=".", long=request.long or False))
 

@@ -71,8 +71,8 @@ class Table:
     #: The positions in `columns` of the rows that a long table has gained since it was read.
     added: range = range(0)
     dialect: Dialect = field(default_factory=Dialect)
-    #: What a writer of the same kind starts from: a workbook, the metadata of Parquet, or a
-    #: function that gives the fields of a text.
+    #: What a writer of the same kind starts from: a workbook, the metadata of Parquet, delimited
+    #: text as UTF-8 bytes, or the fields of aligned text as an Arrow array of lists.
     template: Any = None
 
     def given_name(self, index: int) -> str:

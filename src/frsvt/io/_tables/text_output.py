@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 
 from frsvt._base.types import Array
 from frsvt.io._formats import Kind
+from frsvt.io._tables import delimited
 from frsvt.io._tables.cells import Cells, Column, as_numpy, as_text, take
 from frsvt.io._tables.dialect import Dialect
 from frsvt.io._tables.fields import defused, quoted, spell, would_run
@@ -35,7 +36,9 @@ def _source(table: Table) -> Column | None:
     """For each row, its fields in the file that was read. A row that was added has none."""
     if table.kind is not Kind.TEXT or table.template is None:
         return None
-    fields = table.template()
+    fields = table.template
+    if isinstance(fields, bytes):
+        fields = delimited.fields(fields, table.dialect)
     end = len(fields) - len(table.widths) + len(table.added) + table.added.start
     added = pa.array([[]] * len(table.added), fields.type)
     return pa.concat_arrays([fields[:end], added, fields[end:]]) if table.added else fields
