@@ -10,6 +10,7 @@ from frsvt._base.extras import needs_extra
 from frsvt._base.files import staged
 from frsvt._base.progress import progress_bar
 from frsvt._base.types import Array
+from frsvt._cli.outputs import check_input_survives
 from frsvt._media.images import TIFF_SUFFIXES, write_image
 from frsvt.vision import AlignResult
 from frsvt.vision._registration.geometry import Frame, centred_on
@@ -27,12 +28,10 @@ _PARTS = ("aligned", "low_rank", "sparse")
 
 
 def check_spares(output: Path, source: Path) -> None:
-    """Refuse a folder whose parts would replace the input, as when results are aligned again."""
+    """Refuse a file, and a folder whose parts would replace the input."""
     if output.is_file():
         raise ValueError(f"{output} is a file, and the output is a folder")
-    for part in _PARTS:
-        if source.resolve().is_relative_to((output / part).resolve()):
-            raise ValueError(f"the output would replace the input {source}; choose another folder")
+    check_input_survives(source, [output / part for part in _PARTS])
 
 
 def write(

@@ -1,30 +1,19 @@
 """What a command did to the cells of its input, for the list of changes and the report."""
 
+import math
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
-import typer
 
 from frsvt import io
-from frsvt._base.files import check_output
 from frsvt._base.types import Array
-from frsvt._cli.outputs import check_listing
-from frsvt._cli.summary import Summary, labels_of
-from frsvt.io._writer import as_written, write_columns
+from frsvt._cli.summary import labels_of
+from frsvt.io._writer import as_written
 from frsvt.tables import ColumnError
-from frsvt.tables._order import Timeline
 
 #: The share of the missing values that the intervals hold.
 LEVEL = 0.9
-
-ChangesFile = Annotated[
-    Path | None, typer.Option("--changes", help="Save the list of all changed cells as a table.")
-]
-ReportFile = Annotated[
-    Path | None, typer.Option("--report", help="Save a page that shows what was done, as .html.")
-]
 
 
 @dataclass(frozen=True)
@@ -39,7 +28,9 @@ class Changes:
     interval: tuple[Array, Array] | None = None
     scores: Array | None = None
     errors: list[ColumnError] | None = None
-    timeline: Timeline = Timeline()  # noqa: RUF009 - it is frozen
+    #: "rows" or "columns" if these are a time series, and the time step of each if they need one.
+    ordered: str | None = None
+    time_steps: Array | None = None
 
     @property
     def is_filled(self) -> Array:
@@ -58,45 +49,15 @@ class Changes:
         )
         values = {name: as_written(each, self.data)[at] for name, each in news.items()}
         values = {"old": self.seen[at]} | values
-        if self.seen.dtype.kind == "c":  # No table has a type for them.
-            values = {name: each.astype(str) for name, each in values.items()}
         if self.scores is not None:
             values["score"] = np.where(np.isnan(self.seen[at]), np.nan, self.scores[at].round(3))
         return listed | values
 
 
-@dataclass(frozen=True)
-class Displays:
-    """Where the changes are to be shown."""
-
-    listing: Path | None
-    report: Path | None
-
-    @property
-    def are_asked(self) -> bool:
-        return self.listing is not None or self.report is not None
-
-    def check(self, source: Path, others: list[Path | None], *, force: bool) -> None:
-        """Fail now, and not after a long solve."""
-        check_listing(source, self.listing, None, force=force)
-        names = [path.resolve() for path in (*others, self.listing, self.report) if path]
-        for path in filter(None, (self.listing, self.report)):
-            if names.count(path.resolve()) > 1:
-                raise ValueError(f"two outputs are named {path}; give each its own name")
-        if self.report is not None:
-            if self.report.suffix.lower() not in (".html", ".htm"):
-                raise ValueError(f"{self.report}: the name of a report must end in .html")
-            check_output(self.report, force=force, source=source)
-            import frsvt._cli.report.page  # noqa: F401 - it may need an extra
-
-    def save(self, changes: Changes, summary: Summary) -> None:
-        if self.listing is not None:
-            write_columns(self.listing, changes.columns(), like=changes.data)
-            summary.add_output(self.listing, "the list of changes")
-            summary.withdraw("--changes")
-        if self.report is not None:
-            from frsvt._cli.report.page import write_report
-
-            write_report(self.report, changes, summary)
-            summary.add_output(self.report, "a report")
-            summary.withdraw("--report")
+def verdict(error: ColumnError) -> str:
+    """How the imputation of a column compares with its baseline."""
+    if math.isnan(error.error):
+        return "not measured"
+    if not error.baseline:
+        return "constant"
+    return f"{1 - error.error / error.baseline:.0%} better" if error.beats_baseline else "no better"

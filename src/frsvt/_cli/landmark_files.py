@@ -1,6 +1,5 @@
 """The landmark files beside the images of ``frsvt align``. They count pixels from 1."""
 
-import codecs
 import contextlib
 import re
 from collections.abc import Sequence
@@ -13,6 +12,7 @@ import typer
 from frsvt import vision
 from frsvt._base.alerts import list_some
 from frsvt._base.types import Array
+from frsvt._cli.shots import read_text
 
 _SUFFIXES = (".mat", ".txt", ".csv")
 #: If no places are given, the landmarks span this share of an output of at most this size.
@@ -62,7 +62,7 @@ def _read_all(paths: Sequence[Path]) -> Array:
 def _read(path: Path) -> Array:
     """The points as rows (x, y), counted from 0."""
     try:
-        points = _from_matlab(path) if path.suffix == ".mat" else _from_text(path.read_bytes())
+        points = _from_matlab(path) if path.suffix == ".mat" else _from_text(read_text(path))
     except ValueError as error:
         raise ValueError(f"{path} is no landmark file: {error}") from None
     return points - 1
@@ -77,10 +77,8 @@ def _from_matlab(path: Path) -> Array:
     raise ValueError("it must hold a variable 'points' with the rows x and y, all finite")
 
 
-def _from_text(content: bytes) -> Array:
+def _from_text(text: str) -> Array:
     """Pairs of numbers, below any header. Only a header can be in a legacy encoding."""
-    is_wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    text = content.decode("utf-16" if is_wide else "utf-8-sig", errors="replace")
     # Between semicolons or tabs, a comma can only be a decimal one.
     comma = "." if re.search(r"""\d["' ]*[;\t]+["' ]*[-+\d]""", text) else " "
     points: list[list[float]] = []

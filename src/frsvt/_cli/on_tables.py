@@ -6,7 +6,7 @@ import numpy as np
 
 from frsvt import io, tables
 from frsvt._base.types import Array
-from frsvt._cli.changes import LEVEL, Changes
+from frsvt._cli.changes import LEVEL, Changes, verdict
 from frsvt._cli.outliers import Outliers
 from frsvt._cli.summary import Summary, aligned, counted, labels_of
 from frsvt.tables._fill.errors import overall_error
@@ -31,8 +31,17 @@ def fill(
     overall = overall_error(sizes, counts)
     summary.add(held_out_error=overall, scaling=summary.scaling_facts(terms.units))
     summary.suggest("--changes FILE.csv", f"lists each fill with its {LEVEL:.0%} interval")
-    interval, timeline = result.interval(LEVEL), result._timeline
-    return Changes(data, seen, result.filled, is_filled, interval, None, errors, timeline), terms
+    changes = Changes(
+        data,
+        seen,
+        result.filled,
+        is_filled,
+        interval=result.interval(LEVEL),
+        errors=errors,
+        ordered=result.ordered,
+        time_steps=result._timeline.places,
+    )
+    return changes, terms
 
 
 def find_outliers(
@@ -62,7 +71,8 @@ def find_outliers(
             "--changes FILE.csv", "lists the flagged cells, to check against the source"
         )
     strengths = np.where(flagged, result.scores, 0)
-    return Outliers(data, seen, result.expected, sparse, strengths, result._timeline), terms
+    order = result.ordered, result._timeline.places
+    return Outliers(data, seen, result.expected, sparse, strengths, *order), terms
 
 
 def _add_findings(
@@ -103,14 +113,6 @@ def _add_misses(summary: Summary, data: io.Dataset, counts: Array, misses: Array
     )
     lines = aligned([("column", "flagged", "usual miss"), *rows], "<>>")
     summary.add(*[title, *lines, *_rest(counts)] * bool(rows))
-
-
-def verdict(error: tables.ColumnError) -> str:
-    if math.isnan(error.error):
-        return "not measured"
-    if not error.baseline:
-        return "constant"
-    return f"{1 - error.error / error.baseline:.0%} better" if error.beats_baseline else "no better"
 
 
 def _most(counts: Array) -> Array:

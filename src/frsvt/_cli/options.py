@@ -61,6 +61,12 @@ Plot = Annotated[Path | None, typer.Option("--plot", help="Save a picture of the
 Compare = Annotated[
     Path | None, typer.Option("--compare", help="Save a picture of before and after here.")
 ]
+ChangesFile = Annotated[
+    Path | None, typer.Option("--changes", help="Save the list of all changed cells as a table.")
+]
+ReportFile = Annotated[
+    Path | None, typer.Option("--report", help="Save a page that shows what was done, as .html.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")]
 Scale = Annotated[
     bool | None,

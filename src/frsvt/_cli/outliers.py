@@ -11,7 +11,6 @@ from frsvt._base.types import Array
 from frsvt._cli.changes import Changes
 from frsvt._cli.summary import Summary, aligned, labels_of
 from frsvt.io._writer import write_columns
-from frsvt.tables._order import Timeline
 from frsvt.tables._ranking import strongest
 
 
@@ -25,7 +24,9 @@ class Outliers:
     sparse: Array
     #: Its sizes on a scale where columns can be compared.
     strengths: Array
-    timeline: Timeline = Timeline()  # noqa: RUF009 - it is frozen
+    #: As in `Changes`.
+    ordered: str | None = None
+    time_steps: Array | None = None
 
     @property
     def is_changed(self) -> Array:
@@ -35,7 +36,9 @@ class Outliers:
         """Those that make the cleaned table."""
         is_changed = self.is_changed & ~np.isnan(self.expected)
         shown = self.data, self.seen, self.expected, is_changed
-        return Changes(*shown, scores=self.strengths, timeline=self.timeline)
+        return Changes(
+            *shown, scores=self.strengths, ordered=self.ordered, time_steps=self.time_steps
+        )
 
     def strongest(self, count: int | None = None) -> dict[str, Any]:
         """The columns of the list, strongest first."""
@@ -67,8 +70,5 @@ class Outliers:
 
     def save(self, path: Path, summary: Summary) -> None:
         """Write them all as a table."""
-        columns = self.strongest()
-        if self.seen.dtype.kind == "c":  # No table has a type for them.
-            columns |= {name: columns[name].astype(str) for name in ("seen", "expected")}
-        write_columns(path, columns, like=self.data)
+        write_columns(path, self.strongest(), like=self.data)
         summary.add_output(path, "the list of outliers")

@@ -1,14 +1,15 @@
 """A command's outputs, and the checks that are made of them before any work is done."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 
 from frsvt import io
 from frsvt._base.files import check_output
 from frsvt._base.types import Matrix
+from frsvt._cli.changes import Changes
 from frsvt._cli.summary import Summary
-from frsvt.io._formats import TABLES
-from frsvt.io._writer import Target
+from frsvt.io._writer import Target, write_columns
 
 #: The results that are the input with a few cells changed. The others keep all their digits.
 _MENDED = ("filled", "cleaned")
@@ -16,8 +17,7 @@ _MENDED = ("filled", "cleaned")
 
 def check_outputs(source: Path, output: Path | None, plot: Path | None, *, force: bool) -> None:
     """Fail now, and not after a long solve, if a result could not be saved."""
-    if output is not None and plot is not None and output.resolve() == plot.resolve():
-        raise ValueError(f"two outputs are named {output}; give each its own name")
+    check_distinct(output, plot)
     for path in (output, plot):
         if path is not None:
             check_output(path, force=force, source=source)
@@ -25,6 +25,19 @@ def check_outputs(source: Path, output: Path | None, plot: Path | None, *, force
         from frsvt._cli import pictures
 
         pictures.check_format(plot)
+
+
+def check_distinct(path: Path | None, *others: Path | None) -> None:
+    """Refuse an output that has the name of another."""
+    if path is not None and any(path.resolve() == other.resolve() for other in others if other):
+        raise ValueError(f"two outputs are named {path}; give each its own name")
+
+
+def check_input_survives(source: Path, outputs: Iterable[Path]) -> None:
+    """Refuse outputs that are the input or hold it, as when results are processed again."""
+    for path in outputs:
+        if source.resolve().is_relative_to(path.resolve()):
+            raise ValueError(f"the output {path} would replace the input; choose another folder")
 
 
 def target_of(output: Path | None, source: Path, data: io.Dataset) -> Target | None:
@@ -51,9 +64,43 @@ def check_listing(source: Path, path: Path | None, output: Path | None, *, force
     if path is None:
         return
     check_output(path, force=force, source=source)
-    if output is not None and path.resolve() == output.resolve():
-        raise ValueError(f"two outputs are named {output}; give each its own name")
+    check_distinct(output, path)
     target = Target.of(path, None)
-    if target.kind not in TABLES:
+    if not target.is_table:
         raise ValueError(f"{path}: the name of a list must end in .csv, .tsv, .xlsx or .parquet")
     target.check_installed()
+
+
+@dataclass(frozen=True)
+class Displays:
+    """Where the changes are to be shown."""
+
+    listing: Path | None
+    report: Path | None
+
+    @property
+    def are_asked(self) -> bool:
+        return self.listing is not None or self.report is not None
+
+    def check(self, source: Path, others: list[Path | None], *, force: bool) -> None:
+        """Fail now, and not after a long solve."""
+        check_listing(source, self.listing, None, force=force)
+        check_distinct(self.listing, self.report, *others)
+        check_distinct(self.report, *others)
+        if self.report is not None:
+            if self.report.suffix.lower() not in (".html", ".htm"):
+                raise ValueError(f"{self.report}: the name of a report must end in .html")
+            check_output(self.report, force=force, source=source)
+            import frsvt._cli.report.page  # noqa: F401 - it may need an extra
+
+    def save(self, changes: Changes, summary: Summary) -> None:
+        if self.listing is not None:
+            write_columns(self.listing, changes.columns(), like=changes.data)
+            summary.add_output(self.listing, "the list of changes")
+            summary.withdraw("--changes")
+        if self.report is not None:
+            from frsvt._cli.report.page import write_report
+
+            write_report(self.report, changes, summary)
+            summary.add_output(self.report, "a report")
+            summary.withdraw("--report")

@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from frsvt import Iteration, LRRResult
 from frsvt._base.drawing import colour_limits, draw
 from frsvt._base.extras import needs_extra
 from frsvt._base.files import staged
 from frsvt._base.showing import Picture, sample_of, thinned
 from frsvt._base.types import Array
-from frsvt._solvers.iteration import Iteration
-from frsvt._solvers.lrr.result import LRRResult
 
 with needs_extra("plot"):
     from matplotlib.backend_bases import FigureCanvasBase

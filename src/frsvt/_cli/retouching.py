@@ -6,7 +6,7 @@ import numpy as np
 
 from frsvt._base.files import check_output
 from frsvt._base.types import Array
-from frsvt._media.images import IMAGE_SUFFIXES, write_image
+from frsvt._media.images import check_image_name, write_image
 
 
 def check_outputs(
@@ -19,8 +19,8 @@ def check_outputs(
     for path in paths:
         for source in filter(None, sources):
             check_output(path, force=force, source=source)
-    if compare is not None and compare.suffix.lower() not in IMAGE_SUFFIXES:
-        raise ValueError(f"{compare}: the name of an image must end in {', '.join(IMAGE_SUFFIXES)}")
+    if compare is not None:
+        check_image_name(compare)
 
 
 def write_comparison(path: Path, before: Array, after: Array) -> None:

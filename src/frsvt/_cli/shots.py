@@ -40,6 +40,13 @@ def read_stack(paths: Sequence[Path]) -> Array:
     return np.stack(pictures)
 
 
+def read_text(path: Path) -> str:
+    """A small file in UTF-8, or in UTF-16 with its byte-order mark."""
+    content = path.read_bytes()
+    is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    return content.decode("utf-16" if is_utf16 else "utf-8-sig", "replace")
+
+
 def read_listing(
     listing: Path, paths: list[Path], widths: Collection[int], meaning: str
 ) -> tuple[list[Path], Array]:
@@ -69,10 +76,7 @@ def read_listing(
 def _entries(
     listing: Path, widths: Collection[int], meaning: str
 ) -> list[tuple[str | None, list[float]]]:
-    content = listing.read_bytes()
-    is_wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    text = content.decode("utf-16" if is_wide else "utf-8-sig", "replace")
-    lines = [(at, line.strip()) for at, line in enumerate(text.splitlines(), 1)]
+    lines = [(at, line.strip()) for at, line in enumerate(read_text(listing).splitlines(), 1)]
     lines = [(at, line) for at, line in lines if line.strip(",;") and not line.startswith("#")]
     entries = []
     for at, line in lines:

@@ -44,11 +44,16 @@ def read_image(path: Path) -> Array:
             return _upright(pixels, image.getexif().get(ExifTags.Base.Orientation, 1))
 
 
+def check_image_name(path: Path) -> None:
+    """Refuse a name whose suffix is not that of an image format."""
+    if path.suffix.lower() not in IMAGE_SUFFIXES:
+        raise ValueError(f"{path}: the name of an image must end in {', '.join(IMAGE_SUFFIXES)}")
+
+
 def write_image(path: Path, array: Array) -> None:
     """Write an image whole or not at all. TIFF takes any type, PNG 8 or 16 bits, the rest 8."""
     path, suffix = Path(path), Path(path).suffix.lower()
-    if suffix not in IMAGE_SUFFIXES:
-        raise ValueError(f"{path}: the name of an image must end in {', '.join(IMAGE_SUFFIXES)}")
+    check_image_name(path)
     array = array * np.uint8(255) if array.dtype == bool else array
     array = array[..., 0] if array.shape[2:] == (1,) else array
     is_deep_png = suffix == ".png" and array.dtype == np.uint16

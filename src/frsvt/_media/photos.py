@@ -12,7 +12,13 @@ import numpy as np
 from frsvt._base.extras import needs_extra
 from frsvt._base.files import staged
 from frsvt._base.types import Array
-from frsvt._media.images import IMAGE_SUFFIXES, TIFF_SUFFIXES, iter_images, tiff_layout, write_image
+from frsvt._media.images import (
+    TIFF_SUFFIXES,
+    check_image_name,
+    iter_images,
+    tiff_layout,
+    write_image,
+)
 
 with needs_extra("vision"):
     import tifffile
@@ -86,8 +92,7 @@ def _describe_tiff(path: Path) -> tuple[dict[str, Any], dict[str, Any], bool]:
 def check_writable(path: Path, photos: Sequence[Photo]) -> None:
     """Refuse, before any work is done, a format that would lose pages, bits or alpha."""
     suffix, first = path.suffix.lower(), photos[0]
-    if suffix not in IMAGE_SUFFIXES:
-        raise ValueError(f"{path}: the name of an image must end in {', '.join(IMAGE_SUFFIXES)}")
+    check_image_name(path)
     if suffix in TIFF_SUFFIXES:
         return
     if len(photos) > 1:

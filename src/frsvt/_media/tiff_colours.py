@@ -26,19 +26,20 @@ def as_grey_or_rgb(samples: Array, page: Any) -> Array:
     return samples * np.uint8(255) if samples.dtype == bool else samples
 
 
-def _white(samples: Array) -> float:
+def white_level(samples: Array) -> float:
+    """The value of white, or of full opacity, in the type of `samples`."""
     return 1.0 if samples.dtype.kind == "f" else float(np.iinfo(samples.dtype).max)
 
 
 def _with_colours(samples: Array, rgb: Array, count: int) -> Array:
     """`rgb` in the place of the first `count` samples, and in their type. Alpha stays."""
     if samples.dtype.kind != "f":
-        rgb = np.rint(rgb).clip(0, _white(samples))
+        rgb = np.rint(rgb).clip(0, white_level(samples))
     return np.concatenate([rgb.astype(samples.dtype), samples[..., count:]], axis=-1)
 
 
 def _from_inks(samples: Array) -> Array:
-    white = _white(samples)
+    white = white_level(samples)
     light = 1 - samples[..., :4] / white
     return _with_colours(samples, white * light[..., :3] * light[..., 3:], 4)
 
@@ -48,7 +49,7 @@ def _from_luma_and_chroma(samples: Array, page: Any) -> Array:
         terms = np.array(page.tags.valueof(tag, default), float)
         return terms[::2] / terms[1::2]
 
-    white = _white(samples)
+    white = white_level(samples)
     grey = (white + 1) // 2
     full_range = tuple(x for end in (0, white, grey, white, grey, white) for x in (end, 1))
     zeros, tops = fractions("ReferenceBlackWhite", full_range).reshape(3, 2).T

@@ -40,6 +40,14 @@ class Target(NamedTuple):
     is_open: bool
 
     @property
+    def is_table(self) -> bool:
+        return self.kind in TABLES
+
+    @property
+    def is_image(self) -> bool:
+        return self.kind is Kind.IMAGE
+
+    @property
     def holds_several(self) -> bool:
         """Whether it can take several parts, if need be as a folder."""
         return self.is_open or self.kind in CONTAINERS
@@ -120,7 +128,7 @@ def write(
 def _as_part(name: str, value: Any, like: Dataset | None, target: Target) -> Matrix:
     if not (isinstance(name, str) and name.isidentifier()):
         raise ValueError(f"the name of a part must be a word, such as low_rank, not {name!r}")
-    is_mirror = like is not None and like.layout != "array" and target.kind in TABLES
+    is_mirror = like is not None and like.layout != "array" and target.is_table
     if checks.is_sparse(value) and like is not None and like.layout == "long":
         part = value if is_mirror else Dataset(value.tocoo(), (), like._origin).toarray()
     elif checks.is_sparse(value):
@@ -143,7 +151,7 @@ def _save(
     mended: Collection[str],
 ) -> None:
     origin = like._origin if like else _PLAIN
-    if target.kind not in TABLES:
+    if not target.is_table:
         _arrays.save(path, target.kind, parts, origin)
         return
     from frsvt.io._tables import saving
@@ -152,7 +160,15 @@ def _save(
         name: saving.revise(origin.table, part, is_mended=name in mended)
         for name, part in parts.items()
     }
-    saving.save(path, target.kind, target.suffix, revisions, origin)
+    _save_tables(path, target, revisions, origin)
+
+
+def _save_tables(path: Path, target: Target, revisions: Mapping[str, Any], origin: Origin) -> None:
+    from frsvt.io._tables import saving
+
+    is_same_suffix = target.suffix in (origin.suffix, origin.own_suffix)
+    dialect = saving.dialect_for(target.suffix, origin.table, is_same_suffix=is_same_suffix)
+    saving.save(path, target.kind, revisions, dialect)
 
 
 def _put(path: Path, target: Target, save: Callable[[Path], None]) -> None:
@@ -189,5 +205,4 @@ def write_columns(
         revision = table, table.numbers
     else:
         revision = saving.listing(columns, table)
-    parts = {"table": revision}
-    _put(path, target, lambda at: saving.save(at, target.kind, target.suffix, parts, like._origin))
+    _put(path, target, lambda draft: _save_tables(draft, target, {"table": revision}, like._origin))

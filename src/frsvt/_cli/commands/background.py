@@ -11,6 +11,7 @@ import typer
 from frsvt._base.checks import as_generator, check_choice
 from frsvt._base.files import staged
 from frsvt._cli import options
+from frsvt._cli.outputs import check_input_survives
 
 _FORMATS = ("mp4", "mov", "mkv", "avi", "webm", "tif", "png")
 
@@ -68,7 +69,7 @@ def background(
         if kind is None and clip.is_video:
             kind = "mkv" if lossless or clip.look.depth > 10 else "mp4"
         names = _names(kind or ("png" if source.is_dir() else "tif"), side_by_side)
-        _protect(source, [output / name for name in names])
+        check_input_survives(source, [output / name for name in names])
         draft.mkdir()
         writers = [
             stack.enter_context(open_writer(draft / name, clip, lossless=lossless))
@@ -95,9 +96,3 @@ def _names(kind: str, side_by_side: bool) -> list[str]:
     suffix = "" if kind == "png" else f".{kind}"
     names = [f"background{suffix}", f"foreground{suffix}", "mask.tif" if kind == "tif" else "mask"]
     return [*names, f"side-by-side{suffix}"] if side_by_side else names
-
-
-def _protect(source: Path, outputs: list[Path]) -> None:
-    for path in outputs:
-        if source.resolve().is_relative_to(path.resolve()):
-            raise ValueError(f"the output {path} would replace the input; choose another folder")

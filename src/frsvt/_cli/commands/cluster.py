@@ -17,7 +17,6 @@ from frsvt._cli.outputs import check_outputs, target_of
 from frsvt._cli.reading import Reader, dense_matrix, reads_input
 from frsvt._cli.summary import Summary, labels_of
 from frsvt._thresholding.methods import Method
-from frsvt.io._formats import TABLES, Kind
 from frsvt.io._writer import Target, write_columns
 from frsvt.tables._scaling import Scaling
 
@@ -72,7 +71,7 @@ def cluster(
         from frsvt.sklearn import SubspaceClustering
     data = read(source)
     target = target_of(output, source, data)
-    if target is not None and target.kind is Kind.IMAGE:
+    if target is not None and target.is_image:
         raise ValueError(f"{output}: labels are no image; name a .csv or .npy file")
     matrix = dense_matrix(data)
     summary = Summary(source, data, matrix.shape)
@@ -142,7 +141,7 @@ def _report(summary: Summary, model: Any, samples: Samples) -> None:
 
 
 def _save(path: Path, target: Target, labels: Array, data: io.Dataset, samples: Samples) -> None:
-    if target.kind not in TABLES:
+    if not target.is_table:
         io.write(path, {"cluster": labels}, like=data, force=True)
         return
     path = path / f"cluster{target.suffix}" if path.is_dir() else path

@@ -16,12 +16,11 @@ from frsvt._base.checks import is_sparse, unlisted_as_nan
 from frsvt._base.showing import thinned
 from frsvt._base.types import Array, Matrix
 from frsvt._cli import on_tables, options
-from frsvt._cli.changes import Changes, ChangesFile, Displays, ReportFile
-from frsvt._cli.outputs import check_outputs, save_parts, target_of
+from frsvt._cli.changes import Changes
+from frsvt._cli.outputs import Displays, check_outputs, save_parts, target_of
 from frsvt._cli.reading import Reader, dense_matrix, reads_input
 from frsvt._cli.summary import Summary
 from frsvt._thresholding.methods import Method
-from frsvt.io._formats import TABLES
 from frsvt.tables._frames.reading import suits_tasks
 from frsvt.tables._scaling import Scaling
 from frsvt.tables._terms import SolverTerms
@@ -65,8 +64,8 @@ def complete(
     tol: options.Tolerance = None,
     max_iter: options.MaxIter = options.MAX_ITER,
     seed: options.Seed = 0,
-    changes: ChangesFile = None,
-    report: ReportFile = None,
+    changes: options.ChangesFile = None,
+    report: options.ReportFile = None,
     plot: options.Plot = None,
     force: options.Force = False,
     quiet: options.Quiet = False,
@@ -87,7 +86,7 @@ def complete(
     displays.check(source, [output, plot], force=force)
     data = read(source)
     target = target_of(output, source, data)
-    if listed and (data.layout != "long" or (target and target.kind not in TABLES)):
+    if listed and (data.layout != "long" or (target and not target.is_table)):
         raise ValueError("--listed is for a long table that is saved as a table; see --long")
     matrix = _known_entries(data.values) if is_sparse(data.values) else dense_matrix(data)
     settings = tau, rank, scale, tol

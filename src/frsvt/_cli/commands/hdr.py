@@ -9,6 +9,7 @@ import typer
 from frsvt._base.alerts import list_some
 from frsvt._base.files import check_output, staged
 from frsvt._cli import options
+from frsvt._cli.outputs import check_distinct
 
 
 def hdr(
@@ -80,8 +81,7 @@ def _check_outputs(output: Path, picture: Path, inputs: list[Path], *, force: bo
     from frsvt._media.exposures import RADIANCE_SUFFIXES
     from frsvt._media.images import IMAGE_SUFFIXES
 
-    if output.resolve() == picture.resolve():
-        raise ValueError(f"two outputs are named {output}; give each its own name")
+    check_distinct(output, picture)
     for path, suffixes in ((output, RADIANCE_SUFFIXES), (picture, IMAGE_SUFFIXES)):
         if path.suffix.lower() not in suffixes or path.is_dir():
             raise ValueError(f"{path} must name a file that ends in {', '.join(suffixes)}")

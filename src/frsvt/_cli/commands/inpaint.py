@@ -39,6 +39,7 @@ def inpaint(
     from frsvt import vision
     from frsvt._cli.retouching import check_outputs, write_comparison
     from frsvt._media.photos import check_writable, read_photos, write_photos
+    from frsvt._media.tiff_colours import white_level
 
     check_choice(fill, "--fill", ("auto", "white", "black"))
     check_outputs([source, mask], [output], compare, force=force)
@@ -48,7 +49,7 @@ def inpaint(
     if mask is not None:
         missing, reading = _read_mask(mask, fill, photo.colours.shape[:2])
     elif photo.alpha is not None and fill == "auto":
-        missing = photo.alpha < _white(photo.alpha) / 2
+        missing = photo.alpha < white_level(photo.alpha) / 2
         photo, reading = replace(photo, alpha=None), "transparent in the input"
     else:
         raise ValueError(f"give --mask, or an input with alpha and no --fill: {source}")
@@ -66,10 +67,6 @@ def inpaint(
         written = ", ".join(str(path) for path in (output, compare) if path)
         print(f"wrote {written}, in {time.perf_counter() - start:.1f} s")
     return options.Status.OK
-
-
-def _white(pixels: Array) -> float:
-    return 1.0 if pixels.dtype.kind == "f" else float(np.iinfo(pixels.dtype).max)
 
 
 def _read_mask(path: Path, fill: str, shape: tuple[int, ...]) -> tuple[Array, str]:

@@ -39,11 +39,10 @@ def rectify(
     Example: frsvt rectify house.jpg --box 200 120 300 240 --margin 0.5 -o front.png
     """
     from frsvt import vision
-    from frsvt._media.images import IMAGE_SUFFIXES, read_image, write_image
+    from frsvt._media.images import check_image_name, read_image, write_image
 
     check_output(output, force=force, source=source)
-    if output.suffix.lower() not in IMAGE_SUFFIXES:
-        raise ValueError(f"{output}: the name of an image must end in {', '.join(IMAGE_SUFFIXES)}")
+    check_image_name(output)
     image = read_image(source)
     start = time.perf_counter()
     result = vision.rectify(

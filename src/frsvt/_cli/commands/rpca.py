@@ -12,12 +12,10 @@ from frsvt import io
 from frsvt._base.showing import sample_of
 from frsvt._base.types import Array
 from frsvt._cli import large, on_tables, options
-from frsvt._cli.changes import ChangesFile, Displays, ReportFile
 from frsvt._cli.outliers import Outliers
-from frsvt._cli.outputs import check_listing, check_outputs, save_parts, target_of
+from frsvt._cli.outputs import Displays, check_listing, check_outputs, save_parts, target_of
 from frsvt._cli.reading import Reader, dense_matrix, reads_input
 from frsvt._cli.summary import Summary
-from frsvt.io._formats import Kind
 from frsvt.io._writer import Target
 from frsvt.tables._frames.reading import suits_tasks
 from frsvt.tables._scaling import Scaling
@@ -55,10 +53,7 @@ def rpca(
         Path | None, typer.Option("--outliers", help="Save the list of all outliers as a table.")
     ] = None,
     top: Annotated[int, typer.Option(min=0, help="The number of outliers to print.")] = 10,
-    lam: Annotated[
-        float | None,
-        typer.Option(help="The weight on the sparse part; larger means fewer outliers."),
-    ] = None,
+    lam: options.SparseWeight = None,
     noise: Annotated[
         str | None,
         typer.Option(
@@ -86,8 +81,8 @@ def rpca(
         bool,
         typer.Option("--factors", help="In files or on a cluster: save L as U, s and Vt."),
     ] = False,
-    changes: ChangesFile = None,
-    report: ReportFile = None,
+    changes: options.ChangesFile = None,
+    report: options.ReportFile = None,
     plot: options.Plot = None,
     force: options.Force = False,
     quiet: options.Quiet = False,
@@ -257,4 +252,4 @@ def _part(part: Part, outliers: Outliers, target: Target) -> Array:
     if part is Part.CLEANED:
         return np.where(outliers.is_changed, outliers.expected, outliers.seen)
     # Pixels have no sign.
-    return np.abs(outliers.sparse) if target.kind is Kind.IMAGE else outliers.sparse
+    return np.abs(outliers.sparse) if target.is_image else outliers.sparse

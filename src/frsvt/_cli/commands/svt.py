@@ -17,7 +17,6 @@ from frsvt._cli.outputs import check_outputs, save_parts, target_of
 from frsvt._cli.reading import Reader, dense_matrix, reads_input
 from frsvt._cli.summary import Summary, labels_of
 from frsvt._thresholding.methods import Method
-from frsvt.io._formats import TABLES, Kind
 from frsvt.tables._scaling import Scaling
 
 
@@ -97,7 +96,7 @@ def svt(
     result = threshold(scaled, summary)
 
     if output is not None and target is not None:
-        if target.holds_several and target.kind not in (*TABLES, Kind.IMAGE):
+        if target.holds_several and not (target.is_table or target.is_image):
             factors = {"U": result.U, "s": result.s, "Vt": result.Vt}
             if units.centres is not None and units.spreads is not None:
                 factors |= {"centres": units.centres, "spreads": units.spreads}

@@ -9,8 +9,7 @@ import numpy as np
 from frsvt._base.extras import needs_extra
 from frsvt._base.files import staged
 from frsvt._base.types import Array
-from frsvt._cli.changes import LEVEL, Changes
-from frsvt._cli.on_tables import verdict
+from frsvt._cli.changes import LEVEL, Changes, verdict
 from frsvt._cli.report.charts import HEIGHT, WIDTH, Chart, Series, shaded
 from frsvt._cli.summary import Summary, labels_of
 from frsvt.tables._ranking import strongest
@@ -55,26 +54,26 @@ def write_report(path: Path, changes: Changes, summary: Summary) -> None:
 
 def _charts(changes: Changes, is_filled: Array, is_flagged: Array) -> dict[str, Any]:
     """One for each column, or for each row if time runs along the rows."""
-    timeline, blank = changes.timeline, np.broadcast_to(np.nan, changes.seen.shape)
-    axis = 0 if timeline.along == "columns" else 1
+    steps, blank = changes.time_steps, np.broadcast_to(np.nan, changes.seen.shape)
+    axis = 0 if changes.ordered == "columns" else 1
     parts = [changes.seen, changes.new, changes.is_changed, *(changes.interval or (blank, blank))]
     parts.append(blank if changes.scores is None else changes.scores)
     fills, flags = is_filled.sum(axis=1 - axis), is_flagged.sum(axis=1 - axis)
     shown = np.sort(np.lexsort((-fills, -flags))[:_MOST_CHARTS])
     marks, length = min(_ALL_MARKS // len(shown), _MOST_MARKS), blank.shape[1 - axis]
-    order = np.arange(length) if timeline.places is None else np.argsort(timeline.places)
+    order = np.arange(length) if steps is None else np.argsort(steps)
     charts = []
     for index, name in zip(shown, labels_of(changes.data, axis, shown), strict=True):
         lines = ((part[:, index] if axis else part[index])[order] for part in parts)
         series = Series(*(np.abs(line) if line.dtype.kind == "c" else line for line in lines))
-        chart = Chart.of(series, marks, is_ordered=timeline.along is not None)
+        chart = Chart.of(series, marks, is_ordered=changes.ordered is not None)
         charts.append((name, fills[index], flags[index], chart))
     return {
         "charts": charts,
         "charted": ("row", "column")[axis],
         "uncharted": len(fills) - len(shown),
         "chart_ends": labels_of(changes.data, 1 - axis, order[[0, -1]]),
-        "is_ordered": timeline.along is not None,
+        "is_ordered": changes.ordered is not None,
     }
 
 

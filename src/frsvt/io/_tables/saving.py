@@ -8,7 +8,6 @@ import numpy as np
 import pyarrow as pa
 
 from frsvt._base.types import Array, Matrix
-from frsvt.io._dataset import Origin
 from frsvt.io._formats import Kind
 from frsvt.io._tables import long, parquet, precision, text_output
 from frsvt.io._tables.dialect import Dialect
@@ -51,12 +50,14 @@ def listing(columns: Mapping[str, Array], style: Table | None) -> Revision:
     """A new table of these columns, with the decimal mark of `style`."""
     height = len(next(iter(columns.values())))
     nothing = np.empty((height, 0))
+    # No table format has a complex type.
+    cells = [each.astype(str) if np.iscomplexobj(each[:1]) else each for each in columns.values()]
     table = Table(
         kind=None,
         above=[list(columns)],
         header=0,
         names=list(columns),
-        columns=[pa.array(column, from_pandas=True) for column in columns.values()],
+        columns=[pa.array(column, from_pandas=True) for column in cells],
         widths=np.full(height, len(columns)),
         rows=np.arange(height),
         numbers=nothing,
@@ -65,10 +66,8 @@ def listing(columns: Mapping[str, Array], style: Table | None) -> Revision:
     return table, nothing
 
 
-def save(
-    path: Path, kind: Kind, suffix: str, parts: Mapping[str, Revision], origin: Origin | None
-) -> None:
-    """Write the parts, of which there is one unless this is a workbook."""
+def save(path: Path, kind: Kind, parts: Mapping[str, Revision], dialect: Dialect) -> None:
+    """Write the parts, of which there is one unless this is a workbook. `dialect` is for text."""
     if kind is not Kind.ARFF:
         parts = {name: (_without_arff(table), values) for name, (table, values) in parts.items()}
     table, values = next(iter(parts.values()))
@@ -81,7 +80,7 @@ def save(
     elif kind is Kind.PARQUET:
         parquet.write(path, table, values)
     else:
-        text_output.write(path, table, values, _dialect(suffix, origin))
+        text_output.write(path, table, values, dialect)
 
 
 def _without_arff(table: Table) -> Table:
@@ -89,11 +88,11 @@ def _without_arff(table: Table) -> Table:
     return replace(table, above=[table.names], header=0) if table.dialect.is_arff else table
 
 
-def _dialect(suffix: str, origin: Origin | None) -> Dialect:
+def dialect_for(suffix: str, source: Table | None, *, is_same_suffix: bool) -> Dialect:
     """That of the input, with another delimiter only if the new name asks for one."""
-    source = origin.table if origin and origin.kind in (Kind.TEXT, Kind.ARFF) else None
+    source = source if source and source.kind is Kind.TEXT else None
     dialect = source.dialect if source else Dialect()
-    if origin and source and suffix in (origin.suffix, origin.own_suffix):
+    if source and is_same_suffix:
         return dialect
     dialect = replace(dialect, is_arff=False)
     if suffix in (".tsv", ".tab"):
