@@ -9,9 +9,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.io
+import typer
 from PIL import Image
 
 import frsvt
+from frsvt._cli.main import app
 from tests.helpers import planted, with_outliers
 
 COMMANDS = {
@@ -42,6 +44,14 @@ def test_help_has_an_example(cli, name):
     status, output, _ = cli(name, "--help")
     assert status == 0
     assert f"Example: frsvt {name} " in output
+
+
+def test_every_command_has_a_whole_line_in_the_help(cli, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    lines = cli("--help")[1].partition("Commands:\n")[2].splitlines()
+    listed = dict(line.split(maxsplit=1) for line in lines)
+    commands = typer.main.get_command(app).commands
+    assert listed == {name: command.help.splitlines()[0] for name, command in commands.items()}
 
 
 def test_version(cli):

@@ -60,7 +60,7 @@ def test_the_only_matrix_in_nested_structs_is_found():
     assert io.read("a.mat", var="obj.ids").values.tolist() == [[1, 2, 3]]
 
 
-def test_matlab_73_is_stored_transposed_and_is_mirrored():
+def test_matlab_73_is_stored_transposed_and_is_written_alike():
     with h5py.File("a.mat", "w", userblock_size=512) as file:
         file.create_group("obj").attrs["MATLAB_class"] = np.bytes_("struct")
         file["obj/X"] = A.T
@@ -128,7 +128,7 @@ def test_a_stack_has_its_images_first():
     assert_array_equal(tifffile.imread("b.tif"), stack)
 
 
-def test_the_content_outranks_the_name():
+def test_the_content_takes_precedence_over_the_name():
     np.save("a.npy", A)
     assert_array_equal(io.read(Path("a.npy").rename("a.csv")).values, A)
 

@@ -7,7 +7,7 @@ import pytest
 
 from frsvt import io
 from tests.io.samples import CLEAN, saved
-from tests.io.test_dressed import dress
+from tests.io.test_random_layouts import random_layout
 
 ARFF = (
     "% A comment\n@relation r\n@attribute 'a b' numeric\n@attribute c real\n@attribute k {x,y}\n"
@@ -33,7 +33,7 @@ PIECES = [
 
 def mutated(seed):
     rng = random.Random(seed)
-    text = rng.choice([CLEAN, ARFF, LONG, *["\n".join(dress(seed).lines)] * 4])
+    text = rng.choice([CLEAN, ARFF, LONG, *["\n".join(random_layout(seed).lines)] * 4])
     for _ in range(rng.choice([1, 2, 5, 30])):
         start = rng.randrange(len(text) + 1)
         stop = start + rng.choice([0, 0, 1, 3, 40, 1000])

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from tests.io.samples import read, saved
-from tests.io.test_dressed import PLACES
+from tests.io.test_random_layouts import PLACES
 
 BLOCK = np.random.default_rng(0).normal(50, 9, (10, 3)).round(1)
 BLOCK[4, 1] = np.nan
@@ -33,11 +33,11 @@ LAYOUTS = {
     "statistics": table("site,a,b,c", PLAIN, foot="Mean,1,2,3\nStd. dev.,4,5,6\nMax,7,8,9"),
     "a year as a heading": table("site,a,b,c", PLAIN).replace("Bern", "2021,,,\nBern"),
     "a remark on one row": table("site,a,b,c,,Remarks", PLAIN + "{remark}"),
-    "a stamp on every row": table(",a,b,c", PLAIN + ",450"),
+    "a constant on every row": table(",a,b,c", PLAIN + ",450"),
     "an uneven axis": table("Depth [m],a,b,c", "{rising},{a},{b},{c}"),
     "an axis for each curve": table("nm,a,nm,b,nm,c", "40{i},{a},40{i},{b},40{i},{c}"),
     "a rank": table("HDI rank,site,a,b,c", "{any}," + PLAIN),
-    "dots that lead": table("site         a     b     c", "{place} ....{a:>5}{b:>6}{c:>6}"),
+    "dot leaders": table("site         a     b     c", "{place} ....{a:>5}{b:>6}{c:>6}"),
 }
 
 

@@ -42,7 +42,7 @@ def test_a_table_goes_to_every_format_with_its_labels_and_all_its_digits(suffix)
     assert (back.column_labels, back.row_labels[0]) == (NAMES, "Zürich")
 
 
-def test_only_the_changed_cell_is_spelt_anew():
+def test_only_the_changed_cell_is_reformatted():
     content = "Title\r\n" + GERMAN.replace("1,5", "1,50").replace("\n", "\r\n")
     io.write("out.csv.gz", FILLED, like=read(content.encode("cp1252")))
     expected = content.replace(";;", ";0,30000000000000004;").encode("cp1252")
@@ -155,7 +155,9 @@ def test_a_file_is_replaced_only_by_force_and_only_whole(monkeypatch):
         raise OSError("no space left")
 
     with monkeypatch.context() as patch:
-        patch.setattr("frsvt.io._tables.text_output._Writer._lines", full_disk)  # After the header.
+        patch.setattr(
+            "frsvt.io._tables.text_output._TextWriter._lines", full_disk
+        )  # After the header.
         with pytest.raises(OSError, match="no space"):
             io.write(old, FILLED, like=data, force=True)
     assert old.read_text() == "old"

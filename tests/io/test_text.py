@@ -126,7 +126,7 @@ def test_years_can_name_the_columns():
     assert (data.column_labels, data.values.shape) == (("2001", "2002", "2003"), (3, 3))
 
 
-def test_a_sentinel_is_a_gap_however_it_is_spelt():
+def test_a_sentinel_is_a_gap_however_it_is_written():
     data = read("a;b\n-200,0;2\n-200;nd\n4;-2000\n", missing=[-200, "ND"])
     assert_array_equal(data.values, [[np.nan, 2], [np.nan, np.nan], [4, -2000]])
 
@@ -165,7 +165,7 @@ def test_labels_that_repeat_get_their_row():
 
 @pytest.mark.parametrize("word", ["oops", "inf", "#DIV/0!", "1.2.3", "5%", "0x10"])
 @pytest.mark.parametrize("row", [2, 1500, 3001])
-def test_one_stray_word_is_an_error_with_its_place(word, row):
+def test_one_non_numeric_cell_is_an_error_with_its_place(word, row):
     lines = ["name,a,b", *(f"n{index},{index % 7}.5,{index % 5}" for index in range(3000))]
     lines[row - 1] = f"x,1.5,{word}"
     with pytest.raises(ValueError, match=rf"row {row}, column 3 \(b\): '{word}'"):

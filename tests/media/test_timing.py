@@ -1,4 +1,4 @@
-"""Sound stays in step with the pictures, whatever the clock of the source does."""
+"""Audio stays in sync with the pictures, whatever the timestamps of the source do."""
 
 from fractions import Fraction
 from pathlib import Path
@@ -54,14 +54,14 @@ def test_an_avi_starts_with_its_first_frame(cli, sound, sound_start):
 
 
 @pytest.mark.parametrize("suffix", ["mp4", "mkv", "webm", "avi"])
-def test_joined_streams_keep_their_sound_in_step(cli, suffix):
+def test_joined_streams_keep_their_audio_in_sync(cli, suffix):
     Path("in.ts").write_bytes(3 * Path(clip("part.ts", start=1, sound="aac")).read_bytes())
     assert cli("weather", "in.ts", "-o", f"out.{suffix}")[0] == 0
     assert beeps(f"out.{suffix}") == pytest.approx([0.5, 1.5, 2.5], abs=0.06)
 
 
 @pytest.mark.parametrize(("name", "codec"), [("in.h264", "libx264"), ("in.m2v", "mpeg2video")])
-def test_a_bare_stream_has_the_rate_that_it_declares(cli, name, codec):
+def test_a_raw_stream_has_the_rate_that_it_declares(cli, name, codec):
     assert cli("weather", clip(name, rate=60, codec=codec), "-o", "out.mp4")[0] == 0
     with av.open("out.mp4") as container:
         assert container.streams.video[0].average_rate == 60

@@ -27,7 +27,7 @@ SHEET = "contact_sheet.png"
 _PARTS = ("aligned", "low_rank", "sparse")
 
 
-def check_spares(output: Path, source: Path) -> None:
+def check_folder(output: Path, source: Path) -> None:
     """Refuse a file, and a folder whose parts would replace the input."""
     if output.is_file():
         raise ValueError(f"{output} is a file, and the output is a folder")

@@ -11,34 +11,33 @@ from frsvt._base.types import Array
 from frsvt._cli.summary import labels_of
 from frsvt.io._writer import as_written
 from frsvt.tables import ColumnError
+from frsvt.tables._order import Timeline
 
 #: The share of the missing values that the intervals hold.
 LEVEL = 0.9
 
 
 @dataclass(frozen=True)
-class Changes:
+class CellChanges:
     """The arrays have the shape of the input's matrix."""
 
     data: io.Dataset
-    seen: Array
+    observed: Array
     #: The new value of each cell that `is_changed`.
     new: Array
     is_changed: Array
     interval: tuple[Array, Array] | None = None
     scores: Array | None = None
     errors: list[ColumnError] | None = None
-    #: "rows" or "columns" if these are a time series, and the time step of each if they need one.
-    ordered: str | None = None
-    time_steps: Array | None = None
+    timeline: Timeline = Timeline()  # noqa: RUF009 - it is frozen
 
     @property
     def is_filled(self) -> Array:
-        return self.is_changed & np.isnan(self.seen)
+        return self.is_changed & np.isnan(self.observed)
 
     @property
     def is_flagged(self) -> Array:
-        return self.is_changed & ~np.isnan(self.seen)
+        return self.is_changed & ~np.isnan(self.observed)
 
     def columns(self) -> dict[str, Any]:
         """The list, row by row."""
@@ -48,9 +47,11 @@ class Changes:
             zip(("new", "lower", "upper"), (self.new, *(self.interval or ())), strict=False)
         )
         values = {name: as_written(each, self.data)[at] for name, each in news.items()}
-        values = {"old": self.seen[at]} | values
+        values = {"old": self.observed[at]} | values
         if self.scores is not None:
-            values["score"] = np.where(np.isnan(self.seen[at]), np.nan, self.scores[at].round(3))
+            values["score"] = np.where(
+                np.isnan(self.observed[at]), np.nan, self.scores[at].round(3)
+            )
         return listed | values
 
 

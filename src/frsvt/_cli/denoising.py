@@ -10,7 +10,7 @@ import numpy as np
 from frsvt import io, vision
 from frsvt._base.files import staged
 from frsvt._base.types import Array
-from frsvt._cli.retouching import write_comparison
+from frsvt._cli.restoration import write_comparison
 from frsvt._media.images import TIFF_SUFFIXES, image_paths, read_image, write_image
 from frsvt._media.photos import Photo, check_writable, read_photos, write_photos
 from frsvt.vision._denoising import denoise_and_measure
@@ -22,7 +22,7 @@ _SHORTEST_SERIES = 10
 
 
 @dataclass(frozen=True)
-class Job:
+class DenoiseJob:
     """The arguments of the command. Its methods yield the lines of the summary."""
 
     source: Path

@@ -12,7 +12,7 @@ import typer
 from frsvt import vision
 from frsvt._base.alerts import list_some
 from frsvt._base.types import Array
-from frsvt._cli.shots import read_text
+from frsvt._cli.image_stacks import read_text
 
 _SUFFIXES = (".mat", ".txt", ".csv")
 #: If no places are given, the landmarks span this share of an output of at most this size.
@@ -34,11 +34,11 @@ def start(
         )
     points = _read_all([path for path in paths if path is not None])
     if places is None:
-        shape, target = _round_the_middle(points, shape)
+        shape, target = _centred_targets(points, shape)
     elif shape is None:
         raise typer.BadParameter("--landmarks needs --shape, the size of the output they lie in")
     else:
-        target = _as_places(places)
+        target = _parse_targets(places)
         if len(target) != points.shape[1]:
             raise ValueError(
                 f"--landmarks has {len(target)} points, and the files {points.shape[1]}"
@@ -104,7 +104,7 @@ def _as_number(cell: str) -> float:
         return np.nan
 
 
-def _as_places(text: str) -> Array:
+def _parse_targets(text: str) -> Array:
     try:
         pairs = (pair.split(",") for pair in text.split())
         return np.array([(float(x) - 1, float(y) - 1) for x, y in pairs])
@@ -112,9 +112,7 @@ def _as_places(text: str) -> Array:
         raise typer.BadParameter(f"--landmarks must be like '5,32 55,32', not {text!r}") from None
 
 
-def _round_the_middle(
-    points: Array, shape: tuple[int, int] | None
-) -> tuple[tuple[int, int], Array]:
+def _centred_targets(points: Array, shape: tuple[int, int] | None) -> tuple[tuple[int, int], Array]:
     """The output's shape, and the mean arrangement of the landmarks in the middle of it."""
     mean = points.mean(axis=0)
     extent = float(np.ptp(mean, axis=0).max())

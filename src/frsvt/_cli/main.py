@@ -26,7 +26,8 @@ from frsvt._cli.commands import (
 from frsvt._cli.options import Status
 
 app = typer.Typer(
-    help="Fast low-rank tools: outliers, gaps and clusters in tables; pictures and video.",
+    help="Fast low-rank tools: imputation of missing values, anomaly detection and "
+    "clustering in tables; restoration of pictures and video.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,

@@ -10,7 +10,7 @@ import typer
 from frsvt._base.checks import as_number
 from frsvt._base.files import check_output
 
-Clip = Annotated[
+ClipInput = Annotated[
     Path,
     typer.Argument(metavar="INPUT", help="A video file, a folder of images or a TIFF stack."),
 ]
@@ -95,7 +95,7 @@ def check_clip(source: Path, output: Path, fps: float, *, force: bool) -> None:
     as_number(fps, "--fps", minimum=0.001)
 
 
-def pace(count: int, start: float) -> str:
+def throughput(count: int, start: float) -> str:
     """A line on the frames that were done since the time `start`."""
     seconds = time.perf_counter() - start
     return f"{count} frame{'s' * (count != 1)} in {seconds:.1f} s, {count / seconds:.1f} frames/s"

@@ -8,37 +8,34 @@ import numpy as np
 
 from frsvt import io
 from frsvt._base.types import Array
-from frsvt._cli.changes import Changes
+from frsvt._cli.changes import CellChanges
 from frsvt._cli.summary import Summary, aligned, labels_of
 from frsvt.io._writer import write_columns
+from frsvt.tables._order import Timeline
 from frsvt.tables._ranking import strongest
 
 
 @dataclass(frozen=True)
-class Outliers:
-    """The entries of the sparse part, with what was seen and what was expected there."""
+class OutlierList:
+    """The entries of the sparse part, with the observed and the expected values there."""
 
     data: io.Dataset
-    seen: Array
+    observed: Array
     expected: Array
     sparse: Array
     #: Its sizes on a scale where columns can be compared.
     strengths: Array
-    #: As in `Changes`.
-    ordered: str | None = None
-    time_steps: Array | None = None
+    timeline: Timeline = Timeline()  # noqa: RUF009 - it is frozen
 
     @property
     def is_changed(self) -> Array:
-        return (self.strengths != 0) | np.isnan(self.seen)
+        return (self.strengths != 0) | np.isnan(self.observed)
 
-    def changes(self) -> Changes:
+    def changes(self) -> CellChanges:
         """Those that make the cleaned table."""
         is_changed = self.is_changed & ~np.isnan(self.expected)
-        shown = self.data, self.seen, self.expected, is_changed
-        return Changes(
-            *shown, scores=self.strengths, ordered=self.ordered, time_steps=self.time_steps
-        )
+        shown = self.data, self.observed, self.expected, is_changed
+        return CellChanges(*shown, scores=self.strengths, timeline=self.timeline)
 
     def strongest(self, count: int | None = None) -> dict[str, Any]:
         """The columns of the list, strongest first."""
@@ -46,7 +43,7 @@ class Outliers:
         return {
             "row": labels_of(self.data, 0, at[0]),
             "column": labels_of(self.data, 1, at[1]),
-            "seen": self.seen[at],
+            "seen": self.observed[at],
             "expected": self.expected[at],
             "strength": self.strengths[at],
         }

@@ -7,12 +7,12 @@ from pathlib import Path
 from frsvt import io
 from frsvt._base.files import check_output
 from frsvt._base.types import Matrix
-from frsvt._cli.changes import Changes
+from frsvt._cli.changes import CellChanges
 from frsvt._cli.summary import Summary
-from frsvt.io._writer import Target, write_columns
+from frsvt.io._writer import OutputFormat, write_columns
 
 #: The results that are the input with a few cells changed. The others keep all their digits.
-_MENDED = ("filled", "cleaned")
+_ROUNDED_PARTS = ("filled", "cleaned")
 
 
 def check_outputs(source: Path, output: Path | None, plot: Path | None, *, force: bool) -> None:
@@ -40,13 +40,13 @@ def check_input_survives(source: Path, outputs: Iterable[Path]) -> None:
             raise ValueError(f"the output {path} would replace the input; choose another folder")
 
 
-def target_of(output: Path | None, source: Path, data: io.Dataset) -> Target | None:
+def output_format(output: Path | None, source: Path, data: io.Dataset) -> OutputFormat | None:
     """The form of the output, once it is known that this install can write it."""
     if output is None:
         return None
     if output.is_dir() and output.samefile(source.resolve().parent):
         raise ValueError(f"the folder {output} holds the input; choose another, or name a file")
-    target = Target.of(output, data)
+    target = OutputFormat.of(output, data)
     target.check_installed()
     return target
 
@@ -55,7 +55,7 @@ def save_parts(path: Path, parts: Mapping[str, Matrix], data: io.Dataset, summar
     """Write results that have the shape of the matrix, in the shape and the form of the input."""
     shaped = {name: part.reshape(data.values.shape) for name, part in parts.items()}
     # Whether it may be replaced was checked first.
-    io.write(path, shaped, like=data, force=True, mended=_MENDED)
+    io.write(path, shaped, like=data, force=True, mended=_ROUNDED_PARTS)
     summary.add_output(path, ", ".join(parts))
 
 
@@ -65,21 +65,21 @@ def check_listing(source: Path, path: Path | None, output: Path | None, *, force
         return
     check_output(path, force=force, source=source)
     check_distinct(output, path)
-    target = Target.of(path, None)
+    target = OutputFormat.of(path, None)
     if not target.is_table:
         raise ValueError(f"{path}: the name of a list must end in .csv, .tsv, .xlsx or .parquet")
     target.check_installed()
 
 
 @dataclass(frozen=True)
-class Displays:
+class ChangeOutputs:
     """Where the changes are to be shown."""
 
     listing: Path | None
     report: Path | None
 
     @property
-    def are_asked(self) -> bool:
+    def are_requested(self) -> bool:
         return self.listing is not None or self.report is not None
 
     def check(self, source: Path, others: list[Path | None], *, force: bool) -> None:
@@ -93,14 +93,14 @@ class Displays:
             check_output(self.report, force=force, source=source)
             import frsvt._cli.report.page  # noqa: F401 - it may need an extra
 
-    def save(self, changes: Changes, summary: Summary) -> None:
+    def save(self, changes: CellChanges, summary: Summary) -> None:
         if self.listing is not None:
             write_columns(self.listing, changes.columns(), like=changes.data)
             summary.add_output(self.listing, "the list of changes")
-            summary.withdraw("--changes")
+            summary.drop_suggestion("--changes")
         if self.report is not None:
             from frsvt._cli.report.page import write_report
 
             write_report(self.report, changes, summary)
             summary.add_output(self.report, "a report")
-            summary.withdraw("--report")
+            summary.drop_suggestion("--report")

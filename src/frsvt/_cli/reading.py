@@ -28,7 +28,7 @@ def _read(
     var: options.Variable = None,
     missing: Annotated[
         list[str] | None,
-        typer.Option(help="A number or word that marks a gap, such as -200. Repeat it for more."),
+        typer.Option(help="A number or word that marks missing values, such as -200. Repeatable."),
     ] = None,
     header: Annotated[
         bool | None, typer.Option("--header/--no-header", help="Whether columns have names.")
@@ -112,7 +112,7 @@ def dense_matrix(data: io.Dataset, *, allow_complex: bool = False) -> Array:
 
 
 def _warn_of_sentinel(values: Array) -> None:
-    """Loggers mark a gap with a round number, far beyond anything that they can measure."""
+    """Loggers mark a missing value with a round number, far beyond what they can measure."""
     sample = values[:: -(-len(values) // _SAMPLE_SIDE), :_SAMPLE_SIDE]
     for column in sample.T:
         distinct, counts = np.unique(column[~np.isnan(column)], return_counts=True)

@@ -72,7 +72,7 @@ class Summary:
         """What to do next."""
         self._suggestions[option] = effect
 
-    def withdraw(self, flag: str) -> None:
+    def drop_suggestion(self, flag: str) -> None:
         self._suggestions = {k: v for k, v in self._suggestions.items() if not k.startswith(flag)}
 
     @contextmanager
@@ -84,7 +84,7 @@ class Summary:
         self.add(seconds=self._seconds)
 
     @contextmanager
-    def naming_gaps(self, empty: Sequence[Any], consequence: str) -> Iterator[None]:
+    def naming_empty_lines(self, empty: Sequence[Any], consequence: str) -> Iterator[None]:
         """Name the empty rows and columns of a table by label, where a solver gives indices."""
         with warnings.catch_warnings():
             if self._data is not None and self._data.layout != "array":
@@ -98,21 +98,21 @@ class Summary:
                         )
             yield
 
-    def add_scaling(self, units: Scaling, data: io.Dataset) -> None:
-        """What was done to the columns, unless it goes without saying."""
-        if units.spreads is None:
+    def add_scaling(self, scaling: Scaling, data: io.Dataset) -> None:
+        """What was done to the columns, unless it is the default."""
+        if scaling.spreads is None:
             lines = ["  columns were not scaled (--scale if their units differ)"]
             self.add(*lines * (data.layout == "table"), scaling=None)
             return
-        extent = f"{units.spreads.min():.3g} to {units.spreads.max():.3g}"
-        line = f"  columns were {units.description}, {extent} (--no-scale)"
-        self.add_detail(line, scaling=self.scaling_facts(units))
+        extent = f"{scaling.spreads.min():.3g} to {scaling.spreads.max():.3g}"
+        line = f"  columns were {scaling.description}, {extent} (--no-scale)"
+        self.add_detail(line, scaling=self.scaling_facts(scaling))
 
-    def scaling_facts(self, units: Scaling) -> dict[str, Any]:
+    def scaling_facts(self, scaling: Scaling) -> dict[str, Any]:
         columns = self._data and self._data.column_labels
-        return {"columns": columns, "centres": units.centres, "spreads": units.spreads}
+        return {"columns": columns, "centres": scaling.centres, "spreads": scaling.spreads}
 
-    def add_ending(self, converged: bool, n_iter: int) -> None:
+    def add_convergence(self, converged: bool, n_iter: int) -> None:
         """How the solver stopped."""
         state = "converged" if converged else "did not converge"
         line = f"{state} in {n_iter} iterations, {self._seconds:.2f} s"

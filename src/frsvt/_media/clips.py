@@ -17,18 +17,18 @@ from frsvt._base.alerts import DegenerateWarning, warn
 from frsvt._base.extras import needs_extra
 from frsvt._base.types import Array
 from frsvt._media import images
-from frsvt._media.pixels import Look, orientation, to_array
+from frsvt._media.pixels import PixelFormat, orientation, to_array
 
 with needs_extra("vision"):
     import av
 
 Outcome = TypeVar("Outcome")
 
-#: A clock that goes back by more seconds than this has started again, as where files were joined.
-RESTART = Fraction(1, 10)
+#: A timestamp that goes back by more seconds than this is a discontinuity, as in joined files.
+DISCONTINUITY = Fraction(1, 10)
 
 
-class Frame(NamedTuple):
+class TimedFrame(NamedTuple):
     """A picture, and its place in the clip."""
 
     pixels: Array
@@ -40,25 +40,25 @@ class Frame(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True)
-class Clip:
+class ClipReader:
     """An open clip, which can be read once."""
 
     path: Path
-    frames: Iterator[Frame]
-    look: Look
+    frames: Iterator[TimedFrame]
+    pixel_format: PixelFormat
     rate: Fraction
     time_base: Fraction
     #: A guess at the number of frames, good for a progress bar and nothing else.
     expected: int | None
     is_video: bool
-    #: For each restart of its clock that has been read so far, the seconds added from there on.
+    #: For each timestamp discontinuity that has been read so far, the seconds added from there on.
     shifts: list[Fraction] = dataclasses.field(default_factory=list)
 
-    def through(
+    def map_frames(
         self, process: Callable[[Iterator[Array]], Iterator[Outcome]]
-    ) -> Iterator[tuple[Frame, Outcome]]:
+    ) -> Iterator[tuple[TimedFrame, Outcome]]:
         """Each frame with what `process` makes of it. `process` may read ahead."""
-        waiting: collections.deque[Frame] = collections.deque()
+        waiting: collections.deque[TimedFrame] = collections.deque()
 
         def feed() -> Iterator[Array]:
             for frame in self.frames:
@@ -69,8 +69,8 @@ class Clip:
 
 
 @contextmanager
-def open_clip(path: Path, *, keep_yuv: bool = False, rate: float = 25) -> Iterator[Clip]:
-    """Open a clip of any kind. `rate` is for those that have none. See `Look` for `keep_yuv`."""
+def open_clip(path: Path, *, keep_yuv: bool = False, rate: float = 25) -> Iterator[ClipReader]:
+    """Open a clip of any kind. `rate` is for those that have none; `keep_yuv` skips RGB."""
     if not path.exists():
         raise FileNotFoundError(errno.ENOENT, "no such file or folder", str(path))
     fallback = Fraction(rate).limit_denominator(1001)
@@ -96,55 +96,66 @@ def open_container(path: Path) -> Any:
         ) from None
 
 
-def _image_clip(path: Path, named: Iterator[tuple[str, Array]], rate: Fraction) -> Clip:
+def _image_clip(path: Path, named: Iterator[tuple[str, Array]], rate: Fraction) -> ClipReader:
     opening = next(named, None)
     if opening is None:
         raise ValueError(f"{path} holds no images")
     first_name, first = opening
 
-    def frames() -> Iterator[Frame]:
-        yield Frame(first, Path(first_name).stem, 0, 1)
+    def frames() -> Iterator[TimedFrame]:
+        yield TimedFrame(first, Path(first_name).stem, 0, 1)
         for index, (name, image) in enumerate(named, 1):
             if (image.shape, image.dtype) != (first.shape, first.dtype):
                 raise ValueError(
                     f"{name} is {image.dtype} of shape {image.shape}, but {first_name} is "
                     f"{first.dtype} of shape {first.shape}; all frames must be alike"
                 )
-            yield Frame(image, Path(name).stem, index, 1)
+            yield TimedFrame(image, Path(name).stem, index, 1)
 
-    look = Look("gray" if first.ndim == 2 else "rgb", 8 if first.dtype == np.uint8 else 16)
+    pixel_format = PixelFormat(
+        "gray" if first.ndim == 2 else "rgb", 8 if first.dtype == np.uint8 else 16
+    )
     count = len(images.image_paths(path)) if path.is_dir() else None
-    return Clip(path, frames(), look, rate, 1 / rate, count, is_video=False)
+    return ClipReader(path, frames(), pixel_format, rate, 1 / rate, count, is_video=False)
 
 
-def _video_clip(path: Path, container: Any, rate: Fraction, keep_yuv: bool) -> Clip:
+def _video_clip(path: Path, container: Any, rate: Fraction, keep_yuv: bool) -> ClipReader:
     cover = av.stream.Disposition.attached_pic
     stream = next((one for one in container.streams.video if not one.disposition & cover), None)
     if stream is None:
         raise ValueError(f"{path} holds no video")
-    # A bare stream has no timestamps, and its average rate is only the demuxer's default.
-    is_bare = bool(container.format.flags & av.format.Flags.no_timestamps.value)
-    own_rate = stream.codec_context.framerate if is_bare and stream.codec_context else None
-    rate = own_rate or rate if is_bare else stream.average_rate or stream.guessed_rate or rate
-    time_base = 1 / rate if is_bare else stream.time_base or 1 / rate
+    # A raw stream has no timestamps, and its average rate is only the demuxer's default.
+    is_raw = bool(container.format.flags & av.format.Flags.no_timestamps.value)
+    own_rate = stream.codec_context.framerate if is_raw and stream.codec_context else None
+    rate = own_rate or rate if is_raw else stream.average_rate or stream.guessed_rate or rate
+    time_base = 1 / rate if is_raw else stream.time_base or 1 / rate
     decoded = _decode(path, container, stream)
     first = next(decoded, None)
     if first is None:
         raise ValueError(f"{path} holds no frame that can be decoded")
     aspect = stream.sample_aspect_ratio or None
-    look = Look.of(
+    pixel_format = PixelFormat.of(
         first, 1 / aspect if aspect and orientation(first)[0] else aspect, keep_yuv=keep_yuv
     )
     # AVI stores only the order of decoding, and the times of display are FFmpeg's guesses.
-    stamp = None if is_bare else "dts" if container.format.name == "avi" else "pts"
-    clock = _Clock(stamp, max(round(1 / (rate * time_base)), 1), time_base)
-    frames = _frames(first, decoded, look, clock)
+    timestamp = None if is_raw else "dts" if container.format.name == "avi" else "pts"
+    timestamper = _Timestamper(timestamp, max(round(1 / (rate * time_base)), 1), time_base)
+    frames = _frames(first, decoded, pixel_format, timestamper)
     expected = stream.frames or round((container.duration or 0) / av.time_base * rate) or None
-    return Clip(path, frames, look, rate, time_base, expected, is_video=True, shifts=clock.shifts)
+    return ClipReader(
+        path,
+        frames,
+        pixel_format,
+        rate,
+        time_base,
+        expected,
+        is_video=True,
+        shifts=timestamper.shifts,
+    )
 
 
 def _decode(path: Path, container: Any, stream: Any) -> Iterator[Any]:
-    """All frames that can be had. Damage costs a warning, and the frames that it hit."""
+    """All frames that can be decoded. Damage costs a warning, and the frames that it hit."""
     count, end, is_damaged = 0, 0.0, False
     for packet in _packets(container, stream):
         is_damaged |= packet is None or packet.is_corrupt
@@ -156,20 +167,20 @@ def _decode(path: Path, container: Any, stream: Any) -> Iterator[Any]:
         for frame in frames:
             end = max(end, ((frame.pts or 0) + frame.duration) * float(stream.time_base or 0))
             yield frame
-    if count and (is_damaged or end < 0.9 * _promised_end(container, stream)):
+    if count and (is_damaged or end < 0.9 * _declared_end(container, stream)):
         warn(f"{path} is damaged or cut short; {count} frames could be read", DegenerateWarning)
 
 
-def _promised_end(container: Any, stream: Any) -> float:
+def _declared_end(container: Any, stream: Any) -> float:
     """In seconds. A Matroska file that is cut ends without an error, and only this tag shows it."""
-    clock = re.fullmatch(r"(\d+):(\d+):(\d+\.\d+)", stream.metadata.get("DURATION", ""))
-    if clock is None or "matroska" not in container.format.name:
+    duration = re.fullmatch(r"(\d+):(\d+):(\d+\.\d+)", stream.metadata.get("DURATION", ""))
+    if duration is None or "matroska" not in container.format.name:
         return 0.0
-    return 3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3])
+    return 3600 * int(duration[1]) + 60 * int(duration[2]) + float(duration[3])
 
 
 def _packets(container: Any, stream: Any) -> Iterator[Any]:
-    """The packets; and None, which empties the decoder, if they end in an error."""
+    """The packets; and None, which flushes the decoder, if they end in an error."""
     try:
         yield from container.demux(stream)
     except av.FFmpegError:
@@ -177,40 +188,44 @@ def _packets(container: Any, stream: Any) -> Iterator[Any]:
 
 
 @dataclasses.dataclass
-class _Clock:
-    """Gives the frames times that rise."""
+class _Timestamper:
+    """Gives the frames strictly increasing timestamps."""
 
     #: The attribute of a frame that has its time, if any does, and the usual ticks between frames.
-    stamp: str | None
+    timestamp: str | None
     step: int
     time_base: Fraction
     shifts: list[Fraction] = dataclasses.field(default_factory=list)
     _shift: int = 0
     _latest: int | None = None
-    _latest_stamp: int | None = None
+    _latest_timestamp: int | None = None
 
     def time_of(self, frame: Any) -> tuple[int, int]:
         """When it is shown, and for how long."""
-        stamp = getattr(frame, self.stamp) if self.stamp else None
+        timestamp = getattr(frame, self.timestamp) if self.timestamp else None
         time = 0 if self._latest is None else self._latest + self.step
-        if stamp is not None:
+        if timestamp is not None:
             if (
-                self._latest_stamp is not None
-                and (self._latest_stamp - stamp) * self.time_base > RESTART
+                self._latest_timestamp is not None
+                and (self._latest_timestamp - timestamp) * self.time_base > DISCONTINUITY
             ):
-                self._shift = time - stamp
+                self._shift = time - timestamp
                 self.shifts.append(self._shift * self.time_base)
-            if self._latest is None or stamp + self._shift > self._latest:
-                time = stamp + self._shift
-            self._latest_stamp = stamp
+            if self._latest is None or timestamp + self._shift > self._latest:
+                time = timestamp + self._shift
+            self._latest_timestamp = timestamp
         self._latest = time
-        return time, (frame.duration if self.stamp else 0) or self.step
+        return time, (frame.duration if self.timestamp else 0) or self.step
 
 
-def _frames(first: Any, rest: Iterator[Any], look: Look, clock: _Clock) -> Iterator[Frame]:
+def _frames(
+    first: Any, rest: Iterator[Any], pixel_format: PixelFormat, timestamper: _Timestamper
+) -> Iterator[TimedFrame]:
     """Frames like the first, the right way up."""
     transposes, row_step, column_step = orientation(first)
     for index, frame in enumerate(itertools.chain([first], rest)):
-        pixels = to_array(frame.reformat(first.width, first.height, first.format.name), look)
+        pixels = to_array(
+            frame.reformat(first.width, first.height, first.format.name), pixel_format
+        )
         pixels = (pixels.swapaxes(0, 1) if transposes else pixels)[::row_step, ::column_step]
-        yield Frame(pixels, f"{index:06d}", *clock.time_of(frame))
+        yield TimedFrame(pixels, f"{index:06d}", *timestamper.time_of(frame))

@@ -1,4 +1,4 @@
-"""Writing a video file that looks and sounds like its source."""
+"""Writing a video file with the colour metadata, timing and audio of its source."""
 
 import dataclasses
 from collections.abc import Iterator
@@ -13,9 +13,9 @@ from frsvt._base.alerts import DegenerateWarning, warn
 from frsvt._base.extras import needs_extra
 from frsvt._base.types import Array
 from frsvt._media import matroska
-from frsvt._media.clips import Clip, Frame, open_container
-from frsvt._media.pixels import BT601, FULL, LIMITED, Look, to_frame
-from frsvt._media.sound import Sound
+from frsvt._media.audio import AudioCopier
+from frsvt._media.clips import ClipReader, TimedFrame, open_container
+from frsvt._media.pixels import BT601, FULL, LIMITED, PixelFormat, to_frame
 
 with needs_extra("vision"):
     import av
@@ -48,15 +48,15 @@ class VideoWriter:
     """Encodes frames at the times that they had in `clip`."""
 
     def __init__(
-        self, container: Any, suffix: str, clip: Clip, source: Any, lossless: bool
+        self, container: Any, suffix: str, clip: ClipReader, source: Any, lossless: bool
     ) -> None:
         self._container, self._suffix, self._clip, self._source = container, suffix, clip, source
         self._lossless = lossless
         # AVI has no timestamps, only a slot for each tick, so its ticks must be whole frames.
         self._tick = 1 / clip.rate if suffix == ".avi" else clip.time_base
         self._stream: Any = None
-        self._sound: Sound | None = None
-        self._look = clip.look
+        self._audio: AudioCopier | None = None
+        self._pixel_format = clip.pixel_format
         self._latest: int | None = None
         self._durations: dict[int, int] = {}
         #: The time in `clip` that becomes 0.
@@ -64,28 +64,28 @@ class VideoWriter:
         #: The width of the picture over its height, if the file must be told afterwards.
         self.display_shape: Fraction | None = None
 
-    def write(self, frame: Frame, pixels: Array) -> None:
+    def write(self, frame: TimedFrame, pixels: Array) -> None:
         """Add `pixels` in the place of `frame`. Video has no alpha channel."""
         pixels = pixels[..., :3] if pixels.ndim == 3 else pixels
         if self._stream is None:
-            # The sound of an AVI starts at 0 whatever it is told, so the video must too.
+            # The audio of an AVI starts at 0 whatever it is told, so the video must too.
             self._origin = frame.time if self._suffix == ".avi" else 0
             self._start(pixels)
         scale = self._clip.time_base / self._tick
         time = round((frame.time - self._origin) * scale)
         self._latest = time if self._latest is None else max(time, self._latest + 1)
         self._durations[self._latest] = max(round(frame.duration * scale), 1)
-        picture = to_frame(pixels, self._look, self._stream.codec_context.pix_fmt)
+        picture = to_frame(pixels, self._pixel_format, self._stream.codec_context.pix_fmt)
         picture.pts, picture.time_base = self._latest, self._tick
         self._encode(picture)
-        if self._sound is not None:
-            self._sound.write_until(float(self._latest * self._tick))
+        if self._audio is not None:
+            self._audio.write_until(float(self._latest * self._tick))
 
     def finish(self) -> None:
-        """Empty the encoder."""
+        """Flush the encoder."""
         self._encode(None)
-        if self._sound is not None:
-            self._sound.finish()
+        if self._audio is not None:
+            self._audio.finish()
 
     def _encode(self, picture: Any) -> None:
         for packet in self._stream.encode(picture):
@@ -97,26 +97,28 @@ class VideoWriter:
             raise ValueError(
                 f"a video cannot hold {pixels.dtype} frames of shape {pixels.shape}; write a .tif"
             )
-        encoder, name, self._look = _choose(self._suffix, self._look, pixels, self._lossless)
+        encoder, name, self._pixel_format = _choose(
+            self._suffix, self._pixel_format, pixels, self._lossless
+        )
         options = dict(_OPTIONS[encoder])
         if self._suffix == ".avi":
             options["bf"] = "0"
         stream = self._container.add_stream(encoder, self._clip.rate, options)
-        context, look = stream.codec_context, self._look
+        context, pixel_format = stream.codec_context, self._pixel_format
         context.height, context.width = pixels.shape[:2]
         context.pix_fmt, context.thread_type = name, "AUTO"
         stream.time_base = context.time_base = self._tick
-        context.colorspace, context.color_range = look.matrix, look.range
-        context.color_primaries, context.color_trc = look.primaries, look.transfer
-        if look.aspect:
-            context.sample_aspect_ratio = look.aspect
-        if look.aspect and look.aspect != 1:
-            self._record_aspect(stream, look.aspect)
+        context.colorspace, context.color_range = pixel_format.matrix, pixel_format.range
+        context.color_primaries, context.color_trc = pixel_format.primaries, pixel_format.transfer
+        if pixel_format.aspect:
+            context.sample_aspect_ratio = pixel_format.aspect
+        if pixel_format.aspect and pixel_format.aspect != 1:
+            self._record_aspect(stream, pixel_format.aspect)
         self._stream = stream
         if self._source is not None:
             self._container.metadata.update(self._source.metadata)
             origin = self._origin * self._clip.time_base
-            self._sound = Sound(
+            self._audio = AudioCopier(
                 self._source, self._container, self._suffix, origin, self._clip.shifts
             )
 
@@ -133,8 +135,8 @@ class VideoWriter:
 
 
 @contextmanager
-def video_writer(path: Path, clip: Clip, *, lossless: bool) -> Iterator[VideoWriter]:
-    """Write to `path` itself, with the sound of `clip`."""
+def video_writer(path: Path, clip: ClipReader, *, lossless: bool) -> Iterator[VideoWriter]:
+    """Write to `path` itself, with the audio of `clip`."""
     try:
         with ExitStack() as stack:
             source = stack.enter_context(open_container(clip.path)) if clip.is_video else None
@@ -150,22 +152,25 @@ def video_writer(path: Path, clip: Clip, *, lossless: bool) -> Iterator[VideoWri
         matroska.set_display_shape(path, writer.display_shape)
 
 
-def _choose(suffix: str, look: Look, pixels: Array, lossless: bool) -> tuple[str, str, Look]:
-    """The encoder, its pixel format, and the tags for it. No depth is given up."""
+def _choose(
+    suffix: str, pixel_format: PixelFormat, pixels: Array, lossless: bool
+) -> tuple[str, str, PixelFormat]:
+    """The encoder, its pixel format, and the tags for it. The bit depth is never reduced."""
     for encoder in ("ffv1",) if lossless else ENCODERS[suffix]:
         if encoder not in av.codecs_available:
             continue
-        family, tags = look.family, look
+        family, tags = pixel_format.family, pixel_format
         if family in ("rgb", "gray") and encoder != "ffv1":  # Players expect YUV.
-            family, tags = "420", dataclasses.replace(look, matrix=BT601, range=LIMITED)
+            family, tags = "420", dataclasses.replace(pixel_format, matrix=BT601, range=LIMITED)
         elif family == "rgb":
-            tags = dataclasses.replace(look, matrix=0, range=FULL)
+            tags = dataclasses.replace(pixel_format, matrix=0, range=FULL)
         if family in ("420", "422") and (pixels.shape[0] % 2 or pixels.shape[1] % 2):
             family = "444"  # Chroma at half size needs even sides.
         known = {layout.name for layout in av.Codec(encoder, "w").video_formats or ()}
-        for depth in range(look.depth, 17):
-            if (name := look.format_name(family, depth)) in known:
+        for depth in range(pixel_format.depth, 17):
+            if (name := pixel_format.format_name(family, depth)) in known:
                 return encoder, name, tags
     raise ValueError(
-        f"a {suffix} file cannot hold this {look.depth}-bit video; write .mkv, .tif or a folder"
+        f"a {suffix} file cannot hold this {pixel_format.depth}-bit video; "
+        "write .mkv, .tif or a folder"
     )

@@ -1,7 +1,7 @@
-"""The shape of the pixels in Matroska and WebM.
+"""The display aspect ratio in Matroska and WebM.
 
-Their muxer takes it from a field of the stream that PyAV cannot set. So the track is given a name
-that only holds room, and the size for display is put into that room once the file is closed.
+Their muxer takes it from a field of the stream that PyAV cannot set. So the track is given a
+placeholder name, which is overwritten with the display size once the file is closed.
 """
 
 from fractions import Fraction

@@ -1,4 +1,4 @@
-"""A picture with what must outlast a retouch: its alpha, colour profile, resolution and EXIF."""
+"""A picture with what editing must preserve: its alpha, colour profile, resolution and EXIF."""
 
 import struct
 import zlib

@@ -22,8 +22,8 @@ LIMITED, FULL = 1, 2
 UNSPECIFIED, BT601 = 2, 6
 
 _PLANAR = re.compile(r"yuvj?4(44|22|20)p(\d+le)?")
-#: By how much each chroma format shrinks the rows and the columns.
-_SHRINKS = {"444": (1, 1), "422": (1, 2), "420": (2, 2)}
+#: The subsampling of the rows and the columns in each chroma format.
+_SUBSAMPLING = {"444": (1, 1), "422": (1, 2), "420": (2, 2)}
 #: The matrices that PyAV has names for, by their tag. All others are taken as BT.601.
 _MATRICES = {1: "ITU709", 4: "FCC", 7: "SMPTE240M", 9: "BT2020", 10: "BT2020"}
 #: Bilinear, with full chroma and accurate rounding: the default rounding darkens the picture.
@@ -31,8 +31,8 @@ _SCALING = 0x2 | 0x2000 | 0x4000 | 0x40000
 
 
 @dataclass(frozen=True)
-class Look:
-    """How the numbers of a clip are to be shown."""
+class PixelFormat:
+    """The pixel format of a clip, with its colour metadata and its sample aspect ratio."""
 
     #: What the source holds: "gray", "rgb", or the chroma format of YUV, such as "420".
     family: str
@@ -47,7 +47,7 @@ class Look:
     aspect: Fraction | None = None
 
     @classmethod
-    def of(cls, frame: Any, aspect: Fraction | None, *, keep_yuv: bool) -> "Look":
+    def of(cls, frame: Any, aspect: Fraction | None, *, keep_yuv: bool) -> "PixelFormat":
         layout = frame.format
         planar = _PLANAR.fullmatch(layout.name)
         if layout.is_rgb or layout.has_palette:
@@ -56,12 +56,12 @@ class Look:
             family = "gray"
         else:
             family = f"4{planar[1]}" if planar else "422"
-        is_full = family not in _SHRINKS or layout.name.startswith("yuvj")
+        is_full = family not in _SUBSAMPLING or layout.name.startswith("yuvj")
         return cls(
             family,
             max(8, min(layout.components[0].bits, 16)),
             keep_yuv and planar is not None,
-            frame.colorspace if family in _SHRINKS else UNSPECIFIED,
+            frame.colorspace if family in _SUBSAMPLING else UNSPECIFIED,
             frame.color_range or (FULL if is_full else LIMITED),
             frame.color_primaries,
             frame.color_trc,
@@ -77,16 +77,18 @@ class Look:
         return stem if depth == 8 else f"{stem}{depth}le"
 
 
-def to_array(frame: Any, look: Look) -> Array:
+def to_array(frame: Any, pixel_format: PixelFormat) -> Array:
     """The frame as (h, w) or (h, w, 3), as it is stored."""
-    if look.is_yuv:
-        pixels = np.empty((frame.height, frame.width, 3), _sample_type(look.depth))
+    if pixel_format.is_yuv:
+        pixels = np.empty((frame.height, frame.width, 3), _sample_type(pixel_format.depth))
         for channel, plane in enumerate(_planes(frame)):
-            for part in _phases(pixels[..., channel], look.family if channel else "444"):
+            for part in _polyphase_views(
+                pixels[..., channel], pixel_format.family if channel else "444"
+            ):
                 part[:] = plane[: part.shape[0], : part.shape[1]]
     else:
-        name = _packed_name(look.family == "gray", look.depth > 8)
-        pixels = _convert(frame, name, look.matrix, look.range, FULL).to_ndarray()
+        name = _packed_name(pixel_format.family == "gray", pixel_format.depth > 8)
+        pixels = _convert(frame, name, pixel_format.matrix, pixel_format.range, FULL).to_ndarray()
     return pixels
 
 
@@ -101,18 +103,18 @@ def orientation(frame: Any) -> tuple[bool, int, int]:
     return transposes, -1 if down < 0 else 1, -1 if across < 0 else 1
 
 
-def to_frame(pixels: Array, look: Look, name: str) -> Any:
-    """An array as a frame of the format `name`, in the matrix and the range of `look`."""
-    if not look.is_yuv:
+def to_frame(pixels: Array, pixel_format: PixelFormat, name: str) -> Any:
+    """An array as a frame of the format `name`, in the matrix and the range of `pixel_format`."""
+    if not pixel_format.is_yuv:
         packed = _packed_name(pixels.ndim == 2, pixels.itemsize > 1)
         frame = av.VideoFrame.from_ndarray(np.ascontiguousarray(pixels), format=packed)
-        return _convert(frame, name, look.matrix, FULL, look.range)
+        return _convert(frame, name, pixel_format.matrix, FULL, pixel_format.range)
     family = name[3:6]
-    frame = av.VideoFrame(pixels.shape[1], pixels.shape[0], look.format_name(family))
+    frame = av.VideoFrame(pixels.shape[1], pixels.shape[0], pixel_format.format_name(family))
     for channel, plane in enumerate(_planes(frame)):
-        parts = _phases(pixels[..., channel], family if channel else "444")
+        parts = _polyphase_views(pixels[..., channel], family if channel else "444")
         plane[:] = sum(parts, np.uint32(len(parts) // 2)) // len(parts)
-    return _convert(frame, name, look.matrix, look.range, look.range)
+    return _convert(frame, name, pixel_format.matrix, pixel_format.range, pixel_format.range)
 
 
 def _convert(frame: Any, name: str, matrix: int, source_range: int, target_range: int) -> Any:
@@ -147,7 +149,7 @@ def _planes(frame: Any) -> list[Array]:
     ]
 
 
-def _phases(channel: Array, family: str) -> list[Array]:
+def _polyphase_views(channel: Array, family: str) -> list[Array]:
     """The views of a full-size channel that each hold one pixel for each chroma sample."""
-    rows, columns = _SHRINKS[family]
+    rows, columns = _SUBSAMPLING[family]
     return [channel[y::rows, x::columns] for y in range(rows) for x in range(columns)]

@@ -18,9 +18,9 @@ def as_grey_or_rgb(samples: Array, page: Any) -> Array:
         case "MINISWHITE" if samples.dtype.kind in "bu":
             samples = ~samples
         case "SEPARATED" if samples.shape[-1] >= 4:
-            return _from_inks(samples)
+            return _from_cmyk(samples)
         case "YCBCR" if "JPEG" not in page.compression.name:  # That decoder has converted it.
-            return _from_luma_and_chroma(samples, page)
+            return _from_ycbcr(samples, page)
         case "CIELAB" | "ICCLAB" | "ITULAB" as space:
             raise ValueError(f"its colours are {space}; save it as RGB")
     return samples * np.uint8(255) if samples.dtype == bool else samples
@@ -38,13 +38,13 @@ def _with_colours(samples: Array, rgb: Array, count: int) -> Array:
     return np.concatenate([rgb.astype(samples.dtype), samples[..., count:]], axis=-1)
 
 
-def _from_inks(samples: Array) -> Array:
+def _from_cmyk(samples: Array) -> Array:
     white = white_level(samples)
     light = 1 - samples[..., :4] / white
     return _with_colours(samples, white * light[..., :3] * light[..., 3:], 4)
 
 
-def _from_luma_and_chroma(samples: Array, page: Any) -> Array:
+def _from_ycbcr(samples: Array, page: Any) -> Array:
     def fractions(tag: str, default: tuple[float, ...]) -> Array:
         terms = np.array(page.tags.valueof(tag, default), float)
         return terms[::2] / terms[1::2]
@@ -54,8 +54,8 @@ def _from_luma_and_chroma(samples: Array, page: Any) -> Array:
     full_range = tuple(x for end in (0, white, grey, white, grey, white) for x in (end, 1))
     zeros, tops = fractions("ReferenceBlackWhite", full_range).reshape(3, 2).T
     spans = np.array([white, white - grey, white - grey]) / (tops - zeros)
-    luma, blueness, redness = np.moveaxis((samples[..., :3] - zeros) * spans, -1, 0)
+    luma, cb, cr = np.moveaxis((samples[..., :3] - zeros) * spans, -1, 0)
     weights = fractions("YCbCrCoefficients", _LUMA)
-    red, blue = luma + (2 - 2 * weights[0]) * redness, luma + (2 - 2 * weights[2]) * blueness
+    red, blue = luma + (2 - 2 * weights[0]) * cr, luma + (2 - 2 * weights[2]) * cb
     green = (luma - weights[0] * red - weights[2] * blue) / weights[1]
     return _with_colours(samples, np.stack([red, green, blue], axis=-1), 3)

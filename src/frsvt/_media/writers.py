@@ -10,7 +10,7 @@ import numpy as np
 from frsvt._base.extras import needs_extra
 from frsvt._base.files import staged
 from frsvt._base.types import Array
-from frsvt._media.clips import Clip, Frame
+from frsvt._media.clips import ClipReader, TimedFrame
 from frsvt._media.encoding import ENCODERS, check_encodable, video_writer
 from frsvt._media.images import TIFF_SUFFIXES, tiff_layout, write_image
 
@@ -18,7 +18,7 @@ with needs_extra("vision"):
     import tifffile
 
 #: Takes a frame of the source, and the pixels to put in its place.
-Write = Callable[[Frame, Array], object]
+Write = Callable[[TimedFrame, Array], object]
 
 
 def is_video_name(path: Path) -> bool:
@@ -27,7 +27,7 @@ def is_video_name(path: Path) -> bool:
 
 
 @contextmanager
-def open_writer(path: Path, clip: Clip, *, lossless: bool = False) -> Iterator[Write]:
+def open_writer(path: Path, clip: ClipReader, *, lossless: bool = False) -> Iterator[Write]:
     """The kind of output follows from its name: one with no suffix is a folder."""
     suffix = "" if path.is_dir() else path.suffix.lower()
     if suffix not in ("", *TIFF_SUFFIXES, *ENCODERS):
@@ -49,7 +49,7 @@ def open_writer(path: Path, clip: Clip, *, lossless: bool = False) -> Iterator[W
             yield partial(_write_into, draft)
 
 
-def _write_into(folder: Path, frame: Frame, pixels: Array) -> None:
+def _write_into(folder: Path, frame: TimedFrame, pixels: Array) -> None:
     fits_png = pixels.dtype in (np.uint8, np.uint16) and pixels.shape[2:] in ((), (3,), (4,))
     path = folder / f"{frame.name}{'.png' if fits_png else '.tif'}"
     if path.exists():

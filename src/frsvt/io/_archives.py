@@ -9,7 +9,7 @@ from pathlib import Path, PurePath
 from typing import BinaryIO
 
 from frsvt.io._formats import SUFFIXES, Kind
-from frsvt.io._request import Entry, Request, choose, require_table
+from frsvt.io._request import ArrayEntry, Request, choose, require_table
 
 _CHUNK = 1 << 24
 
@@ -39,14 +39,14 @@ def unzip(file: BinaryIO, request: Request) -> tuple[BinaryIO, str, bool]:
         members = [member for member in archive.infolist() if _is_data(member)]
         if len(members) == 1:
             return load(members[0])
-        entries = [Entry(member.filename, (), partial(load, member)) for member in members]
+        entries = [ArrayEntry(member.filename, (), partial(load, member)) for member in members]
         return choose(entries, request, "file")
 
 
 def _is_data(member: zipfile.ZipInfo) -> bool:
     name = PurePath(member.filename)
-    is_clutter = name.name.lower().startswith((".", "readme", "license", "licence"))
-    return not (member.is_dir() or is_clutter)
+    is_ancillary = name.name.lower().startswith((".", "readme", "license", "licence"))
+    return not (member.is_dir() or is_ancillary)
 
 
 def pack(content: Path, target: Path) -> None:

@@ -10,7 +10,7 @@ from frsvt.io._formats import Kind
 from frsvt.io._request import require_array
 
 if TYPE_CHECKING:
-    from frsvt.io._tables.table import Table
+    from frsvt.io._tables.table import ParsedTable
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Origin:
     kind: Kind
     #: The suffix of an output that is named without one.
     suffix: str
-    table: "Table | None" = None
+    table: "ParsedTable | None" = None
     #: The type of an array as it was stored.
     dtype: Any = None
     #: The coordinates and attributes of NetCDF, or the header of NIfTI.
@@ -31,13 +31,25 @@ class Origin:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Dataset:
-    """The numbers of a file, with what surrounds them.
+    r"""The numbers of a file, with what surrounds them. `read` makes it, and it can be pickled.
 
     Attributes:
-        values: An array with NaN for the gaps, or a SciPy sparse array if the file lists its
+        values: An array with NaN for missing values, or a SciPy sparse array if the file lists its
             entries: a long table, Matrix Market's coordinates or MATLAB's sparse type. The array
             of a table is read-only: change a copy.
         notes: Each decision that was taken in reading, with the option that overrides it.
+
+    Examples:
+        >>> import pathlib, tempfile
+        >>> from frsvt.io import read
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "ratings.csv")
+        ...     _ = path.write_text("user,film,stars\nAnn,Up,5\nAnn,Big,3\nBo,Up,4\n")
+        ...     data = read(path, long=True)
+        >>> data
+        Dataset(2 x 2, layout='long')
+        >>> data.toarray().tolist()
+        [[5.0, 3.0], [4.0, nan]]
     """
 
     values: Matrix
@@ -67,7 +79,14 @@ class Dataset:
         return () if table is None else tuple(table.name(index) for index in table.carried)
 
     def toarray(self) -> Array:
-        """`values`, dense. What a long table does not list is NaN; in a sparse matrix it is 0."""
+        """`values`, dense.
+
+        Returns:
+            An array. What a long table does not list is NaN; in a sparse matrix it is 0.
+
+        Raises:
+            MemoryError: It cannot fit in memory.
+        """
         if not is_sparse(self.values):
             return self.values
         require_array(self.values.shape, self.values.dtype)

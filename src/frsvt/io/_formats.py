@@ -77,7 +77,7 @@ _REFUSED = {
 
 
 def kind_of_content(file: BinaryIO, name: str) -> Kind:
-    """The kind of an open file. Its bytes outrank its name, and the default is text."""
+    """The kind of an open file, by its content, or else by its name; the default is text."""
     start = file.read(_START_BYTES)
     file.seek(0)
     if not start:

@@ -1,4 +1,4 @@
-"""The one reader."""
+"""`read`: from any supported file to a `Dataset`."""
 
 import dataclasses
 import errno
@@ -37,16 +37,16 @@ def read(
     numeric: Names = (),
     long: bool | Iterable[str | int] | None = None,
 ) -> Dataset:
-    """Read the numbers in a table, an array file or an image. Nothing is ever unpickled.
+    r"""Read the numbers in a table, an array file or an image. Nothing is ever unpickled.
 
-    What is not given is worked out from the file, and recorded in the result's `notes`. Errors
+    What is not given is inferred from the file, and recorded in the result's `notes`. Errors
     name the command line's flags: ``--skip-rows`` is `skip_rows` here, and so on.
 
     Args:
         path: Text, a workbook, ARFF, Parquet, .npy, .npz, MATLAB, HDF5, NetCDF, a Zarr folder,
             NIfTI, Matrix Market or an image.
         var: The array, sheet or member of an archive to read, such as "obj.X".
-        missing: Numbers or words that stand for a gap, beside NA, NaN, an empty cell and the like.
+        missing: Numbers or words for a missing value, beside NA, NaN, an empty cell and the like.
         header: Whether the table has a row of column names.
         skip_rows: Leave this many rows at the top out of the table.
         delimiter: What stands between fields; " " means any run of blanks.
@@ -57,9 +57,41 @@ def read(
         long: Whether each row is (row id, column id, value); or those three columns.
             An id in several columns is written "a+b".
 
+    Returns:
+        A `Dataset`: the numbers, with NaN for missing values, their labels, and the notes.
+
     Raises:
-        ValueError: The file is damaged or ambiguous, or a word stands among numbers.
+        ValueError: The file is damaged or ambiguous, a word stands among numbers, or an option
+            is invalid or does not apply to the file.
+        OSError: The file cannot be opened, or is a folder that is not Zarr.
         MemoryError: Its declared or unpacked size cannot fit in memory.
+        ImportError: The format needs an extra that is not installed.
+
+    Warns:
+        DegenerateWarning: A TIFF stack is cut short, and only its first pages were read.
+
+    Examples:
+        >>> import pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "readings.csv")
+        ...     _ = path.write_text("site;CO;NOx\nOslo;2,6;166\nLima;-200;103\n")
+        ...     data = read(path, missing=-200)
+        >>> data.values.tolist()
+        [[2.6, 166.0], [nan, 103.0]]
+        >>> data.row_labels, data.column_labels
+        (('Oslo', 'Lima'), ('CO', 'NOx'))
+
+    References:
+        Shafranovich, "Common Format and MIME Type for Comma-Separated Values (CSV) Files",
+        RFC 4180, 2005.
+
+        Kern, "A Simple File Format for NumPy Arrays", NumPy Enhancement Proposal 1, 2007.
+
+        Boisvert, Pozo and Remington, "The Matrix Market Exchange Formats: Initial Design",
+        NISTIR 5935, 1996.
+
+        Eaton et al., "NetCDF Climate and Forecast (CF) Metadata Conventions", for packed and
+        missing values.
     """
     if decimal is not None:
         checks.check_choice(decimal, "decimal", (".", ","))

@@ -17,12 +17,12 @@ TABLE_OVERHEAD = 10
 
 
 class FileContentError(ValueError):
-    """A file that is wrong or ambiguous, as opposed to one that a parser chokes on."""
+    """A file that is wrong or ambiguous, as opposed to one that a parser fails on."""
 
 
 @dataclass(frozen=True)
 class Request:
-    """The arguments of `read`, and a place for its notes. None means "work it out"."""
+    """The arguments of `read`, and a place for its notes. None means "infer it"."""
 
     var: str | None = None
     missing: tuple[str, ...] = ()
@@ -57,7 +57,7 @@ class Request:
         return np.isin(values, rounded)
 
 
-class Entry(NamedTuple):
+class ArrayEntry(NamedTuple):
     """An array in a file, not yet loaded."""
 
     name: str
@@ -65,7 +65,7 @@ class Entry(NamedTuple):
     load: Callable[[], Any]
 
 
-def choose(entries: Sequence[Entry], request: Request, noun: str = "array") -> Any:
+def choose(entries: Sequence[ArrayEntry], request: Request, noun: str = "array") -> Any:
     """Load the entry that was asked for, or else the only matrix."""
     if not entries:
         raise FileContentError(f"it holds no {noun} of numbers")
@@ -90,7 +90,7 @@ def _dotted(name: str) -> str:
     return name.strip("/").replace("/", ".")
 
 
-def _describe(entry: Entry) -> str:
+def _describe(entry: ArrayEntry) -> str:
     return f"{entry.name} ({' x '.join(map(str, entry.shape))})" if entry.shape else entry.name
 
 

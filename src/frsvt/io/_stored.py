@@ -70,7 +70,7 @@ class StoredMatrix:
             return np.where(self.request.is_sentinel(values, array.dtype), np.nan, values)
         return values
 
-    def simplest(self) -> Any:
+    def as_source(self) -> Any:
         """The mapped file itself if that is the matrix, so that it can be read in place."""
         array = self._opened[0]
         is_plain = isinstance(array, np.memmap) and not self.request.missing

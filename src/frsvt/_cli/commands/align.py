@@ -53,7 +53,9 @@ def align(
     force: options.Force = False,
     quiet: options.Quiet = False,
 ) -> int:
-    """Align images of one thing, and split them into what they share and what they do not.
+    """Align a batch of images of one object or scene.
+
+    They are also split into a low-rank part that they share, and a sparse one that they do not.
 
     Example: frsvt align photos -o aligned --transform homography --upright
     """
@@ -63,7 +65,7 @@ def align(
     if upright and alpha is not None:
         raise typer.BadParameter("give --upright or --alpha, not both")
     check_output(output, force=force, source=source)
-    aligned_folder.check_spares(output, source)
+    aligned_folder.check_folder(output, source)
     names, images = _read(source, quiet=quiet)
     size, initial = landmark_files.start(source, names, landmarks, _as_shape(shape))
     start = time.perf_counter()

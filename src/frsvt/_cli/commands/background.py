@@ -17,7 +17,7 @@ _FORMATS = ("mp4", "mov", "mkv", "avi", "webm", "tif", "png")
 
 
 def background(
-    source: options.Clip,
+    source: options.ClipInput,
     output: Annotated[
         Path,
         typer.Option("--output", "-o", help="A folder for background, foreground and mask."),
@@ -49,7 +49,9 @@ def background(
     force: options.Force = False,
     quiet: options.Quiet = False,
 ) -> int:
-    """Split the clip of a fixed camera into background, foreground and masks.
+    """Split a fixed camera's video into background and foreground.
+
+    A mask of the moving objects is written too.
 
     Example: frsvt background street.avi -o parts
     """
@@ -67,7 +69,7 @@ def background(
     start, count, covered = time.perf_counter(), 0, 0.0
     with open_clip(source, rate=fps) as clip, staged(output) as draft, ExitStack() as stack:
         if kind is None and clip.is_video:
-            kind = "mkv" if lossless or clip.look.depth > 10 else "mp4"
+            kind = "mkv" if lossless or clip.pixel_format.depth > 10 else "mp4"
         names = _names(kind or ("png" if source.is_dir() else "tif"), side_by_side)
         check_input_survives(source, [output / name for name in names])
         draft.mkdir()
@@ -75,7 +77,7 @@ def background(
             stack.enter_context(open_writer(draft / name, clip, lossless=lossless))
             for name in names
         ]
-        pairs = clip.through(lambda frames: separator.stream(checked_stream(frames)))
+        pairs = clip.map_frames(lambda frames: separator.stream(checked_stream(frames)))
         for frame, parts in with_progress(pairs, "background", clip.expected, enabled=not quiet):
             pictures = [parts.background, parts.foreground, parts.mask * np.uint8(255)]
             if side_by_side:
@@ -84,7 +86,7 @@ def background(
                 write(frame, picture)
             count, covered = count + 1, covered + parts.mask.mean()
     if not quiet:
-        print(options.pace(count, start))
+        print(options.throughput(count, start))
         print(f"foreground: {covered / count:.1%} of the pixels")
         print(f"wrote {', '.join(str(output / name) for name in names)}")
     return options.Status.OK if separator.converged else options.Status.NOT_CONVERGED

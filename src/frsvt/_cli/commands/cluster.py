@@ -13,11 +13,11 @@ from frsvt._base.alerts import list_some
 from frsvt._base.extras import needs_extra
 from frsvt._base.types import Array
 from frsvt._cli import options
-from frsvt._cli.outputs import check_outputs, target_of
+from frsvt._cli.outputs import check_outputs, output_format
 from frsvt._cli.reading import Reader, dense_matrix, reads_input
 from frsvt._cli.summary import Summary, labels_of
 from frsvt._thresholding.methods import Method
-from frsvt.io._writer import Target, write_columns
+from frsvt.io._writer import OutputFormat, write_columns
 from frsvt.tables._scaling import Scaling
 
 
@@ -60,7 +60,7 @@ def cluster(
     quiet: options.Quiet = False,
     as_json: options.Json = False,
 ) -> int:
-    """Group rows, or columns, by the subspaces that they lie in.
+    """Cluster rows, or columns, by the subspaces that they lie in.
 
     \b
     Example: frsvt cluster samples.csv -k 3 -o clustered.csv
@@ -70,20 +70,20 @@ def cluster(
     with needs_extra("sklearn"):
         from frsvt.sklearn import SubspaceClustering
     data = read(source)
-    target = target_of(output, source, data)
+    target = output_format(output, source, data)
     if target is not None and target.is_image:
         raise ValueError(f"{output}: labels are no image; name a .csv or .npy file")
     matrix = dense_matrix(data)
     summary = Summary(source, data, matrix.shape)
     matrix = _filled(matrix, summary, seed, progress=not quiet)
-    units = (
+    scaling = (
         Scaling.by_size(matrix)
         if (data.layout == "table" if scale is None else scale)
         else Scaling()
     )
-    summary.add_scaling(units, data)
+    summary.add_scaling(scaling, data)
 
-    points = units.apply(matrix) if samples is Samples.ROWS else units.apply(matrix).T
+    points = scaling.apply(matrix) if samples is Samples.ROWS else scaling.apply(matrix).T
     if clusters is not None and clusters > len(points):
         raise ValueError(f"-k is {clusters}, but there are only {len(points)} {samples}")
     model = SubspaceClustering(
@@ -120,13 +120,13 @@ def _filled(matrix: Array, summary: Summary, seed: int, *, progress: bool) -> Ar
         f"  {gaps.sum()} missing values were filled for the clustering, as by frsvt complete"
     )
     empty = gaps.all(axis=1), gaps.all(axis=0)
-    with summary.naming_gaps(empty, "they are filled with averages"), summary.solving():
+    with summary.naming_empty_lines(empty, "they are filled with averages"), summary.solving():
         return frsvt.complete(matrix, random_state=seed, progress=progress).filled
 
 
 def _report(summary: Summary, model: Any, samples: Samples) -> None:
     sizes = np.bincount(model.labels_).tolist()
-    summary.add_ending(model.converged_, model.n_iter_)
+    summary.add_convergence(model.converged_, model.n_iter_)
     other = Samples.COLUMNS if samples is Samples.ROWS else Samples.ROWS
     estimated = " (an estimate; -k sets it)" if model.n_clusters is None else ""
     summary.add(
@@ -140,7 +140,9 @@ def _report(summary: Summary, model: Any, samples: Samples) -> None:
     )
 
 
-def _save(path: Path, target: Target, labels: Array, data: io.Dataset, samples: Samples) -> None:
+def _save(
+    path: Path, target: OutputFormat, labels: Array, data: io.Dataset, samples: Samples
+) -> None:
     if not target.is_table:
         io.write(path, {"cluster": labels}, like=data, force=True)
         return

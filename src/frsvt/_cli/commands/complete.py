@@ -15,9 +15,9 @@ from frsvt._base.alerts import DegenerateWarning, warn
 from frsvt._base.checks import is_sparse, unlisted_as_nan
 from frsvt._base.showing import thinned
 from frsvt._base.types import Array, Matrix
-from frsvt._cli import on_tables, options
-from frsvt._cli.changes import Changes
-from frsvt._cli.outputs import Displays, check_outputs, save_parts, target_of
+from frsvt._cli import options, table_tasks
+from frsvt._cli.changes import CellChanges
+from frsvt._cli.outputs import ChangeOutputs, check_outputs, output_format, save_parts
 from frsvt._cli.reading import Reader, dense_matrix, reads_input
 from frsvt._cli.summary import Summary
 from frsvt._thresholding.methods import Method
@@ -32,7 +32,8 @@ def complete(
     *,
     read: Reader,
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="The input, with its gaps filled.")
+        Path | None,
+        typer.Option("--output", "-o", help="The input, with its missing values imputed."),
     ] = None,
     tau: Annotated[
         float | None,
@@ -72,50 +73,57 @@ def complete(
     verbose: options.Verbose = False,
     as_json: options.Json = False,
 ) -> int:
-    """Fill the gaps in a table or a matrix. What is known stays as it is.
+    """Imputation: fill the missing values of a table or a matrix.
 
-    A table gets the models that suit it best, unless one of --tau, --rank, --scale, --method,
-    --tol and --max-iter asks for the low-rank solver itself.
+    Known values stay as they are. A table gets the models that suit it best, unless one of --tau,
+    --rank, --scale, --method, --tol and --max-iter asks for low-rank matrix completion itself.
 
     \b
     Example: frsvt complete readings.csv --missing -200 -o filled.csv
     Example: frsvt complete ratings.csv --long-columns user,film,stars -o predicted.csv
     """
     check_outputs(source, output, plot, force=force)
-    displays = Displays(changes, report)
-    displays.check(source, [output, plot], force=force)
+    change_outputs = ChangeOutputs(changes, report)
+    change_outputs.check(source, [output, plot], force=force)
     data = read(source)
-    target = target_of(output, source, data)
+    target = output_format(output, source, data)
     if listed and (data.layout != "long" or (target and not target.is_table)):
         raise ValueError("--listed is for a long table that is saved as a table; see --long")
     matrix = _known_entries(data.values) if is_sparse(data.values) else dense_matrix(data)
     settings = tau, rank, scale, tol
-    is_plain = data.layout != "array" and not options.asks_for_solver(method, max_iter, *settings)
-    summary = Summary(source, data, matrix.shape, verbose=verbose or not is_plain)
+    uses_defaults = data.layout != "array" and not options.asks_for_solver(
+        method, max_iter, *settings
+    )
+    summary = Summary(source, data, matrix.shape, verbose=verbose or not uses_defaults)
     counts = _count_known(matrix)
     _report_gaps(summary, matrix.shape, int(counts[0].sum()))
 
-    if counts[0].sum() == matrix.shape[0] * matrix.shape[1] and not (plot or displays.are_asked):
+    if counts[0].sum() == matrix.shape[0] * matrix.shape[1] and not (
+        plot or change_outputs.are_requested
+    ):
         if output is not None:
             save_parts(output, {"filled": dense_matrix(data)}, data, summary)
         return summary.finish(as_json=as_json, quiet=quiet)
-    if is_plain and suits_tasks(data.values):
-        done, terms = on_tables.fill(data, dense_matrix(data), summary, seed, quiet=quiet)
+    if uses_defaults and suits_tasks(data.values):
+        imputed, terms = table_tasks.fill(data, dense_matrix(data), summary, seed, quiet=quiet)
         if output is not None:
-            filled = _where_listed(data, lambda *at: done.new[at]) if listed else done.new
+            filled = _where_listed(data, lambda *at: imputed.new[at]) if listed else imputed.new
             save_parts(output, {"filled": filled}, data, summary)
-        displays.save(_only_listed(done) if listed else done, summary)
+        change_outputs.save(_only_listed(imputed) if listed else imputed, summary)
         if plot is not None:
-            _plot_table(plot, done, terms)
+            _plot_table(plot, imputed, terms)
             summary.add_output(plot, "a picture")
         return summary.finish(as_json=as_json, quiet=quiet)
 
     consequence = "they are filled with 0" if tau == 0 else "they are filled with averages"
-    with summary.naming_gaps([count == 0 for count in counts], consequence), summary.solving():
+    with (
+        summary.naming_empty_lines([count == 0 for count in counts], consequence),
+        summary.solving(),
+    ):
         result = frsvt.complete(
             matrix,
             tau=tau,
-            rank="auto" if is_plain else _as_rank(rank),
+            rank="auto" if uses_defaults else _as_rank(rank),
             scale=False if scale is None and data.layout == "long" else scale,
             method=cast(Method, method),
             tol=tol,
@@ -128,11 +136,11 @@ def complete(
     if output is not None:
         filled = _where_listed(data, result.predict) if listed else result.filled
         save_parts(output, {"filled": filled}, data, summary)
-    if displays.are_asked:
+    if change_outputs.are_requested:
         filled = result.filled  # It is refused first, if a dense matrix is too large.
-        seen = unlisted_as_nan(matrix)
-        done = Changes(data, seen, filled, np.isnan(seen))
-        displays.save(_only_listed(done) if listed else done, summary)
+        observed = unlisted_as_nan(matrix)
+        imputed = CellChanges(data, observed, filled, np.isnan(observed))
+        change_outputs.save(_only_listed(imputed) if listed else imputed, summary)
     if plot is not None:
         _plot(plot, matrix, result, data)
         summary.add_output(plot, "a picture")
@@ -181,7 +189,7 @@ def _report(summary: Summary, result: frsvt.CompletionResult, data: io.Dataset) 
             f"{scales.max() / scales.min():.4g} times (--no-scale)",
             scaling={"columns": data.column_labels, "spreads": scales},
         )
-    summary.add_ending(result.converged, result.n_iter)
+    summary.add_convergence(result.converged, result.n_iter)
     error = result.held_out_error
     summary.add_detail(
         f"rank {result.rank} at tau {result.tau:.4g}", rank=result.rank, tau=result.tau
@@ -197,18 +205,18 @@ def _where_listed(data: io.Dataset, predict: Callable[[Array, Array], Array]) ->
     return scipy.sparse.coo_array((values, listed.coords), listed.shape)
 
 
-def _only_listed(done: Changes) -> Changes:
-    is_listed = np.zeros_like(done.is_changed)
-    is_listed[done.data.values.coords] = True
-    return replace(done, is_changed=done.is_changed & is_listed)
+def _only_listed(imputed: CellChanges) -> CellChanges:
+    is_listed = np.zeros_like(imputed.is_changed)
+    is_listed[imputed.data.values.coords] = True
+    return replace(imputed, is_changed=imputed.is_changed & is_listed)
 
 
-def _plot_table(path: Path, done: Changes, terms: SolverTerms) -> None:
+def _plot_table(path: Path, imputed: CellChanges, terms: SolverTerms) -> None:
     from frsvt._cli.pictures import plot_solution
 
-    parts = {"Input, scaled": done.seen, "Filled, scaled": done.new}
+    parts = {"Input, scaled": imputed.observed, "Filled, scaled": imputed.new}
     parts = {title: terms.units.apply(part) for title, part in parts.items()}
-    plot_solution(path, parts, terms.spectrum, (), done.data.column_labels)
+    plot_solution(path, parts, terms.spectrum, (), imputed.data.column_labels)
 
 
 def _plot(path: Path, matrix: Matrix, result: frsvt.CompletionResult, data: io.Dataset) -> None:
@@ -219,6 +227,6 @@ def _plot(path: Path, matrix: Matrix, result: frsvt.CompletionResult, data: io.D
     filled = np.where(np.isnan(given), result.predict(rows[:, None], columns), given)
     parts = {"Input": given, "Filled": filled}
     if np.any(result.column_scales != 1):
-        units = Scaling.robust(filled)
-        parts = {f"{title}, scaled": units.apply(part) for title, part in parts.items()}
+        scaling = Scaling.robust(filled)
+        parts = {f"{title}, scaled": scaling.apply(part) for title, part in parts.items()}
     plot_solution(path, parts, result.factors.s, result.history, data.column_labels, matrix.shape)

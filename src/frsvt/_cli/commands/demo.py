@@ -27,7 +27,7 @@ def demo(
     seed: options.Seed = 0,
     force: options.Force = False,
 ) -> int:
-    """Damage real pictures, recover them, and compare the time with the exact SVD's.
+    """Recover damaged pictures, and time it against the exact SVD.
 
     Example: frsvt demo -o before-and-after.png
     """
@@ -37,7 +37,7 @@ def demo(
     except ModuleNotFoundError as error:
         print(f"No picture this time: {error}")
         n, rank = _SYNTHETIC_SIDE, _SYNTHETIC_SIDE // 20
-        print(f"A {n} x {n} matrix of rank {rank}, with 10% of its entries ruined.")
+        print(f"A {n} x {n} matrix of rank {rank}, with 10% of its entries corrupted.")
         clean = rng.standard_normal((n, rank)) @ rng.standard_normal((rank, n))
         outliers = rng.uniform(-500, 500, clean.shape) * (rng.random(clean.shape) < 0.1)
         _recover(clean + outliers, clean, seed)

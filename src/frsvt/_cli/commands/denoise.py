@@ -47,18 +47,20 @@ def denoise(
     force: options.Force = False,
     quiet: options.Quiet = False,
 ) -> int:
-    """Remove noise from photographs, or from a series such as diffusion MRI.
+    """Remove noise from photographs, or from a series such as MRI.
 
     Example: frsvt denoise night.jpg -o clean.png --compare both.png
     """
-    from frsvt._cli.denoising import Job
-    from frsvt._cli.retouching import check_outputs
+    from frsvt._cli.denoising import DenoiseJob
+    from frsvt._cli.restoration import check_outputs
 
     source.stat()
     check_outputs([source, mask], [output, noise_map], compare, force=force)
     settings = {"window": window, "method": method}
     given = {name: value for name, value in settings.items() if value is not None}
-    job = Job(source, output, noise, series, mask, given, noise_map, compare, progress=not quiet)
+    job = DenoiseJob(
+        source, output, noise, series, mask, given, noise_map, compare, progress=not quiet
+    )
     start = time.perf_counter()
     for line in job.run():
         if not quiet:

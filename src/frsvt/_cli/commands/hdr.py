@@ -40,24 +40,24 @@ def hdr(
     force: options.Force = False,
     quiet: options.Quiet = False,
 ) -> int:
-    """Merge exposures into one picture of high dynamic range, without ghosts.
+    """Merge exposures into a ghost-free high dynamic range picture.
 
     Example: frsvt hdr bracket -o scene.hdr
     """
     from frsvt import vision
-    from frsvt._cli import shots
+    from frsvt._cli import image_stacks
     from frsvt._media.exposures import exposure_times, write_radiance
     from frsvt._media.images import write_image
 
     picture = picture or output.with_suffix(".jpg")
-    paths = shots.picture_paths(sources)
+    paths = image_stacks.picture_paths(sources)
     if times is not None:
-        paths, rows = shots.read_listing(times, paths, (1,), "one number")
+        paths, rows = image_stacks.read_listing(times, paths, (1,), "one number")
         seconds = 2 ** rows[:, 0] if stops else rows[:, 0]
     elif stops:
         raise ValueError("--stops says how to read --times, which was not given")
     _check_outputs(output, picture, paths, force=force)
-    stack = shots.read_stack(paths)
+    stack = image_stacks.read_stack(paths)
     if times is None:
         seconds = exposure_times(paths)
         if untimed := [paths[index].name for index in np.flatnonzero(np.isnan(seconds))]:

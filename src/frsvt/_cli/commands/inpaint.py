@@ -32,12 +32,12 @@ def inpaint(
     force: options.Force = False,
     quiet: options.Quiet = False,
 ) -> int:
-    """Fill scratches, text, lost pixels and small holes in a picture.
+    """Fill scratches, text, lost pixels and small holes in a photo.
 
-    Example: frsvt inpaint scan.png --mask scratches.png -o mended.png
+    Example: frsvt inpaint scan.png --mask scratches.png -o restored.png
     """
     from frsvt import vision
-    from frsvt._cli.retouching import check_outputs, write_comparison
+    from frsvt._cli.restoration import check_outputs, write_comparison
     from frsvt._media.photos import check_writable, read_photos, write_photos
     from frsvt._media.tiff_colours import white_level
 

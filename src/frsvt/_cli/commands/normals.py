@@ -34,20 +34,22 @@ def normals(
     force: options.Force = False,
     quiet: options.Quiet = False,
 ) -> int:
-    """Find the normals and the albedo of a surface from pictures under known lights.
+    """Find surface normals and albedo by photometric stereo.
+
+    It takes pictures from a fixed camera under known lights.
 
     Example: frsvt normals shots --lights lights.txt --mask mask.png -o surface
     """
     from frsvt import vision
-    from frsvt._cli import shots
+    from frsvt._cli import image_stacks
     from frsvt._media.images import image_paths, write_image
 
     check_output(output, force=force, source=source)
     if output.is_file():
         raise ValueError(f"the output {output} is a file; name a folder")
     gamma = as_number(gamma, "--gamma", strict=True)
-    paths = shots.picture_paths(image_paths(source), but=[mask] if mask else [])
-    paths, rows = shots.read_listing(lights, paths, (3, 4), "x y z, and perhaps a strength")
+    paths = image_stacks.picture_paths(image_paths(source), but=[mask] if mask else [])
+    paths, rows = image_stacks.read_listing(lights, paths, (3, 4), "x y z, and perhaps a strength")
     vectors = rows[:, :3]
     if rows.shape[1] == 4:
         if (rows[:, 3] <= 0).any():
@@ -56,9 +58,9 @@ def normals(
         vectors = vectors * rows[:, 3:] / np.where(lengths > 0, lengths, 1)
     region = None
     if mask is not None:
-        grey = np.atleast_3d(shots.read_stack([mask])[0]).max(axis=2)
+        grey = np.atleast_3d(image_stacks.read_stack([mask])[0]).max(axis=2)
         region = grey > grey.max() / 2
-    stack = shots.read_stack(paths)
+    stack = image_stacks.read_stack(paths)
     white = np.iinfo(stack.dtype).max if stack.dtype.kind in "iu" else 1
     linear = np.maximum(stack / np.float32(white), 0) ** gamma
 

@@ -11,17 +11,23 @@ import frsvt
 from frsvt import io
 from frsvt._base.showing import sample_of
 from frsvt._base.types import Array
-from frsvt._cli import large, on_tables, options
-from frsvt._cli.outliers import Outliers
-from frsvt._cli.outputs import Displays, check_listing, check_outputs, save_parts, target_of
+from frsvt._cli import options, out_of_core, table_tasks
+from frsvt._cli.outliers import OutlierList
+from frsvt._cli.outputs import (
+    ChangeOutputs,
+    check_listing,
+    check_outputs,
+    output_format,
+    save_parts,
+)
 from frsvt._cli.reading import Reader, dense_matrix, reads_input
 from frsvt._cli.summary import Summary
-from frsvt.io._writer import Target
+from frsvt.io._writer import OutputFormat
 from frsvt.tables._frames.reading import suits_tasks
 from frsvt.tables._scaling import Scaling
 
 
-class Part(enum.StrEnum):
+class OutputPart(enum.StrEnum):
     """What can be saved."""
 
     LOW_RANK = "low_rank"
@@ -44,9 +50,9 @@ def rpca(
         ),
     ] = None,
     part: Annotated[
-        Part | None,
+        OutputPart | None,
         typer.Option(
-            help="Save only this. 'cleaned' is the input with outliers and gaps replaced."
+            help="Save only this. 'cleaned' is the input with outliers and missing values replaced."
         ),
     ] = None,
     listing: Annotated[
@@ -70,13 +76,13 @@ def rpca(
     ] = None,
     max_iter: options.MaxIter = options.MAX_ITER,
     seed: options.Seed = 0,
-    memory: large.Memory = None,
-    scratch: large.Scratch = None,
+    memory: out_of_core.Memory = None,
+    scratch: out_of_core.Scratch = None,
     checkpoint: Annotated[
         Path | None,
         typer.Option(help="Work in files, and save the run here. If this exists, resume from it."),
     ] = None,
-    scheduler: large.Scheduler = None,
+    scheduler: out_of_core.Scheduler = None,
     factors: Annotated[
         bool,
         typer.Option("--factors", help="In files or on a cluster: save L as U, s and Vt."),
@@ -89,10 +95,11 @@ def rpca(
     verbose: options.Verbose = False,
     as_json: options.Json = False,
 ) -> int:
-    """Find outliers: split a table or a matrix into a low-rank part and a sparse one.
+    """Find anomalies and outliers in a table or a matrix.
 
-    In a table each cell is judged by its row and its neighbours in time, unless one of --lam,
-    --noise, --scale, --keep, --method, --tol, --gap-tol and --max-iter asks for robust PCA itself.
+    Robust PCA splits a matrix into a low-rank part and a sparse one. In a table each cell is
+    predicted from its row and its neighbours in time instead, unless one of --lam, --noise,
+    --scale, --keep, --method, --tol, --gap-tol and --max-iter asks for robust PCA itself.
 
     \b
     Example: frsvt rpca readings.csv --missing -200 -o parts --outliers outliers.csv
@@ -107,13 +114,13 @@ def rpca(
         "gap_tol": gap_tol,
     }
     solver |= {"max_iter": max_iter, "random_state": seed, "progress": not quiet}
-    elsewhere = large.Large(source, memory, scratch, scheduler, checkpoint)
-    if elsewhere.is_asked:
+    placement = out_of_core.OutOfCore(source, memory, scratch, scheduler, checkpoint)
+    if placement.is_requested:
         in_memory = {"part": part, "outliers": listing, "changes": changes, "report": report}
-        elsewhere.check(output, force, in_memory | {"scale": scale})
+        placement.check(output, force, in_memory | {"scale": scale})
         check_outputs(source, None, plot, force=force)
         solver |= {"noise": _noise_level(noise, "array", gap_tol), "as_factors": factors}
-        return _split_large(elsewhere, read, solver, output, plot).finish(
+        return _split_out_of_core(placement, read, solver, output, plot).finish(
             as_json=as_json, quiet=quiet
         )
     if factors or scratch:
@@ -121,22 +128,24 @@ def rpca(
 
     check_outputs(source, output, plot, force=force)
     check_listing(source, listing, output, force=force)
-    displays = Displays(changes, report)
-    displays.check(source, [output, plot, listing], force=force)
+    change_outputs = ChangeOutputs(changes, report)
+    change_outputs.check(source, [output, plot, listing], force=force)
     data = read(source)
-    target = target_of(output, source, data)
+    target = output_format(output, source, data)
     matrix = dense_matrix(data, allow_complex=True)
     settings = lam, noise, scale, tol, gap_tol, keep or None
-    is_plain = data.layout != "array" and not options.asks_for_solver(method, max_iter, *settings)
-    summary = Summary(source, data, matrix.shape, verbose=verbose or not is_plain)
-    if is_plain and suits_tasks(data.values):
-        outliers, terms = on_tables.find_outliers(data, matrix, summary, seed, quiet=quiet)
-        units, spectrum, history = terms.units, terms.spectrum, None
+    uses_defaults = data.layout != "array" and not options.asks_for_solver(
+        method, max_iter, *settings
+    )
+    summary = Summary(source, data, matrix.shape, verbose=verbose or not uses_defaults)
+    if uses_defaults and suits_tasks(data.values):
+        outliers, terms = table_tasks.find_outliers(data, matrix, summary, seed, quiet=quiet)
+        scaling, spectrum, history = terms.units, terms.spectrum, None
     else:
         is_scaled = data.layout == "table" if scale is None else scale
-        units = Scaling.robust(matrix) if is_scaled else Scaling()
+        scaling = Scaling.robust(matrix) if is_scaled else Scaling()
         solver["noise"] = _noise_level(noise, data.layout, gap_tol)
-        outliers, result = _split(data, matrix, units, solver, summary)
+        outliers, result = _split(data, matrix, scaling, solver, summary)
         spectrum, history = result.factors.s, result.history
     outliers.report(summary, top)
 
@@ -146,13 +155,13 @@ def rpca(
         save_parts(output, parts, data, summary)
     if listing is not None:
         outliers.save(listing, summary)
-    if displays.are_asked:
-        displays.save(outliers.changes(), summary)
+    if change_outputs.are_requested:
+        change_outputs.save(outliers.changes(), summary)
     if plot is not None:
         from frsvt._cli.pictures import plot_solution
 
-        title = "Input" if units.spreads is None else "Input, scaled"
-        shown = {title: units.apply(matrix), "Low-rank": units.apply(outliers.expected)}
+        title = "Input" if scaling.spreads is None else "Input, scaled"
+        shown = {title: scaling.apply(matrix), "Low-rank": scaling.apply(outliers.expected)}
         shown["Sparse"] = np.sign(outliers.sparse) * outliers.strengths
         plot_solution(plot, shown, spectrum, history or (), data.column_labels)
         summary.add_output(plot, "a picture")
@@ -160,41 +169,41 @@ def rpca(
 
 
 def _split(
-    data: io.Dataset, matrix: Array, units: Scaling, solver: dict[str, Any], summary: Summary
-) -> tuple[Outliers, frsvt.RPCAResult]:
-    summary.add_scaling(units, data)
+    data: io.Dataset, matrix: Array, scaling: Scaling, solver: dict[str, Any], summary: Summary
+) -> tuple[OutlierList, frsvt.RPCAResult]:
+    summary.add_scaling(scaling, data)
     gaps = np.isnan(matrix)
     empty = gaps.all(axis=1), gaps.all(axis=0)
     consequence = (
-        "the low-rank part is 0 there" if units.centres is None else "they get the medians"
+        "the low-rank part is 0 there" if scaling.centres is None else "they get the medians"
     )
-    with summary.naming_gaps(empty, consequence), summary.solving():
-        result = frsvt.rpca(units.apply(matrix), **solver)
+    with summary.naming_empty_lines(empty, consequence), summary.solving():
+        result = frsvt.rpca(scaling.apply(matrix), **solver)
     _report(summary, result, has_gap=solver["gap_tol"] is not None)
-    expected, sparse = units.restore(result.low_rank), units.restore_differences(result.sparse)
-    return Outliers(data, matrix, expected, sparse, np.abs(result.sparse)), result
+    expected, sparse = scaling.restore(result.low_rank), scaling.restore_differences(result.sparse)
+    return OutlierList(data, matrix, expected, sparse, np.abs(result.sparse)), result
 
 
-def _split_large(
-    elsewhere: large.Large,
+def _split_out_of_core(
+    placement: out_of_core.OutOfCore,
     read: Reader,
     solver: dict[str, Any],
     output: Path | None,
     plot: Path | None,
 ) -> Summary:
-    out = None if elsewhere.scheduler else output
+    out = None if placement.scheduler else output
     # Whether a result may be replaced was checked first.
-    in_files: dict[str, Any] = {"out": out, "force": True, "checkpoint": elsewhere.checkpoint}
-    with elsewhere.opened(read) as (matrix, summary):
+    in_files: dict[str, Any] = {"out": out, "force": True, "checkpoint": placement.checkpoint}
+    with placement.opened(read) as (matrix, summary):
         with summary.solving():
-            result = frsvt.rpca(matrix, **in_files, **elsewhere.storage, **solver)
+            result = frsvt.rpca(matrix, **in_files, **placement.storage, **solver)
         _report(summary, result, has_gap=solver["gap_tol"] is not None)
         arrays = {"low_rank": result.low_rank}
         if solver["as_factors"]:
             arrays = {name: getattr(result.factors, name) for name in ("U", "s", "Vt")}
         if output is not None:
             if out is None:
-                large.save_arrays(output, arrays | {"sparse": result.sparse})
+                out_of_core.save_arrays(output, arrays | {"sparse": result.sparse})
             summary.add_output(output, ", ".join([*arrays, "sparse"]))
         if plot is not None:
             from frsvt._cli.pictures import plot_solution
@@ -222,7 +231,7 @@ def _noise_level(given: str | None, layout: str, gap_tol: float | None) -> Any:
 def _report(summary: Summary, result: frsvt.RPCAResult, *, has_gap: bool) -> None:
     count, gaps = result.n_outliers, result.n_missing
     summary.add_gaps(gaps, result.sparse.size)
-    summary.add_ending(result.converged, result.n_iter)
+    summary.add_convergence(result.converged, result.n_iter)
     summary.add_detail(f"low-rank part: rank {result.rank}", rank=result.rank)
     share = count / (result.sparse.size - gaps)
     line = f"{count} outliers, {share:.1%} of the entries"
@@ -240,16 +249,18 @@ def _report(summary: Summary, result: frsvt.RPCAResult, *, has_gap: bool) -> Non
         summary.add(f"duality gap: {gap:.1e}", duality_gap=gap)
 
 
-def _parts_to_save(part: Part | None, target: Target, data: io.Dataset) -> list[Part]:
+def _parts_to_save(
+    part: OutputPart | None, target: OutputFormat, data: io.Dataset
+) -> list[OutputPart]:
     if part is not None or not target.holds_several:
-        return [part or Part.LOW_RANK]
-    return [Part.LOW_RANK, Part.SPARSE] if data.layout == "array" else list(Part)
+        return [part or OutputPart.LOW_RANK]
+    return [OutputPart.LOW_RANK, OutputPart.SPARSE] if data.layout == "array" else list(OutputPart)
 
 
-def _part(part: Part, outliers: Outliers, target: Target) -> Array:
-    if part is Part.LOW_RANK:
+def _part(part: OutputPart, outliers: OutlierList, target: OutputFormat) -> Array:
+    if part is OutputPart.LOW_RANK:
         return outliers.expected
-    if part is Part.CLEANED:
-        return np.where(outliers.is_changed, outliers.expected, outliers.seen)
+    if part is OutputPart.CLEANED:
+        return np.where(outliers.is_changed, outliers.expected, outliers.observed)
     # Pixels have no sign.
     return np.abs(outliers.sparse) if target.is_image else outliers.sparse

@@ -12,8 +12,8 @@ from frsvt._base.checks import is_sparse
 from frsvt._base.progress import progress_bar
 from frsvt._base.showing import sample_of
 from frsvt._base.types import Matrix
-from frsvt._cli import large, options
-from frsvt._cli.outputs import check_outputs, save_parts, target_of
+from frsvt._cli import options, out_of_core
+from frsvt._cli.outputs import check_outputs, output_format, save_parts
 from frsvt._cli.reading import Reader, dense_matrix, reads_input
 from frsvt._cli.summary import Summary, labels_of
 from frsvt._thresholding.methods import Method
@@ -42,9 +42,9 @@ def svt(
     method: options.MethodName = "auto",
     tol: options.Tolerance = None,
     seed: options.Seed = 0,
-    memory: large.Memory = None,
-    scratch: large.Scratch = None,
-    scheduler: large.Scheduler = None,
+    memory: out_of_core.Memory = None,
+    scratch: out_of_core.Scratch = None,
+    scheduler: out_of_core.Scheduler = None,
     plot: options.Plot = None,
     force: options.Force = False,
     quiet: options.Quiet = False,
@@ -69,14 +69,14 @@ def svt(
         _report(summary, result, tau)
         return result
 
-    elsewhere = large.Large(source, memory, scratch, scheduler)
-    if elsewhere.is_asked:
-        elsewhere.check(output, force, {"scale": scale})
+    placement = out_of_core.OutOfCore(source, memory, scratch, scheduler)
+    if placement.is_requested:
+        placement.check(output, force, {"scale": scale})
         check_outputs(source, None, plot, force=force)
-        with elsewhere.opened(read) as (matrix, summary):
-            result = threshold(matrix, summary, **elsewhere.storage)
+        with placement.opened(read) as (matrix, summary):
+            result = threshold(matrix, summary, **placement.storage)
             if output is not None:
-                large.save_arrays(output, {"U": result.U, "s": result.s, "Vt": result.Vt})
+                out_of_core.save_arrays(output, {"U": result.U, "s": result.s, "Vt": result.Vt})
                 summary.add_output(output, "U, s, Vt")
             if plot is not None:
                 _plot(plot, {}, result, None, summary)
@@ -86,24 +86,24 @@ def svt(
 
     check_outputs(source, output, plot, force=force)
     data = read(source)
-    target = target_of(output, source, data)
+    target = output_format(output, source, data)
     matrix = _whole_matrix(data, stays_sparse=not scale)
     summary = Summary(source, data, matrix.shape)
-    units = Scaling.robust(matrix) if scale else Scaling()
-    summary.add_scaling(units, data)
+    scaling = Scaling.robust(matrix) if scale else Scaling()
+    summary.add_scaling(scaling, data)
 
-    scaled = units.apply(matrix)
+    scaled = scaling.apply(matrix)
     result = threshold(scaled, summary)
 
     if output is not None and target is not None:
         if target.holds_several and not (target.is_table or target.is_image):
             factors = {"U": result.U, "s": result.s, "Vt": result.Vt}
-            if units.centres is not None and units.spreads is not None:
-                factors |= {"centres": units.centres, "spreads": units.spreads}
+            if scaling.centres is not None and scaling.spreads is not None:
+                factors |= {"centres": scaling.centres, "spreads": scaling.spreads}
             io.write(output, factors, like=data, force=True)
             summary.add_output(output, ", ".join(factors))
         else:
-            save_parts(output, {"low_rank": units.restore(result.toarray())}, data, summary)
+            save_parts(output, {"low_rank": scaling.restore(result.toarray())}, data, summary)
     if plot is not None:
         _plot(plot, {"Input": scaled}, result, data.column_labels, summary)
     return summary.finish(as_json=as_json, quiet=quiet)

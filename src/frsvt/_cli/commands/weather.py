@@ -12,7 +12,7 @@ from frsvt._cli import options
 
 
 def weather(
-    source: options.Clip,
+    source: options.ClipInput,
     output: Annotated[
         Path,
         typer.Option(
@@ -29,7 +29,9 @@ def weather(
     force: options.Force = False,
     quiet: options.Quiet = False,
 ) -> int:
-    """Remove falling snow and rain from a clip. Sound and timing are kept.
+    """Remove falling snow and rain from a video.
+
+    Sound and timing are kept.
 
     Example: frsvt weather snowy.mp4 -o clear.mp4
     """
@@ -48,15 +50,15 @@ def weather(
             stream_without_weather,
             method=cast(Any, method),
             window=window,
-            channels="yuv" if clip.look.is_yuv else "rgb",
+            channels="yuv" if clip.pixel_format.is_yuv else "rgb",
         )
-        pairs = clip.through(clean)
+        pairs = clip.map_frames(clean)
         for frame, cleaned in with_progress(pairs, "weather", clip.expected, enabled=not quiet):
             write(frame, np.hstack([frame.pixels, cleaned]) if side_by_side else cleaned)
             count += 1
             changed += not np.array_equal(frame.pixels, cleaned)
     if not quiet:
-        print(options.pace(count, start))
+        print(options.throughput(count, start))
         print(f"changed {changed} of them" if changed else "found no weather")
         print(f"wrote {output}")
     return options.Status.OK

@@ -11,10 +11,10 @@ WIDTH, HEIGHT = 600, 120
 _MAP_ROWS, _MAP_COLUMNS, _SHADES = 60, 200, 4
 
 
-class Series(NamedTuple):
+class ChartSeries(NamedTuple):
     """One column, or one row if time runs along the rows; in the order of time."""
 
-    seen: Array
+    observed: Array
     new: Array
     is_changed: Array
     lower: Array
@@ -35,21 +35,21 @@ class Chart:
     high: float
 
     @classmethod
-    def of(cls, series: Series, marks: int, *, is_ordered: bool) -> "Chart":
+    def of(cls, series: ChartSeries, marks: int, *, is_ordered: bool) -> "Chart":
         """With about `marks` of each kind at most. What is off the chart is drawn at its edge."""
-        seen, new, is_changed, lower, upper, scores = series
-        is_gap = np.isnan(seen)
-        sound = np.where(is_changed, np.nan, seen)
-        fills = _spread(np.flatnonzero(is_changed & is_gap), marks)
+        observed, new, is_changed, lower, upper, scores = series
+        is_gap = np.isnan(observed)
+        unchanged = np.where(is_changed, np.nan, observed)
+        fills = _subsample(np.flatnonzero(is_changed & is_gap), marks)
         flags = np.flatnonzero(is_changed & ~is_gap)
         flags = flags[np.argsort(-scores[flags], kind="stable")[: marks // 4]]
         low, high = _extent(
-            np.where(is_changed, new, seen), seen[flags], lower[fills], upper[fills]
+            np.where(is_changed, new, observed), observed[flags], lower[fills], upper[fills]
         )
 
         def place(at: Array, values: Array) -> list[tuple[int, int]]:
             heights = np.clip((values / 2 - low / 2) / (high / 2 - low / 2), 0, 1)
-            x, y = (at + 0.5) * WIDTH / len(seen), (1 - heights) * HEIGHT
+            x, y = (at + 0.5) * WIDTH / len(observed), (1 - heights) * HEIGHT
             return list(zip(*(np.rint(each).astype(int).tolist() for each in (x, y)), strict=True))
 
         def dots(at: Array, values: Array) -> str:
@@ -61,25 +61,25 @@ class Chart:
             return "".join(f"M{x} {y}V{to}" for (x, y), (_, to) in ends)
 
         if is_ordered:
-            pieces = (place(*piece) for piece in _envelope(sound, marks))
+            pieces = (place(*piece) for piece in _envelope(unchanged, marks))
             known = "".join("M" + " ".join(f"{x} {y}" for x, y in each) + "h0" for each in pieces)
         else:
-            known = dots(_spread(np.flatnonzero(~np.isnan(sound)), 2 * marks), sound)
+            known = dots(_subsample(np.flatnonzero(~np.isnan(unchanged)), 2 * marks), unchanged)
         paths = (
             bars(fills, lower, upper),
             dots(fills, new),
-            dots(flags, seen),
-            bars(flags, seen, new),
+            dots(flags, observed),
+            bars(flags, observed, new),
         )
         return cls(known, *paths, low, high)
 
 
-def _spread(indices: Array, most: int) -> Array:
+def _subsample(indices: Array, most: int) -> Array:
     return indices[:: -(-len(indices) // most) or 1]
 
 
 def _extent(main: Array, *others: Array) -> tuple[float, float]:
-    """All of `main`, and of the `others` what does not squash it."""
+    """All of `main`, and of the `others` what does not compress it too much."""
     if np.isnan(main).all():
         return 0.0, 1.0
     low, high = float(np.nanmin(main)), float(np.nanmax(main))
@@ -90,7 +90,7 @@ def _extent(main: Array, *others: Array) -> tuple[float, float]:
 
 
 def _envelope(values: Array, bins: int) -> list[tuple[Array, Array]]:
-    """Lines through the least and the most of each bin, broken where one is empty."""
+    """Lines through the minimum and the maximum of each bin, broken where one is empty."""
     starts = np.unique(np.arange(bins) * len(values) // bins)
     ends = np.column_stack([each.reduceat(values, starts) for each in (np.fmin, np.fmax)])
     middles = (starts + np.append(starts[1:], len(values)) - 1) / 2

@@ -21,10 +21,10 @@ def load(file: BinaryIO, path: Path, kind: Kind, request: Request) -> tuple[Matr
         from frsvt.io._arrays import nifti
 
         return nifti.read(file)
-    return _load_bare(file, path, kind, request), None
+    return _load_array(file, path, kind, request), None
 
 
-def _load_bare(file: BinaryIO, path: Path, kind: Kind, request: Request) -> Matrix:
+def _load_array(file: BinaryIO, path: Path, kind: Kind, request: Request) -> Matrix:
     match kind:
         case Kind.NPY:
             return numpy_files.read_npy(file)

@@ -11,7 +11,7 @@ import scipy
 from frsvt._base.extras import needs_extra
 from frsvt._base.types import Array, Matrix
 from frsvt.io._arrays import packing
-from frsvt.io._request import Entry, FileContentError, Request, choose, require_array
+from frsvt.io._request import ArrayEntry, FileContentError, Request, choose, require_array
 
 with needs_extra("io"):
     import h5py
@@ -31,21 +31,21 @@ def read(file: BinaryIO, request: Request, *, is_matlab: bool) -> Matrix:
             names = [name for name in root if not name.startswith("#")]
             entries = [entry for name in names for entry in _walk(name, root[name], seen)]
         else:
-            entries = _datasets(root, _load_as_meant, request)
+            entries = _datasets(root, _load_decoded, request)
         return choose(entries, request)
 
 
 def open_dataset(path: Path, request: Request) -> Any:
     """One dataset, not loaded. The file stays open as long as it is in use."""
-    return choose(_datasets(h5py.File(path, "r"), _as_meant, request), request)
+    return choose(_datasets(h5py.File(path, "r"), _decoded, request), request)
 
 
-def _datasets(root: Any, get: Callable[[Any], Any], request: Request) -> list[Entry]:
+def _datasets(root: Any, get: Callable[[Any], Any], request: Request) -> list[ArrayEntry]:
     entries = []
 
     def note(name: str, node: Any) -> None:
         if isinstance(node, h5py.Dataset) and node.shape and node.dtype.kind in "biufc":
-            entries.append(Entry(name, node.shape, partial(get, node)))
+            entries.append(ArrayEntry(name, node.shape, partial(get, node)))
 
     root.visititems(note)
     # That gives each dataset by one of its names. Any other may be the one that is asked for.
@@ -70,38 +70,38 @@ def _linked(root: Any, name: str) -> Any:
     return node
 
 
-def _as_meant(dataset: Any) -> Any:
-    return packing.as_meant(_own(dataset), dataset.attrs)
+def _decoded(dataset: Any) -> Any:
+    return packing.decoded(_require_internal(dataset), dataset.attrs)
 
 
-def _load_as_meant(dataset: Any) -> Array:
-    require_array(dataset.shape, (array := _as_meant(dataset)).dtype)
+def _load_decoded(dataset: Any) -> Array:
+    require_array(dataset.shape, (array := _decoded(dataset)).dtype)
     return array[()]
 
 
-def _own(dataset: Any) -> Any:
+def _require_internal(dataset: Any) -> Any:
     if dataset.external or dataset.is_virtual:
         raise FileContentError(f"{dataset.name} is stored in other files; save a copy of it")
     return dataset
 
 
 def _load(dataset: Any) -> Array:
-    require_array(_own(dataset).shape, dataset.dtype)
+    require_array(_require_internal(dataset).shape, dataset.dtype)
     array = dataset[()]
     return array["real"] + 1j * array["imag"] if array.dtype.names else array
 
 
-def _walk(name: str, node: Any, seen: set[Any]) -> Iterator[Entry]:
+def _walk(name: str, node: Any, seen: set[Any]) -> Iterator[ArrayEntry]:
     matlab_class = np.bytes_(node.attrs.get("MATLAB_class", b"")).decode()
     if "MATLAB_sparse" in node.attrs:
         shape = int(node.attrs["MATLAB_sparse"]), len(node["jc"]) - 1
-        yield Entry(name, shape, partial(_load_sparse, node, shape))
+        yield ArrayEntry(name, shape, partial(_load_sparse, node, shape))
     elif "MATLAB_empty" in node.attrs:
         if matlab_class in _MATLAB_CLASSES.values():  # The dataset holds the shape.
             sides = tuple(_load(node).tolist())
-            yield Entry(name, sides, partial(np.empty, sides))
+            yield ArrayEntry(name, sides, partial(np.empty, sides))
     elif matlab_class in _MATLAB_CLASSES.values():
-        yield Entry(name, node.shape[::-1], lambda: _load(node).T)
+        yield ArrayEntry(name, node.shape[::-1], lambda: _load(node).T)
     elif node.id not in seen:  # References can form a cycle.
         seen.add(node.id)
         for child_name, child in _children(name, node, matlab_class):

@@ -43,8 +43,8 @@ def _checked(content: bytes, field: str) -> bytes:
         for word in re.finditer(rb"\S+", body):
             if not number.fullmatch(word[0]):
                 line = content.count(b"\n", 0, start + word.start()) + 1
-                spelt = content[start + word.start() : start + word.end()][:40].decode("latin-1")
-                raise FileContentError(f"line {line}: {spelt!r} is not a number of type {field}")
+                raw = content[start + word.start() : start + word.end()][:40].decode("latin-1")
+                raise FileContentError(f"line {line}: {raw!r} is not a number of type {field}")
     return content[:start] + body
 
 

@@ -16,7 +16,7 @@ import scipy
 from frsvt._base.checks import is_sparse
 from frsvt._base.memory import require_memory
 from frsvt._base.types import Matrix
-from frsvt.io._request import Entry, Request, choose, require_array
+from frsvt.io._request import ArrayEntry, Request, choose, require_array
 
 _HEADER_BYTES = 128
 _COMPRESSED, _OPAQUE = 15, 17
@@ -56,7 +56,7 @@ def _root(name: str) -> str:
     return re.split(r"[.({]", name)[0]
 
 
-def _entries(file: BinaryIO, wanted: list[str] | None, **options: bool) -> list[Entry]:
+def _entries(file: BinaryIO, wanted: list[str] | None, **options: bool) -> list[ArrayEntry]:
     file.seek(0)
     loaded = scipy.io.loadmat(file, variable_names=wanted, spmatrix=False, **options)
     names = [name for name in loaded if not name.startswith("__")]
@@ -96,11 +96,11 @@ def _without_objects(file: BinaryIO, elements: list[_Element]) -> BinaryIO:
     return copy
 
 
-def _walk(name: str, value: Any) -> Iterator[Entry]:
+def _walk(name: str, value: Any) -> Iterator[ArrayEntry]:
     if isinstance(value, scipy.io.matlab.MatlabOpaque | scipy.io.matlab.MatlabFunction):
         return  # Their arrays are handles, not data.
     if is_sparse(value) or (isinstance(value, np.ndarray) and value.dtype.kind in "biufc"):
-        yield Entry(name, value.shape, lambda: (name, value))
+        yield ArrayEntry(name, value.shape, lambda: (name, value))
     elif isinstance(value, np.ndarray) and value.dtype.names:
         for number, record in enumerate(value.ravel(order="F"), 1):
             prefix = name if value.size == 1 else f"{name}({number})"

@@ -11,14 +11,14 @@ import numpy as np
 from frsvt._base.extras import needs_extra
 from frsvt._base.types import Array
 from frsvt.io._arrays import packing
-from frsvt.io._request import Entry, Request, choose, require_array
+from frsvt.io._request import ArrayEntry, Request, choose, require_array
 
 with needs_extra("io"):
     import h5netcdf  # noqa: F401
     import xarray
 
 #: The other variables of a file are held for the output only up to this size.
-_MOST_BYTES_BESIDE = 1 << 28
+_MOST_OTHER_BYTES = 1 << 28
 #: open_groups does not heed decode_cf. An index would load its axis, whatever the size of that.
 _AS_STORED: dict[str, Any] = dict.fromkeys(
     ("mask_and_scale", "decode_times", "decode_timedelta", "decode_coords"),
@@ -26,15 +26,15 @@ _AS_STORED: dict[str, Any] = dict.fromkeys(
 ) | {"create_default_indexes": False}
 
 
-class Template(NamedTuple):
-    """A group as it is stored, the variable that was read from it, and what writes it."""
+class NetCDFTemplate(NamedTuple):
+    """A group as it is stored, the variable that was read from it, and xarray's engine."""
 
     dataset: Any
     name: str
     engine: Any
 
 
-def read(file: BinaryIO, request: Request) -> tuple[Array, Template]:
+def read(file: BinaryIO, request: Request) -> tuple[Array, NetCDFTemplate]:
     """One variable, with NaN for its gaps."""
     engine = _engine(file)
     if engine == "scipy":  # It reads the whole file, and closes it afterwards.
@@ -50,7 +50,7 @@ def read(file: BinaryIO, request: Request) -> tuple[Array, Template]:
             group.close()
 
 
-def read_zarr(path: Path, member: str, request: Request) -> tuple[Array, Template]:
+def read_zarr(path: Path, member: str, request: Request) -> tuple[Array, NetCDFTemplate]:
     """The same of a Zarr folder that xarray wrote, which has the same model."""
     group, _, name = member.rpartition("/")
     with xarray.open_zarr(
@@ -81,9 +81,9 @@ def _open(source: BinaryIO | Path, engine: str) -> dict[str, Any]:
     return xarray.open_groups(source, phony_dims="sort", **options)
 
 
-def _entries(groups: Mapping[str, Any], request: Request) -> list[Entry]:
+def _entries(groups: Mapping[str, Any], request: Request) -> list[ArrayEntry]:
     return [
-        Entry(f"{path}/{name}".strip("/"), variable.shape, partial(tuple, (dataset, name)))
+        ArrayEntry(f"{path}/{name}".strip("/"), variable.shape, partial(tuple, (dataset, name)))
         for path, dataset in groups.items()
         for name, variable in dataset.variables.items()
         if variable.dtype.kind in "biuf" and variable.ndim
@@ -94,15 +94,15 @@ def _entries(groups: Mapping[str, Any], request: Request) -> list[Entry]:
 def _axes_of(dataset: Any) -> set[str]:
     """The variables that say where and when, and measure nothing."""
     holders = [dataset, *dataset.variables.values()]
-    return {*dataset.coords, *packing.describing(each.attrs for each in holders)}
+    return {*dataset.coords, *packing.coordinate_names(each.attrs for each in holders)}
 
 
-def _load(dataset: Any, name: str, engine: str, request: Request) -> tuple[Array, Template]:
+def _load(dataset: Any, name: str, engine: str, request: Request) -> tuple[Array, NetCDFTemplate]:
     """The values of a variable of an undecoded dataset, and all that surrounds them."""
     variable = dataset.variables[name]
     require_array((*variable.shape, 2))
     others = [other for other in dataset.data_vars if other not in {name, *_axes_of(dataset)}]
-    if sum(dataset[other].nbytes for other in others) > _MOST_BYTES_BESIDE:
+    if sum(dataset[other].nbytes for other in others) > _MOST_OTHER_BYTES:
         request.notes.append("the other variables are large, so a NetCDF output leaves them out")
         dataset = dataset.drop_vars(others)
     require_array((dataset.nbytes,), np.uint8)
@@ -113,14 +113,14 @@ def _load(dataset: Any, name: str, engine: str, request: Request) -> tuple[Array
         + (f", and was read by its {', '.join(applied)}" if applied else "")
     )
     values = packing.unpack(dataset.variables[name].to_numpy().copy(), applied)
-    return values, Template(dataset, name, engine)
+    return values, NetCDFTemplate(dataset, name, engine)
 
 
-def write(path: Path, parts: Mapping[str, Array], template: Template | None) -> None:
+def write(path: Path, parts: Mapping[str, Array], template: NetCDFTemplate | None) -> None:
     """One part takes the place of the variable that was read. Several stand beside the others."""
     if any(part.dtype.kind == "c" for part in parts.values()):
         raise ValueError("NetCDF cannot hold complex numbers; write .npy, .mat or .h5")
-    dataset, name, engine = template or Template(xarray.Dataset(), "", "h5netcdf")
+    dataset, name, engine = template or NetCDFTemplate(xarray.Dataset(), "", "h5netcdf")
     old = dataset.variables.get(name)
     dataset = dataset.drop_vars([name] if template else []).copy()
     for title, part in parts.items():

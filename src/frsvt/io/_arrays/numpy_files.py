@@ -11,7 +11,7 @@ import scipy
 from numpy.lib import format as npy
 
 from frsvt._base.types import Array, Matrix
-from frsvt.io._request import Entry, FileContentError, Request, choose, require_array
+from frsvt.io._request import ArrayEntry, FileContentError, Request, choose, require_array
 
 
 def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
@@ -51,7 +51,7 @@ def read_npz(file: BinaryIO, request: Request) -> Matrix:
             file.seek(0)
             return scipy.sparse.load_npz(file)
         entries = [
-            Entry(member.removesuffix(".npy"), shape, partial(visit, read_npy, member))
+            ArrayEntry(member.removesuffix(".npy"), shape, partial(visit, read_npy, member))
             for member, (shape, dtype) in headers.items()
             if dtype.kind in "biufcO"
         ]

@@ -28,7 +28,7 @@ def conventions(attributes: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def describing(attributes: Iterable[Mapping[str, Any]]) -> set[str]:
+def coordinate_names(attributes: Iterable[Mapping[str, Any]]) -> set[str]:
     """The names of the variables that others refer to as their coordinates or their bounds."""
     named = (str(each.get(reference, "")) for each in attributes for reference in _REFERENCES)
     return set(" ".join(named).split())
@@ -83,7 +83,7 @@ class Unpacked:
         return unpack(np.asarray(self._stored[index]), self._attributes)
 
 
-def as_meant(stored: Any, attributes: Mapping[str, Any]) -> Any:
+def decoded(stored: Any, attributes: Mapping[str, Any]) -> Any:
     """`stored` itself, unless its attributes say that it is packed or has codes for gaps."""
     given = conventions(attributes)
     if all(name in FILLS and np.isnan(value).all() for name, value in given.items()):

@@ -11,7 +11,7 @@ import numpy as np
 from frsvt._base.extras import needs_extra
 from frsvt._base.types import Array
 from frsvt.io._arrays import packing
-from frsvt.io._request import Entry, FileContentError, Request, choose, require_array
+from frsvt.io._request import ArrayEntry, FileContentError, Request, choose, require_array
 
 
 def is_zarr(path: Path) -> bool:
@@ -24,7 +24,7 @@ def read(path: Path, request: Request) -> tuple[Array, Any]:
     array = _chosen(path, request)
     require_array(array.shape)
     if not (_dimensions(array) and array.path):
-        return np.asarray(packing.as_meant(array, _attributes(array))[...]), None
+        return np.asarray(packing.decoded(array, _attributes(array))[...]), None
     from frsvt.io._arrays import netcdf
 
     return netcdf.read_zarr(path, array.path, request)
@@ -33,7 +33,7 @@ def read(path: Path, request: Request) -> tuple[Array, Any]:
 def open_array(path: Path, request: Request) -> Any:
     """One array, not loaded."""
     array = _chosen(path, request)
-    return packing.as_meant(array, _attributes(array))
+    return packing.decoded(array, _attributes(array))
 
 
 def _chosen(path: Path, request: Request) -> Any:
@@ -48,9 +48,9 @@ def _chosen(path: Path, request: Request) -> Any:
     arrays = {
         name: node for name, node in root.members(max_depth=None) if isinstance(node, zarr.Array)
     }
-    axes = packing.describing(node.attrs for node in arrays.values()) - {request.var}
+    axes = packing.coordinate_names(node.attrs for node in arrays.values()) - {request.var}
     entries = [
-        Entry(name, node.shape, partial(arrays.get, name))
+        ArrayEntry(name, node.shape, partial(arrays.get, name))
         for name, node in arrays.items()
         if node.basename not in axes
     ]

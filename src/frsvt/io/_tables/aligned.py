@@ -11,19 +11,19 @@ import pyarrow.compute as pc
 
 from frsvt._base.types import Array
 from frsvt.io._request import Request
-from frsvt.io._tables import delimited, prose, spelling
+from frsvt.io._tables import delimited, literals, prose
 from frsvt.io._tables.block import find_block
 from frsvt.io._tables.cells import Cells, Column, as_numpy
-from frsvt.io._tables.census import take_census
-from frsvt.io._tables.delimited import CUT
+from frsvt.io._tables.delimited import SEPARATOR
 from frsvt.io._tables.dialect import Dialect
+from frsvt.io._tables.row_profile import profile_rows
 
-#: The sign of a comment is no column, and nor are the dots that lead from a label to its values.
+#: The sign of a comment is no column, and nor are the dot leaders between a label and its values.
 _WORD = r'^\s*[#%]\s+\S+|"(?:[^"]|"")*"\S*|\S*[A-Za-z] \.{4,}|\S+'
 _WORDS = re.compile(_WORD)
 #: Values that fill their fields run together: stars for an overflow, or negative numbers.
-_FUSED = r"\*{5}|\d\*{3}|\*{3}-?\d|\.\d+-\d+\.\d|\d-9{3}"
-_IS_FUSED = re.compile(_FUSED)
+_RUN_TOGETHER = r"\*{5}|\d\*{3}|\*{3}-?\d|\.\d+-\d+\.\d|\d-9{3}"
+_RUNS_TOGETHER = re.compile(_RUN_TOGETHER)
 _NEARBY_LINES = 4
 
 Span = tuple[int, int]
@@ -32,36 +32,36 @@ Span = tuple[int, int]
 def split(
     content: bytes, dialect: Dialect, gaps: frozenset[str], request: Request
 ) -> tuple[Cells, Column, Dialect]:
-    """The cells, the fields that spell them with the blanks before each, and the dialect."""
+    """The cells, their raw fields with the blanks before each, and the dialect."""
     lines = delimited.records(content, dialect)
     needs_care = any(sign in content for sign in (b'"', b"#", b"%", b" ...."))
-    cut = pc.replace_substring_regex(lines, _WORD if needs_care else r"\S+", rf"\0{CUT}")
-    cut = pc.replace_substring_regex(cut, rf"{CUT}(\s*)$", r"\1")
-    fields = pc.split_pattern(cut, CUT)
-    cells = delimited.bare(fields, dialect)
-    mended, is_fixed = _mended_lines(lines, cells, gaps, request)
-    if mended:
-        is_mended = np.isin(np.arange(len(lines)), list(mended))
-        again = pa.array([CUT.join(mended[row]) for row in sorted(mended)], pa.string())
-        fields = pc.split_pattern(pc.replace_with_mask(cut, is_mended, again), CUT)
-        cells = delimited.bare(fields, dialect)
+    cut = pc.replace_substring_regex(lines, _WORD if needs_care else r"\S+", rf"\0{SEPARATOR}")
+    cut = pc.replace_substring_regex(cut, rf"{SEPARATOR}(\s*)$", r"\1")
+    fields = pc.split_pattern(cut, SEPARATOR)
+    cells = delimited.unquoted(fields, dialect)
+    resplit, is_fixed = _resplit_lines(lines, cells, gaps, request)
+    if resplit:
+        is_resplit = np.isin(np.arange(len(lines)), list(resplit))
+        again = pa.array([SEPARATOR.join(resplit[row]) for row in sorted(resplit)], pa.string())
+        fields = pc.split_pattern(pc.replace_with_mask(cut, is_resplit, again), SEPARATOR)
+        cells = delimited.unquoted(fields, dialect)
     return cells, fields, replace(dialect, is_fixed=is_fixed)
 
 
-def _mended_lines(
+def _resplit_lines(
     lines: Column, cells: Cells, gaps: frozenset[str], request: Request
 ) -> tuple[dict[int, list[str]], bool]:
-    """The fields of the lines that blanks do not split rightly, and whether position does."""
+    """The fields of the lines that blanks do not split correctly, and whether position does."""
     filled = cells.filled_rows()
     filled = filled[filled >= request.skip_rows]
-    census = take_census(cells, filled, gaps) if filled.size else None
-    if census is None or not (block := find_block(census)).size:
+    profile = profile_rows(cells, filled, gaps) if filled.size else None
+    if profile is None or not (block := find_block(profile)).size:
         return {}, False
     # A label with spaces or a blank field can make a row of data look like text, so far.
     is_near = np.zeros(len(filled), bool)
     is_near[max(block[0] - _NEARBY_LINES, 0) : block[-1] + _NEARBY_LINES + 1] = True
-    is_odd = cells.widths[filled] != census.width
-    is_odd |= as_numpy(pc.match_substring_regex(lines.take(filled), _FUSED))
+    is_odd = cells.widths[filled] != profile.width
+    is_odd |= as_numpy(pc.match_substring_regex(lines.take(filled), _RUN_TOGETHER))
     if not (is_odd & is_near).any():
         return {}, False
     text = lines.to_pylist()
@@ -71,55 +71,55 @@ def _mended_lines(
     unsure = filled[~is_sure].tolist()
     columns = _columns([text[row] for row in data])
     is_regular = not is_odd[block].any()
-    if columns is None or (is_regular and len(columns) != census.width):
-        if not census.textual:
+    if columns is None or (is_regular and len(columns) != profile.width):
+        if not profile.textual:
             return {}, False
-        rows = data + [row for row in unsure if _ends_in_values(text[row], census.typical, gaps)]
+        rows = data + [row for row in unsure if _ends_in_values(text[row], profile.typical, gaps)]
         return {row: _with_one_label(text[row], gaps) for row in rows}, False
-    mended = {} if is_regular else {row: _cut(text[row], columns) for row in data}
+    resplit = {} if is_regular else {row: _cut(text[row], columns) for row in data}
     usual = [i for i, at in enumerate(columns) if _is_usual(at, text, data)]
     for row in unsure:
         words = [match.span() for match in _WORDS.finditer(text[row])]
-        if is_regular and len(words) == census.width:
+        if is_regular and len(words) == profile.width:
             continue
-        if _is_in_step(text[row], words, columns, gaps) and not _is_range(text, row, data[0]):
-            mended[row] = _cut(text[row], columns)
+        if _is_aligned(text[row], words, columns, gaps) and not _is_range(text, row, data[0]):
+            resplit[row] = _cut(text[row], columns)
         elif row < data[-1] and (names := _names(text[row], words, columns, usual)):
-            mended[row] = names
-    return mended, not is_regular
+            resplit[row] = names
+    return resplit, not is_regular
 
 
 def _columns(lines: Sequence[str]) -> list[Span] | None:
-    """The stretches between the gutters that run down all the lines. None if those are askew."""
+    """The spans between the runs of blanks that all lines share. None if they do not line up."""
     if not any("  " in line for line in lines):
         return None
-    is_inked = np.zeros(max(map(len, lines)) + 1, bool)
+    is_occupied = np.zeros(max(map(len, lines)) + 1, bool)
     spans = {
-        (word.end() - 1 if _IS_FUSED.search(word[0]) else word.start(), word.end())
+        (word.end() - 1 if _RUNS_TOGETHER.search(word[0]) else word.start(), word.end())
         for line in lines
         for word in _WORDS.finditer(line)
     }
     for start, stop in spans:
-        is_inked[start:stop] = True
-    edges = np.flatnonzero(np.diff(is_inked, prepend=False)).tolist()
+        is_occupied[start:stop] = True
+    edges = np.flatnonzero(np.diff(is_occupied, prepend=False)).tolist()
     columns = list(zip(edges[::2], edges[1::2], strict=True))
     for line in lines:
         for field in _cut(line, columns):
             words = field.split()
-            if len(words) > 1 and all(map(spelling.parse_either, words[:2])):
+            if len(words) > 1 and all(map(literals.parse_either, words[:2])):
                 return None
     return _with_whole_labels(columns, lines)
 
 
 def _with_whole_labels(columns: list[Span], lines: Sequence[str]) -> list[Span]:
-    """A gutter of one blank that few lines reach across is a space in their labels."""
+    """A separation of one blank, with text after it in few lines, is a space in their labels."""
     merged = columns[:1]
     for start, stop in columns[1:]:
         pieces = [piece for line in lines if (piece := line[start:stop].strip())]
         is_rest = start == merged[-1][1] + 1 and len(pieces) < len(lines)
         if is_rest and all(piece[0].isalpha() and len(piece) > 3 for piece in pieces):
             before = [line[slice(*merged[-1])].strip() for line in lines]
-            if not any(map(spelling.parse_either, before)):
+            if not any(map(literals.parse_either, before)):
                 merged[-1] = merged[-1][0], stop
                 continue
         merged.append((start, stop))
@@ -131,7 +131,7 @@ def _cut(line: str, columns: list[Span]) -> list[str]:
     return [line[start:stop] for start, stop in itertools.pairwise(edges)]
 
 
-def _is_in_step(line: str, words: list[Span], columns: list[Span], gaps: frozenset[str]) -> bool:
+def _is_aligned(line: str, words: list[Span], columns: list[Span], gaps: frozenset[str]) -> bool:
     """Whether a line has values, and each ends where a column does."""
     fields = [field.strip() for field in _cut(line, columns)]
     ends = {stop for _, stop in columns}
@@ -162,7 +162,7 @@ def _names(line: str, words: list[Span], columns: list[Span], usual: list[int]) 
     is_spaced = len(phrases) > 1 or len(set(places.tolist())) == len(words) > 1
     is_sentence = prose.is_sentence(line.split()) and 2 * len(phrases) <= len(columns)
     are_few_numbers = 2 * len(words) < len(columns) and all(
-        map(spelling.parse_either, line.split())
+        map(literals.parse_either, line.split())
     )
     if not is_spaced or is_sentence or are_few_numbers:
         return None
@@ -177,7 +177,7 @@ def _names(line: str, words: list[Span], columns: list[Span], usual: list[int]) 
 
 
 def _is_value(word: str, gaps: frozenset[str]) -> bool:
-    return spelling.is_gap(word, gaps) or spelling.parse_either(word) is not None
+    return literals.is_gap(word, gaps) or literals.parse_either(word) is not None
 
 
 def _ends_in_values(line: str, count: int, gaps: frozenset[str]) -> bool:

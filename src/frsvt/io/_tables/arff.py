@@ -40,7 +40,7 @@ def declared(content: bytes) -> tuple[Declaration, bytes]:
     labels = [i for i, each in enumerate(types) if not re.match("(?i)numeric|real|integer", each)]
     body = content[len(head) :]
     if b"{" in body:
-        body = _written_out(body.decode(), types).encode()
+        body = _densified(body.decode(), types).encode()
     return Declaration(names, labels, len(head.splitlines())), head + body
 
 
@@ -59,7 +59,7 @@ def data_rows(cells: Cells, fields: Column, declaration: Declaration) -> Array:
     return rows
 
 
-def _written_out(body: str, types: list[str]) -> str:
+def _densified(body: str, types: list[str]) -> str:
     """A sparse row leaves out each 0, and the first value of each nominal attribute."""
     firsts = (re.match(rf"\{{\s*({_WORD})", each) for each in types)
     defaults = [first[1] if first else "0" for first in firsts]

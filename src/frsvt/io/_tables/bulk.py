@@ -17,10 +17,10 @@ import pyarrow.csv
 from frsvt._base.types import Array
 from frsvt._linalg.threads import core_count, for_each
 from frsvt.io._request import Request, require_array
-from frsvt.io._tables import delimited, keys, numbers, prose, spelling
+from frsvt.io._tables import delimited, keys, literals, numbers, prose
 from frsvt.io._tables.cells import Cells, Column, as_numpy
 from frsvt.io._tables.dialect import Dialect
-from frsvt.io._tables.table import Table
+from frsvt.io._tables.table import ParsedTable
 from frsvt.io._tables.values import blank_sentinels
 
 #: A smaller file takes the general reader little time and memory.
@@ -66,7 +66,9 @@ def _before_lines(content: bytes, count: int) -> int:
     return position
 
 
-def extend(sample: Table, ends: bytes, content: bytes, request: Request) -> Table | None:
+def extend(
+    sample: ParsedTable, ends: bytes, content: bytes, request: Request
+) -> ParsedTable | None:
     """The table of all `content`, given that of its `ends`, if the middle is like them."""
     if not _is_regular(sample, ends, request):
         return None
@@ -93,20 +95,20 @@ def extend(sample: Table, ends: bytes, content: bytes, request: Request) -> Tabl
     )
 
 
-def _has_header_again(content: bytes, sample: Table, start: int) -> bool:
+def _has_header_again(content: bytes, sample: ParsedTable, start: int) -> bool:
     """A header of words fails to parse if it comes again, but one of numbers does not."""
-    if sample.header is None or not spelling.parse_either(sample.given_name(sample.numeric[-1])):
+    if sample.header is None or not literals.parse_either(sample.given_name(sample.numeric[-1])):
         return False
     return content.find(content[:start].splitlines()[sample.header], start) >= 0
 
 
-def _is_regular(sample: Table, ends: bytes, request: Request) -> bool:
+def _is_regular(sample: ParsedTable, ends: bytes, request: Request) -> bool:
     """Whether each line is a row, only blanks follow the data, and the middle decides nothing."""
     filled = Cells(list(sample.columns), sample.widths).filled_rows()
     marks = (
-        spelling.decimal_mark(cell)
+        literals.decimal_mark(cell)
         for index in sample.numeric
-        for cell in numbers.glance(sample.cells(index))
+        for cell in numbers.first_cells(sample.cells(index))
     )
     delimiter = sample.dialect.delimiter
     return (
@@ -123,8 +125,8 @@ def _is_regular(sample: Table, ends: bytes, request: Request) -> bool:
 
 
 def _parse(
-    content: bytes, edges: list[int], sample: Table, request: Request
-) -> numbers.Parsed | None:
+    content: bytes, edges: list[int], sample: ParsedTable, request: Request
+) -> numbers.ParsedColumn | None:
     """The numbers of the blocks of lines between `edges`, or None if any block is irregular."""
     parser, count = _BlockParser(sample, request), len(edges) - 1
     marks, flags = set(parser.markers), set[str]()
@@ -155,47 +157,54 @@ def _parse(
         return True
 
     for_each(lambda i: all(are_regular) and fill(i), count, core_count(), are_regular.append)
-    found = numbers.Parsed(values, marks=frozenset(marks), flags=frozenset(flags))
+    found = numbers.ParsedColumn(values, marks=frozenset(marks), flags=frozenset(flags))
     return found if all(are_regular) else None
 
 
 class _BlockParser:
     """Parses blocks of lines that are laid out as `sample` is."""
 
-    def __init__(self, sample: Table, request: Request) -> None:
+    def __init__(self, sample: ParsedTable, request: Request) -> None:
         self._sample = sample
-        self._gaps = spelling.gaps(request) | spelling.GAPS_AMONG_NUMBERS
+        self._gaps = literals.gaps(request) | literals.GAPS_AMONG_NUMBERS
         #: The words for a missing value that are known to occur. Arrow would not report others.
-        self.markers = [mark for mark in sample.marks if not spelling.parse_either(mark)]
+        self.markers = [mark for mark in sample.marks if not literals.parse_either(mark)]
         self._names = [str(index) for index in range(len(sample.columns))]
         self._numeric = [self._names[index] for index in sample.numeric]
         used = {*sample.numeric, *sample.carried}
         self._unused = [name for index, name in enumerate(self._names) if index not in used]
-        self._as_floats, self._as_strings = (
-            pyarrow.csv.ConvertOptions(
-                column_types=dict.fromkeys(self._numeric, dtype)
-                | dict.fromkeys(self._unused, pa.string()),
-                include_columns=self._numeric + self._unused,
-                null_values=["", *self.markers],
-                decimal_point=sample.decimal,
-            )
-            for dtype in (pa.float64(), pa.string())
+        included = self._numeric + self._unused
+        strings = dict.fromkeys(included, pa.string())
+        self._as_floats = pyarrow.csv.ConvertOptions(
+            column_types=strings | dict.fromkeys(self._numeric, pa.float64()),
+            include_columns=included,
+            null_values=["", *self.markers],
+            decimal_point=sample.decimal,
+        )
+        self._as_strings = pyarrow.csv.ConvertOptions(
+            column_types=strings,
+            include_columns=included,
+            null_values=[""],
+            strings_can_be_null=True,
+            quoted_strings_can_be_null=False,
         )
 
-    def parse(self, block: bytes, height: int) -> numbers.Parsed | None:
+    def parse(self, block: bytes, height: int) -> numbers.ParsedColumn | None:
         """The numbers of `height` lines, or None unless each line is a row like the sample's."""
         if (batch := self._read(block, height, self._as_floats)) is not None:
             values = batch.to_tensor(null_to_nan=True).to_numpy()
             has_nan = np.isnan(values).sum() > sum(column.null_count for column in batch)
             # Arrow takes "nan" for a number. Beside other markers or padding, the notes list it.
             if not (has_nan and (self.markers or self._has_padding(block))):
-                return numbers.Parsed(values)
+                return numbers.ParsedColumn(values)
         batch = self._read(block, height, self._as_strings)
         if batch is None:
             return None
         text, decimal = pa.concat_arrays(batch.columns), self._sample.decimal
-        is_plain = as_numpy(pc.match_substring_regex(text, _NUMERAL.format(decimal)))
-        is_other = ~is_plain & as_numpy(pc.not_equal(text, ""))
+        is_plain = as_numpy(
+            pc.match_substring_regex(text, _NUMERAL.format(decimal)).fill_null(False)
+        )
+        is_other = ~is_plain & as_numpy(text.is_valid())
         plain, others = (
             numbers.parse_column(text.filter(mask), decimal, self._gaps)
             for mask in (is_plain, is_other)
@@ -238,7 +247,7 @@ class _BlockParser:
         return rows.select(self._numeric).combine_chunks().to_batches()[0]
 
 
-def _may_have_text_row(block: bytes, values: Array, sample: Table) -> bool:
+def _may_have_text_row(block: bytes, values: Array, sample: ParsedTable) -> bool:
     """Whether a row without numbers is blank, or has a label that is unlike those at the ends."""
     empty = np.flatnonzero(np.isnan(values[:, 0]))
     empty = empty[np.isnan(values[empty, -1])]
@@ -251,6 +260,6 @@ def _may_have_text_row(block: bytes, values: Array, sample: Table) -> bool:
     if not sample.carried:
         return False
     first = sample.carried[0]
-    labels = prose.Labels(sample.glance(first))
+    labels = prose.LabelStyle(sample.first_cells(first))
     starts = (lines[row].split(delimiter)[first].decode() for row in empty)
     return not all(labels.could_include(start.strip('" ')) for start in starts)

@@ -1,4 +1,4 @@
-"""The cells of a file before anything is made of them, as one Arrow array for each column."""
+"""The cells of a file before they are interpreted, as one Arrow array for each column."""
 
 import itertools
 from collections.abc import Iterable, Sequence
@@ -78,7 +78,7 @@ def take(column: Column, indices: Array) -> Column:
     return span if len(span) == len(indices) else span.take(indices - indices[0])
 
 
-def spread(items: Array, count: int) -> Array:
+def subsample(items: Array, count: int) -> Array:
     """At most `count` of the items, evenly from first to last."""
     return items[:: -(-len(items) // count) or 1]
 

@@ -1,6 +1,6 @@
 """Splitting CSV and its relatives.
 
-A field is a cell as the file spells it, with its quotes and its padding. Joined again, the fields
+A field is the raw text of a cell, with its quotes and its padding. Joined again, the fields
 of a row are its line, which is how the writer leaves alone whatever has not changed.
 """
 
@@ -18,7 +18,7 @@ from frsvt.io._tables.cells import Cells, Column, as_numpy
 from frsvt.io._tables.dialect import Dialect
 
 #: Stands between the fields of a line once they are found. Unicode keeps it free for such uses.
-CUT = "\uffff"
+SEPARATOR = "\uffff"
 _QUOTED = r'"(?:[^"]|"")*"'
 _ARFF_QUOTED = r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'"""
 _NEWLINE, _RETURN = b"\n\r"
@@ -28,7 +28,7 @@ _FEWEST_LINES = 12
 
 def split(content: bytes, dialect: Dialect) -> Cells:
     """Every cell of a text in UTF-8."""
-    return _split_regular(content, dialect) or bare(fields(content, dialect), dialect)
+    return _split_regular(content, dialect) or unquoted(fields(content, dialect), dialect)
 
 
 def fields(content: bytes, dialect: Dialect) -> Column:
@@ -39,13 +39,13 @@ def fields(content: bytes, dialect: Dialect) -> Column:
     quoted = _ARFF_QUOTED if dialect.is_arff else _QUOTED
     ended = pc.binary_join_element_wise(lines, "", dialect.delimiter)
     cut = pc.replace_substring_regex(
-        ended, rf"(?s)((?: *(?:{quoted}))?.*?){delimiter}", rf"\1{CUT}"
+        ended, rf"(?s)((?: *(?:{quoted}))?.*?){delimiter}", rf"\1{SEPARATOR}"
     )
-    return pc.split_pattern(pc.utf8_slice_codeunits(cut, 0, -1), CUT)
+    return pc.split_pattern(pc.utf8_slice_codeunits(cut, 0, -1), SEPARATOR)
 
 
-def bare(lists: Column, dialect: Dialect) -> Cells:
-    """The cells that lists of fields spell."""
+def unquoted(lists: Column, dialect: Dialect) -> Cells:
+    """The cells of lists of raw fields, without their quotes."""
     text = lists.values
     if dialect.delimiter == " " or dialect.is_arff:
         text = pc.utf8_trim_whitespace(text)
@@ -147,7 +147,7 @@ def _split_regular(content: bytes, dialect: Dialect) -> Cells | None:
         )
     except pa.ArrowInvalid:
         return None
-    return _below(bare(fields(titles, dialect), dialect), body, content)
+    return _below(unquoted(fields(titles, dialect), dialect), body, content)
 
 
 def after_lines(content: bytes, count: int, least: int = 0) -> int:

@@ -6,7 +6,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from frsvt.io._request import Request
-from frsvt.io._tables import spelling
+from frsvt.io._tables import literals
 from frsvt.io._tables.encoding import UTF_8, Encoding
 
 #: In order of precedence: a comma may be a decimal mark, and a space a part of a name.
@@ -76,7 +76,7 @@ def _sniff_delimiter(lines: list[str]) -> str:
     def score(delimiter: str) -> tuple[bool, int]:
         split = [line for line in lines if delimiter != "," or not _has_commas_in_numbers(line)]
         rows = [row for line in split if len(row := _fields(line, delimiter)) > 1]
-        numbered = Counter(len(row) for row in rows if any(map(spelling.parse_either, row[:50])))
+        numbered = Counter(len(row) for row in rows if any(map(literals.parse_either, row[:50])))
         if not rows:
             return False, 0
         width = (numbered or Counter(map(len, rows))).most_common(1)[0][0]
@@ -86,7 +86,7 @@ def _sniff_delimiter(lines: list[str]) -> str:
 
     scores = {delimiter: score(delimiter) for delimiter in _DELIMITERS}
     best = max(scores, key=scores.__getitem__)
-    is_one_column = 2 * sum(spelling.parse(line, ".") is not None for line in lines) > len(lines)
+    is_one_column = 2 * sum(literals.parse(line, ".") is not None for line in lines) > len(lines)
     if is_one_column and not scores[best][0]:
         return ","
     return best if scores[best][1] else ","
@@ -95,7 +95,7 @@ def _sniff_delimiter(lines: list[str]) -> str:
 def _has_commas_in_numbers(line: str) -> bool:
     """Whether blanks set the fields of a line apart, and its commas only group their digits."""
     words = [word for word in line.split() if "," in word]
-    return (len(words) > 1 or "  " in line.strip()) and all(map(spelling.parse_either, words))
+    return (len(words) > 1 or "  " in line.strip()) and all(map(literals.parse_either, words))
 
 
 def _are_tabbed(lines: list[str]) -> bool:
@@ -118,12 +118,12 @@ def _fields(line: str, delimiter: str) -> list[str]:
 def _sniff_quoting(lines: list[str], delimiter: str) -> str:
     field = rf'"(?:[^"]|"")*"|[^"{re.escape(delimiter)}\r\n]+'
     fields = re.findall(field, "\n".join(lines[-20:])[:_SAMPLE_BYTES])[:-1]
-    bare = [field for field in fields if not field.startswith('"') and field.strip()]
+    unquoted = [field for field in fields if not field.startswith('"') and field.strip()]
     if not any(re.fullmatch(rf'"[^"{re.escape(delimiter)}\r\n]+"', field) for field in fields):
         return "needed"
-    if not bare:
+    if not unquoted:
         return "all"
-    is_text_bare = any(
-        not spelling.parse_either(f) and f.lower() not in spelling.GAPS for f in bare
+    is_text_unquoted = any(
+        not literals.parse_either(f) and f.lower() not in literals.GAPS for f in unquoted
     )
-    return "needed" if is_text_bare else "text"
+    return "needed" if is_text_unquoted else "text"

@@ -12,17 +12,17 @@ import numpy as np
 
 from frsvt._base.extras import needs_extra
 from frsvt.io._formats import Kind, kind_of_content
-from frsvt.io._request import Entry, Request, choose, require_table
-from frsvt.io._tables import spelling
+from frsvt.io._request import ArrayEntry, Request, choose, require_table
+from frsvt.io._tables import literals
 from frsvt.io._tables.cells import Cells
 
 with needs_extra("io"):
     import openpyxl
 
-_GLANCE = 200
+_HEAD_ROWS = 200
 
 
-class Template(NamedTuple):
+class WorkbookTemplate(NamedTuple):
     """The workbook that was read, and the name of the sheet."""
 
     content: bytes
@@ -36,7 +36,7 @@ def open_xlsx(content: bytes, **options: bool) -> Any:
         return openpyxl.load_workbook(io.BytesIO(content), keep_links=False, **options)
 
 
-def read(content: bytes, request: Request) -> tuple[Cells, Template]:
+def read(content: bytes, request: Request) -> tuple[Cells, WorkbookTemplate]:
     """The cells of the sheet that was asked for, or of the only one with a table of numbers."""
     if zipfile.is_zipfile(io.BytesIO(content)):
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
@@ -53,7 +53,7 @@ def read(content: bytes, request: Request) -> tuple[Cells, Template]:
                     cells.stored[index] = np.full(len(rows), np.nan)
                 cells.stored[index][number] = value
     cells.widths[:] = len(cells.columns)
-    return cells, Template(content, title)
+    return cells, WorkbookTemplate(content, title)
 
 
 def is_xlsx(content: bytes) -> bool:
@@ -68,7 +68,7 @@ def _read_xlsx(content: bytes, request: Request) -> tuple[str, list[list[Any]]]:
         for sheet in book.worksheets:
             declared_height = sheet.max_row or 0
             sheet.reset_dimensions()  # Some programs declare them wrongly, which cuts the table.
-            start = sheet.iter_rows(max_row=_GLANCE, values_only=True)
+            start = sheet.iter_rows(max_row=_HEAD_ROWS, values_only=True)
             entries.append(_entry(sheet.title, start, declared_height))
         title = choose(entries, request, "sheet")
         rows = [[cell.value for cell in row] for row in book[title].iter_rows()]
@@ -81,20 +81,20 @@ def _read_other(content: bytes, request: Request) -> tuple[str, list[list[Any]]]
     from frsvt.io._tables.other_workbooks import read_sheets
 
     sheets = read_sheets(content)
-    entries = [_entry(title, rows[:_GLANCE], len(rows)) for title, rows in sheets.items()]
+    entries = [_entry(title, rows[:_HEAD_ROWS], len(rows)) for title, rows in sheets.items()]
     title = choose(entries, request, "sheet")
     return title, sheets[title]
 
 
-def _entry(title: str, start: Iterable[Sequence[Any]], declared_height: int) -> Entry:
+def _entry(title: str, start: Iterable[Sequence[Any]], declared_height: int) -> ArrayEntry:
     """A sheet, with the extent of its rows that hold numbers as its shape."""
     widths = [
         sum(value is not None for value in row)
         for row in start
-        if any(spelling.parse_either(_as_text(value)) for value in row)
+        if any(literals.parse_either(_as_text(value)) for value in row)
     ]
-    height = max(declared_height, len(widths)) if len(widths) > _GLANCE / 2 else len(widths)
-    return Entry(title, (height, max(widths, default=0)), lambda: title)
+    height = max(declared_height, len(widths)) if len(widths) > _HEAD_ROWS / 2 else len(widths)
+    return ArrayEntry(title, (height, max(widths, default=0)), lambda: title)
 
 
 def _may_be_formula(value: Any) -> bool:

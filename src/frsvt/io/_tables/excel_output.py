@@ -12,8 +12,8 @@ import numpy as np
 from frsvt._base.extras import needs_extra
 from frsvt._base.types import Array
 from frsvt.io._formats import Kind
-from frsvt.io._tables.excel import Template, is_xlsx, open_xlsx
-from frsvt.io._tables.table import Table, has_changed
+from frsvt.io._tables.excel import WorkbookTemplate, is_xlsx, open_xlsx
+from frsvt.io._tables.table import ParsedTable, has_changed
 
 with needs_extra("io"):
     import openpyxl
@@ -27,7 +27,7 @@ _FILLED, _CORRECTED = (PatternFill("solid", fgColor=rgb) for rgb in ("FFBDD7EE",
 _SETTINGS = ("views", "conditional_formatting", "data_validations", "auto_filter")
 
 
-def write(path: Path, parts: Mapping[str, tuple[Table, Array]]) -> None:
+def write(path: Path, parts: Mapping[str, tuple[ParsedTable, Array]]) -> None:
     """One sheet for each part. A workbook that was read keeps its formats and its other sheets."""
     table, _ = next(iter(parts.values()))
     height = len(table.above) + len(table.widths)
@@ -35,20 +35,22 @@ def write(path: Path, parts: Mapping[str, tuple[Table, Array]]) -> None:
         raise ValueError(
             f"{height} x {len(table.columns)} cells do not fit on a sheet; write CSV or Parquet"
         )
-    is_mirror = table.kind is Kind.EXCEL
-    first = _sheet_like(table.template) if is_mirror else openpyxl.Workbook().active
+    is_like_input = table.kind is Kind.EXCEL
+    first = _sheet_like(table.template) if is_like_input else openpyxl.Workbook().active
     book = first.parent
     sheets = [first, *(_copied(first) for _ in range(len(parts) - 1))]
     for sheet, (name, (table, values)) in zip(sheets, parts.items(), strict=True):
-        if len(parts) > 1 or not is_mirror:
+        if len(parts) > 1 or not is_like_input:
             sheet.title = name
-        if is_mirror and table.added:
+        if is_like_input and table.added:
             sheet.insert_rows(len(table.above) + table.added.start + 1, len(table.added))
         for row, column, value in _text_cells(table):
             if sheet.cell(row, column).value is None:
                 _put(_own_cell(sheet, row, column), value)
         changed = has_changed(table.numbers, values)
-        for position, index in np.argwhere(changed if is_mirror else ~np.isnan(values)).tolist():
+        for position, index in np.argwhere(
+            changed if is_like_input else ~np.isnan(values)
+        ).tolist():
             row = len(table.above) + int(table.rows[position]) + 1
             _put(_own_cell(sheet, row, table.numeric[index] + 1), float(values[position, index]))
         if table.is_mended:
@@ -57,14 +59,14 @@ def write(path: Path, parts: Mapping[str, tuple[Table, Array]]) -> None:
 
 
 def _copied(sheet: Any) -> Any:
-    twin = sheet.parent.copy_worksheet(sheet)
+    duplicate = sheet.parent.copy_worksheet(sheet)
     for name in _SETTINGS:
-        setattr(twin, name, copy.deepcopy(getattr(sheet, name)))
-    twin.sheet_view.tabSelected = False  # Or else an edit of one sheet would go to both.
-    return twin
+        setattr(duplicate, name, copy.deepcopy(getattr(sheet, name)))
+    duplicate.sheet_view.tabSelected = False  # Or else an edit of one sheet would go to both.
+    return duplicate
 
 
-def _colour(sheet: Any, table: Table, changed: Array) -> None:
+def _colour(sheet: Any, table: ParsedTable, changed: Array) -> None:
     """A gap that has no number format also gets that of its column."""
     rows, is_gap = len(table.above) + table.rows + 1, np.isnan(table.numbers)
     for place, index in enumerate(table.numeric):
@@ -76,7 +78,7 @@ def _colour(sheet: Any, table: Table, changed: Array) -> None:
                 cell.number_format = model
 
 
-def _sheet_like(template: Template) -> Any:
+def _sheet_like(template: WorkbookTemplate) -> Any:
     """The sheet that was read, in its workbook. Of xls and ods, only the values are kept."""
     if is_xlsx(template.content):
         return open_xlsx(template.content, data_only=True, rich_text=True)[template.sheet]
@@ -100,7 +102,7 @@ def _own_cell(sheet: Any, row: int, column: int) -> Any:
     return sheet.cell(row, column)
 
 
-def _text_cells(table: Table) -> Iterator[tuple[int, int, Any]]:
+def _text_cells(table: ParsedTable) -> Iterator[tuple[int, int, Any]]:
     """Every cell outside the matrix, with its row and column from 1."""
     for row, cells in enumerate(table.above, 1):
         yield from ((row, column, cell) for column, cell in enumerate(cells, 1) if cell)

@@ -1,4 +1,4 @@
-"""Spelling cells as the fields of a text file."""
+"""Formatting cells as the fields of a text file."""
 
 import re
 
@@ -9,24 +9,28 @@ from frsvt._base.types import Array
 from frsvt.io._formats import Kind
 from frsvt.io._tables.cells import Column, as_numpy
 from frsvt.io._tables.dialect import Dialect
-from frsvt.io._tables.table import Table
+from frsvt.io._tables.table import ParsedTable
 
 _FORMULA = r"^\s*[=+@-]"
-#: A rule, or a number with its sign.
+#: A horizontal rule, or a number with its sign.
 _HARMLESS = r"^\s*([-=+ ]+|[+-][\d.,' ]*([eE][+-]?\d+)?%?)\s*$"
 
 
-def spell(table: Table, index: int, numbers: Column) -> Column:
+def format_numbers(table: ParsedTable, index: int, numbers: Column) -> Column:
     """Text that reads back as the same number, in the style of the column."""
     is_rounded = table.is_mended and index in table.numeric
-    text = _plainly(numbers, table.decimals.get(index)) if is_rounded else numbers.cast(pa.string())
+    text = (
+        _without_exponent(numbers, table.decimals.get(index))
+        if is_rounded
+        else numbers.cast(pa.string())
+    )
     if table.decimal == "," and table.kind is not Kind.EXCEL:
         text = pc.replace_substring(text, ".", ",")
     before, after = table.units.get(index, ("", ""))
     return pc.binary_join_element_wise(before, text, after, "") if before or after else text
 
 
-def _plainly(numbers: Column, decimals: int | None) -> Column:
+def _without_exponent(numbers: Column, decimals: int | None) -> Column:
     """With so many decimals, or else as few as will do. Arrow has an exponent from 1e10 on."""
     text = [
         repr(number).removesuffix(".0") if decimals is None else f"{number:.{decimals}f}"
@@ -36,7 +40,7 @@ def _plainly(numbers: Column, decimals: int | None) -> Column:
     return pc.replace_with_mask(blank, numbers.is_valid(), pa.array(text, pa.string()))
 
 
-def would_run(text: Column) -> Array:
+def is_formula_like(text: Column) -> Array:
     """Where a spreadsheet would take a cell for a formula."""
     is_formula = pc.match_substring_regex(text, _FORMULA)
     return as_numpy(
@@ -44,9 +48,9 @@ def would_run(text: Column) -> Array:
     )
 
 
-def defused(text: Column) -> Column:
+def escape_formulas(text: Column) -> Column:
     """An apostrophe before whatever a spreadsheet would run."""
-    return pc.if_else(would_run(text), pc.binary_join_element_wise("'", text, ""), text)
+    return pc.if_else(is_formula_like(text), pc.binary_join_element_wise("'", text, ""), text)
 
 
 def quoted(text: Column, dialect: Dialect, *, is_text: bool) -> Column:

@@ -13,7 +13,7 @@ from frsvt.io._request import FileContentError, Request
 from frsvt.io._tables import axes
 from frsvt.io._tables.cells import as_numpy, as_text
 from frsvt.io._tables.roles import resolve
-from frsvt.io._tables.table import Table
+from frsvt.io._tables.table import ParsedTable
 
 _VALUE = re.compile(r"(obs_?|data_?)?value|valeur|valore?|wert|waarde", re.IGNORECASE)
 _UNIX_TIME = re.compile(r"\d{9,10}(\d{3})?")
@@ -22,10 +22,10 @@ _FEWEST_ROWS = 20
 #: With ids from more columns than two, a sparser matrix is more likely a list of events.
 _LEAST_DENSITY = 0.1
 #: Measurements that would repeat as a pair this often by chance, and never do, are ids.
-_TELLING_REPEATS = 20
+_SIGNIFICANT_REPEATS = 20
 
 
-class Triple(NamedTuple):
+class LongColumns(NamedTuple):
     """The columns that together name an entry's row, those that name its column, and its value."""
 
     rows: tuple[int, ...]
@@ -33,18 +33,18 @@ class Triple(NamedTuple):
     value: int
 
 
-class Ids:
+class KeyCodes:
     """The ids in each column of a table, numbered in order of appearance; -1 for none."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: ParsedTable) -> None:
         self.table = table
         self.of = functools.cache(self._of)
 
     def _of(self, index: int) -> Array:
-        """Spellings that differ only in their spaces, or in how an accent is stored, are one."""
+        """Ids that differ only in their spaces, or in how an accent is stored, are one."""
         cells = as_text(self.table.cells(index)).fill_null("").dictionary_encode().combine_chunks()
-        spellings, known = cells.dictionary.to_pylist(), {"": -1}
-        ids = (unicodedata.normalize("NFC", " ".join(cell.split())) for cell in spellings)
+        variants, known = cells.dictionary.to_pylist(), {"": -1}
+        ids = (unicodedata.normalize("NFC", " ".join(cell.split())) for cell in variants)
         codes = np.array([known.setdefault(each, len(known) - 1) for each in ids], np.int64)
         return codes[as_numpy(cells.indices)]
 
@@ -73,7 +73,7 @@ class Ids:
         return np.array_equal(seen[codes], own)
 
 
-def may_be_long(table: Table, request: Request) -> bool:
+def may_be_long(table: ParsedTable, request: Request) -> bool:
     """What can be told from the first and last rows alone."""
     used = sorted(table.numeric + table.carried)
     if request.long is not None:
@@ -86,7 +86,7 @@ def may_be_long(table: Table, request: Request) -> bool:
     return is_narrow and all(_holds_ids(table, index) for index in used[:2])
 
 
-def find_triple(ids: Ids, request: Request) -> Triple | None:
+def find_long_columns(ids: KeyCodes, request: Request) -> LongColumns | None:
     """The columns of the ids and of the value, if the table is long."""
     table = ids.table
     if isinstance(request.long, tuple):
@@ -99,9 +99,11 @@ def find_triple(ids: Ids, request: Request) -> Triple | None:
     if len(table.carried) >= 2 and (value := _only_value(ids)) is not None:
         return _among_labels(ids, value, is_certain=bool(request.long))
     first, second = used[:2]
-    triple = Triple((first,), (second,), next((i for i in table.numeric if i > second), used[2]))
+    long_columns = LongColumns(
+        (first,), (second,), next((i for i in table.numeric if i > second), used[2])
+    )
     if request.long:
-        return triple
+        return long_columns
     if len(used) > 4 or not all(_holds_ids(table, index) for index in (first, second)):
         return None
     if not _could_be_keys(ids, first, second):
@@ -109,15 +111,15 @@ def find_triple(ids: Ids, request: Request) -> Triple | None:
     measures = [i for i in table.numeric if i > second and not _holds_times(table, i)]
     if len(measures) > 1 and _is_panel(table, first, second):
         return None
-    if len(measures) == 1 and _repeats_by_chance(ids, first, second) >= _TELLING_REPEATS:
-        return triple._replace(value=measures[0])
+    if len(measures) == 1 and _repeats_by_chance(ids, first, second) >= _SIGNIFICANT_REPEATS:
+        return long_columns._replace(value=measures[0])
     raise FileContentError(
         f"{table.name(first)} and {table.name(second)} repeat, but hardly ever as a pair, "
         "so each row may be (row id, column id, value); pass --long if so, and --wide if not"
     )
 
 
-def _as_named(table: Table, given: tuple[str, ...]) -> Triple:
+def _as_named(table: ParsedTable, given: tuple[str, ...]) -> LongColumns:
     known = {name.casefold() for name in table.names}
 
     def pieces(name: str, sign: str) -> list[str]:
@@ -131,20 +133,20 @@ def _as_named(table: Table, given: tuple[str, ...]) -> Triple:
             "--long-columns takes three columns: row id, column id, value; "
             "join the parts of an id by +"
         )
-    return Triple(groups[0], groups[1], groups[2][0])
+    return LongColumns(groups[0], groups[1], groups[2][0])
 
 
-def _named_value(table: Table) -> list[int]:
+def _named_value(table: ParsedTable) -> list[int]:
     return [index for index in table.numeric if _VALUE.fullmatch(table.given_name(index))]
 
 
-def _varying(table: Table) -> list[int]:
+def _varying(table: ParsedTable) -> list[int]:
     if len(table.numeric) == 1:
         return table.numeric
     return [index for index in table.numeric if not axes.is_constant(table, index)]
 
 
-def _only_value(ids: Ids) -> int | None:
+def _only_value(ids: KeyCodes) -> int | None:
     """The one column of measurements, if the other numbers are constants or codes of labels."""
     table = ids.table
     named = _named_value(table)
@@ -163,11 +165,11 @@ def _only_value(ids: Ids) -> int | None:
     return candidates[0] if are_codes else None
 
 
-def _among_labels(ids: Ids, value: int, *, is_certain: bool) -> Triple | None:
+def _among_labels(ids: KeyCodes, value: int, *, is_certain: bool) -> LongColumns | None:
     """The first two labels if they will do, or else the fewest that tell all rows apart."""
     first, second = ids.table.carried[:2]
     height = len(ids.table.rows)
-    usual = Triple((first,), (second,), value)
+    usual = LongColumns((first,), (second,), value)
     is_usual = is_certain or all(_repeats(ids, index, 1.0) for index in (first, second))
     if height < _FEWEST_ROWS or (is_usual and len(ids.table.carried) == 2):
         return usual if is_usual else None
@@ -175,16 +177,20 @@ def _among_labels(ids: Ids, value: int, *, is_certain: bool) -> Triple | None:
         return usual
     candidates = [i for i in ids.table.carried if _repeats(ids, i, 0.6) and ids.of(i).min() >= 0]
     if keys := _fewest_keys(ids, candidates):
-        keys = [_in_words(ids, key, candidates) for key in keys]
+        keys = [_most_readable(ids, key, candidates) for key in keys]
         alone = max(keys, key=ids.count)
         rest = tuple(key for key in keys if key != alone)
         if len(keys) == 2 or height >= _LEAST_DENSITY * ids.count(alone) * ids.count(*rest):
             is_last = alone == keys[-1]
-            return Triple(rest, (alone,), value) if is_last else Triple((alone,), rest, value)
+            return (
+                LongColumns(rest, (alone,), value)
+                if is_last
+                else LongColumns((alone,), rest, value)
+            )
     return usual if is_usual else None
 
 
-def _fewest_keys(ids: Ids, candidates: list[int]) -> list[int]:
+def _fewest_keys(ids: KeyCodes, candidates: list[int]) -> list[int]:
     height = len(ids.table.rows)
     keys, count = list[int](), 1
     for index in candidates:
@@ -198,42 +204,46 @@ def _fewest_keys(ids: Ids, candidates: list[int]) -> list[int]:
     return keys
 
 
-def _in_words(ids: Ids, key: int, candidates: list[int]) -> int:
+def _most_readable(ids: KeyCodes, key: int, candidates: list[int]) -> int:
     """Of a code and the name that it stands for, the name."""
     same = [index for index in candidates if np.array_equal(ids.of(index), ids.of(key))]
 
-    def wordiness(index: int) -> tuple[int, int]:
-        return sum(map(str.islower, "".join(ids.table.glance(index)))), -len(ids.table.name(index))
+    def readability(index: int) -> tuple[int, int]:
+        return sum(map(str.islower, "".join(ids.table.first_cells(index)))), -len(
+            ids.table.name(index)
+        )
 
-    return max(same, key=wordiness)
+    return max(same, key=readability)
 
 
-def _repeats(ids: Ids, index: int, share: float) -> bool:
+def _repeats(ids: KeyCodes, index: int, share: float) -> bool:
     return 1 < ids.count(index) < share * len(ids.table.rows)
 
 
-def _holds_ids(table: Table, index: int) -> bool:
-    return index in table.carried or all(map(str.isdecimal, table.glance(index)))
+def _holds_ids(table: ParsedTable, index: int) -> bool:
+    return index in table.carried or all(map(str.isdecimal, table.first_cells(index)))
 
 
-def _holds_times(table: Table, index: int) -> bool:
-    return all(map(_UNIX_TIME.fullmatch, table.glance(index)))
+def _holds_times(table: ParsedTable, index: int) -> bool:
+    return all(map(_UNIX_TIME.fullmatch, table.first_cells(index)))
 
 
-def _is_panel(table: Table, *keys: int) -> bool:
+def _is_panel(table: ParsedTable, *keys: int) -> bool:
     """Whether several things are measured at each place and time, or at each year and month."""
     is_dated = any(axes.is_named_as_time(table.given_name(key)) for key in keys)
-    are_axes = all(key in table.carried and table.glance(key)[0].isdecimal() for key in keys[:1])
+    are_axes = all(
+        key in table.carried and table.first_cells(key)[0].isdecimal() for key in keys[:1]
+    )
     is_calendar = are_axes and keys[1] in table.carried and not axes.is_identifier(table, keys[0])
     return is_dated or is_calendar
 
 
-def _could_be_keys(ids: Ids, *keys: int) -> bool:
+def _could_be_keys(ids: KeyCodes, *keys: int) -> bool:
     are_repeated = all(_repeats(ids, index, 0.6) for index in keys)
     return are_repeated and ids.count(*keys) >= 0.99 * len(ids.table.rows)
 
 
-def _repeats_by_chance(ids: Ids, *keys: int) -> float:
+def _repeats_by_chance(ids: KeyCodes, *keys: int) -> float:
     """How many rows would share their pair with another, if the two columns were independent."""
     height = len(ids.table.rows)
     chances = [np.sum((np.bincount(ids.of(key) + 1) / height) ** 2) for key in keys]

@@ -1,9 +1,9 @@
-"""The codes for "missing" that a file declares in the text around its table."""
+"""The missing-value codes that a file declares in the text around its table."""
 
 import re
 from collections.abc import Iterable
 
-from frsvt.io._tables import spelling
+from frsvt.io._tables import literals
 
 _MEANING = (
     r"(?:missing|no[ _-]?(?:data|value|figure|observation)|not? (?:available|applicable|measured"
@@ -30,14 +30,14 @@ def declared_gaps(lines: Iterable[str]) -> list[str]:
         if all(map(_NINES.fullmatch, line.split())):
             codes += line.split()
         elif _MENTION.search(line):
-            codes += filter(_is_far_out, _NUMBER.findall(line))
+            codes += filter(_looks_like_sentinel, _NUMBER.findall(line))
             codes += [found["code"] for form in _DECLARATIONS for found in form.finditer(line)]
     return list(dict.fromkeys(codes))
 
 
-def _is_far_out(number: str) -> bool:
+def _looks_like_sentinel(number: str) -> bool:
     """Such a line also gives counts, years and limits, as in "more than 2 days missing"."""
-    parsed = spelling.parse_either(number)
+    parsed = literals.parse_either(number)
     value = parsed.value if parsed else 0
     is_round = value < 0 and value % 1 == 0
     has_nines = _NINES.fullmatch(number) or _STARTS_WITH_NINES.match(number)

@@ -9,21 +9,21 @@ from frsvt._base.checks import is_sparse
 from frsvt._base.memory import require_memory
 from frsvt._base.types import Array, Matrix
 from frsvt.io._request import FileContentError
-from frsvt.io._tables.keys import Ids, Triple
-from frsvt.io._tables.table import Pivot, Table
+from frsvt.io._tables.keys import KeyCodes, LongColumns
+from frsvt.io._tables.table import ParsedTable, Pivot
 
 #: The memory that one appended row takes until it is written.
 _BYTES_PER_ROW = 150
 
 
-def find_pivot(ids: Ids, triple: Triple) -> Pivot:
+def find_pivot(ids: KeyCodes, long_columns: LongColumns) -> Pivot:
     """Number the ids, and refuse a row without one or a pair that comes twice."""
-    table, keys = ids.table, (*triple.rows, *triple.columns)
+    table, keys = ids.table, (*long_columns.rows, *long_columns.columns)
     for index in keys:
         if (codes := ids.of(index)).min() < 0:
             number = table.row_number(int(codes.argmin()))
             raise FileContentError(f"row {number} has no id in {table.name(index)}")
-    rows, columns = ids.joint(triple.rows), ids.joint(triple.columns)
+    rows, columns = ids.joint(long_columns.rows), ids.joint(long_columns.columns)
     pairs = rows * (columns.max() + 1) + columns
     ordered = np.sort(pairs)
     if (repeats := np.flatnonzero(np.diff(ordered) == 0)).size:
@@ -37,10 +37,10 @@ def find_pivot(ids: Ids, triple: Triple) -> Pivot:
     # Ids are numbered as they appear, so each one's first row sets a new maximum.
     peaks = [np.maximum.accumulate(codes) for codes in (rows, columns)]
     firsts = [np.flatnonzero(np.diff(peak, prepend=-1)) for peak in peaks]
-    return Pivot((triple.rows, triple.columns), (rows, columns), (firsts[0], firsts[1]))
+    return Pivot((long_columns.rows, long_columns.columns), (rows, columns), (firsts[0], firsts[1]))
 
 
-def unpivot(table: Table, pivot: Pivot, matrix: Matrix) -> tuple[Table, Array]:
+def unpivot(table: ParsedTable, pivot: Pivot, matrix: Matrix) -> tuple[ParsedTable, Array]:
     """The table with a new row for each entry that it did not list, and its column of values."""
     if is_sparse(matrix):
         entries = matrix.tocoo()
@@ -62,7 +62,7 @@ def unpivot(table: Table, pivot: Pivot, matrix: Matrix) -> tuple[Table, Array]:
     columns, end = [], int(table.rows[-1]) + 1  # A footer stays at the foot.
     for index, cells in enumerate(table.columns):
         added = pa.chunked_array([pa.nulls(len(new), cells.type)])
-        if (axis := _axis_that_gives(Ids(table), pivot, index)) is not None:
+        if (axis := _determining_axis(KeyCodes(table), pivot, index)) is not None:
             added = table.cells(index).take(pivot.firsts[axis][coords[axis][new]])
         columns.append(
             pa.chunked_array([*cells[:end].chunks, *added.chunks, *cells[end:].chunks], cells.type)
@@ -78,7 +78,7 @@ def unpivot(table: Table, pivot: Pivot, matrix: Matrix) -> tuple[Table, Array]:
     return longer, np.concatenate([column, values[new]])[:, None]
 
 
-def _axis_that_gives(ids: Ids, pivot: Pivot, index: int) -> int | None:
+def _determining_axis(ids: KeyCodes, pivot: Pivot, index: int) -> int | None:
     """A new row gets its ids, and what always goes with one of them, such as a code or a unit."""
     for axis, keys in enumerate(pivot.keys):
         if index in keys:

@@ -10,15 +10,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from frsvt._base.types import Array
-from frsvt.io._tables import spelling
+from frsvt.io._tables import literals
 from frsvt.io._tables.cells import Column, as_numpy
 
-_GLANCE = 32
+_HEAD_CELLS = 32
 _SAMPLE = 1000
 _PLAIN = r"^-?[0-9]+(\{}[0-9]+)?([eE][+-]?[0-9]+)?$"
 
 
-class Content(enum.IntEnum):
+class CellKind(enum.IntEnum):
     """What a cell holds."""
 
     BLANK = 0
@@ -27,14 +27,14 @@ class Content(enum.IntEnum):
     WORD = 3
 
 
-class Parsed(NamedTuple):
+class ParsedColumn(NamedTuple):
     """A column of numbers."""
 
     #: NaN for a gap, and infinite for a cell that is not a number.
     values: Array
     #: What stands before and after each number, such as a currency.
     unit: tuple[str, str] = ("", "")
-    #: How its gaps were marked, and the flags that followed its numbers.
+    #: The markers of its missing values, and the flags that followed its numbers.
     marks: frozenset[str] = frozenset()
     flags: frozenset[str] = frozenset()
 
@@ -43,23 +43,23 @@ class AmbiguousDecimalError(Exception):
     """No cell proves the decimal mark. The arguments are a column and a cell that depend on it."""
 
 
-def glance(text: Column) -> list[str]:
+def first_cells(text: Column) -> list[str]:
     """The first few cells that are not empty."""
-    cells = text[:_GLANCE].drop_null()
-    return (cells if len(cells) > _GLANCE // 2 else text.drop_null()[:_GLANCE]).to_pylist()
+    cells = text[:_HEAD_CELLS].drop_null()
+    return (cells if len(cells) > _HEAD_CELLS // 2 else text.drop_null()[:_HEAD_CELLS]).to_pylist()
 
 
 def classify(text: Column, gaps: frozenset[str]) -> Array:
-    """The `Content` of each cell, under either decimal mark."""
+    """The `CellKind` of each cell, under either decimal mark."""
 
-    def content(cell: str) -> Content:
-        if spelling.is_gap(cell, gaps):
-            return Content.GAP if cell.strip() else Content.BLANK
-        return Content.NUMBER if spelling.parse_either(cell) else Content.WORD
+    def content(cell: str) -> CellKind:
+        if literals.is_gap(cell, gaps):
+            return CellKind.GAP if cell.strip() else CellKind.BLANK
+        return CellKind.NUMBER if literals.parse_either(cell) else CellKind.WORD
 
     values = _parse_plain(text, ".") if len(text) > _SAMPLE else None
     is_plain = _is_plain(text, ".") if values is None else np.isfinite(values)
-    contents = np.where(is_plain, np.int8(Content.NUMBER), np.int8(Content.BLANK))
+    contents = np.where(is_plain, np.int8(CellKind.NUMBER), np.int8(CellKind.BLANK))
     is_odd = ~is_plain & as_numpy(text.is_valid())
     distinct, codes = _distinct(text.filter(is_odd))
     contents[is_odd] = np.array([content(cell) for cell in distinct], np.int8)[codes]
@@ -68,13 +68,13 @@ def classify(text: Column, gaps: frozenset[str]) -> Array:
 
 def share_of_numbers(text: Column, gaps: frozenset[str]) -> float | None:
     """The share of numbers among the cells that are not gaps, in a sample. None if all are."""
-    start = _cast(text[:_GLANCE])
-    if start is not None and np.isfinite(start).sum() > min(len(text), _GLANCE) / 2:
+    start = _cast(text[:_HEAD_CELLS])
+    if start is not None and np.isfinite(start).sum() > min(len(text), _HEAD_CELLS) / 2:
         return 1.0
     text = pc.utf8_trim_whitespace(text)
     present = text.filter(~_is_listed(text, gaps)).drop_null()
     sample = present.take(np.arange(0, len(present), -(-len(present) // _SAMPLE) or 1)).to_pylist()
-    found = [spelling.parse_either(cell) for cell in sample if not spelling.is_gap(cell, gaps)]
+    found = [literals.parse_either(cell) for cell in sample if not literals.is_gap(cell, gaps)]
     if not found:
         return None
     if not all(found) and all(number.flags for number in found if number):
@@ -85,16 +85,16 @@ def share_of_numbers(text: Column, gaps: frozenset[str]) -> float | None:
 def find_decimal(columns: Mapping[int, Column], *, prefers_point: bool) -> str:
     """The decimal mark that most cells prove. It is the same throughout a file."""
     some = list(columns.values())[:50]
-    votes = Counter(spelling.decimal_mark(cell) for text in some for cell in glance(text))
-    doubts: list[tuple[int, str]] = []
+    votes = Counter(literals.decimal_mark(cell) for text in some for cell in first_cells(text))
+    ambiguous: list[tuple[int, str]] = []
     if not (votes["."] or votes[","]):
         for index, text in columns.items():
-            marks = {cell: spelling.decimal_mark(cell) for cell in _with_marks(text)}
+            marks = {cell: literals.decimal_mark(cell) for cell in _with_marks(text)}
             votes.update(marks.values())
-            doubts += [(index, cell) for cell, mark in marks.items() if mark == "?"]
+            ambiguous += [(index, cell) for cell, mark in marks.items() if mark == "?"]
     if votes["."] or votes[","]:
         return "," if votes[","] > votes["."] else "."
-    for index, cell in doubts:
+    for index, cell in ambiguous:
         if "," in cell or not prefers_point:
             raise AmbiguousDecimalError(index, cell)
     return "."
@@ -105,16 +105,16 @@ def _with_marks(text: Column) -> Iterable[str]:
     return text.filter(is_marked).unique().to_pylist()
 
 
-def parse_column(text: Column, decimal: str, gaps: frozenset[str]) -> Parsed:
+def parse_column(text: Column, decimal: str, gaps: frozenset[str]) -> ParsedColumn:
     """The numbers in `text`."""
     if (values := _parse_plain(text, decimal)) is not None:
-        return Parsed(values)
+        return ParsedColumn(values)
     text = pc.utf8_trim_whitespace(text)
     is_gap = _is_listed(text, gaps)
     marks = frozenset(text.filter(is_gap).unique().to_pylist()) - {""}
     text = pc.if_else(is_gap, pa.scalar(None, text.type), text)
     values = _parse_plain(text, decimal)
-    parsed = _parse_dressed(text, decimal, gaps) if values is None else Parsed(values)
+    parsed = _parse_formatted(text, decimal, gaps) if values is None else ParsedColumn(values)
     return parsed._replace(marks=parsed.marks | marks)
 
 
@@ -127,7 +127,7 @@ def _is_plain(text: Column, decimal: str) -> Array:
 
 
 def _distinct(text: Column) -> tuple[list[str], Array]:
-    """Each spelling once, and for each cell its position among them."""
+    """Each distinct string once, and for each cell its position among them."""
     distinct = text.unique()
     return distinct.to_pylist(), as_numpy(pc.index_in(text, distinct)).astype(np.intp)
 
@@ -138,7 +138,7 @@ def _parse_plain(text: Column, decimal: str) -> Array | None:
             return None
         text = pc.replace_substring(text, ",", ".")
     # Arrow is slow to fail, so the start is tried first.
-    return None if _cast(text[: 8 * _GLANCE]) is None else _cast(text)
+    return None if _cast(text[: 8 * _HEAD_CELLS]) is None else _cast(text)
 
 
 def _cast(text: Column) -> Array | None:
@@ -148,12 +148,12 @@ def _cast(text: Column) -> Array | None:
         return None
 
 
-def _parse_dressed(text: Column, decimal: str, gaps: frozenset[str]) -> Parsed:
+def _parse_formatted(text: Column, decimal: str, gaps: frozenset[str]) -> ParsedColumn:
     is_plain = _is_plain(text, decimal)
     is_odd = ~is_plain & as_numpy(text.is_valid())
     distinct, codes = _distinct(text.filter(is_odd))
-    marks = frozenset(cell for cell in distinct if spelling.is_gap(cell, gaps))
-    numbers = [spelling.parse(cell, decimal) for cell in distinct]
+    marks = frozenset(cell for cell in distinct if literals.is_gap(cell, gaps))
+    numbers = [literals.parse(cell, decimal) for cell in distinct]
     units = Counter({("", ""): int(is_plain.sum())})
     for number, count in zip(numbers, np.bincount(codes).tolist(), strict=True):
         if number and number.value:
@@ -161,7 +161,7 @@ def _parse_dressed(text: Column, decimal: str, gaps: frozenset[str]) -> Parsed:
     sign, after = units.most_common(1)[0][0]
     before = next((n.before for n in numbers if n and n.before.strip() == sign), "")
 
-    def value(number: spelling.Number | None) -> float:
+    def value(number: literals.Number | None) -> float:
         if number is None:
             return np.inf
         own = number.before.strip(), number.after
@@ -176,4 +176,4 @@ def _parse_dressed(text: Column, decimal: str, gaps: frozenset[str]) -> Parsed:
     odd = [np.nan if cell in marks else value(n) for cell, n in zip(distinct, numbers, strict=True)]
     values[is_odd] = np.array(odd)[codes]
     flags = frozenset(number.flags for number in numbers if number and number.flags)
-    return Parsed(values, (before, after), marks, flags)
+    return ParsedColumn(values, (before, after), marks, flags)

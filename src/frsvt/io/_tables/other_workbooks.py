@@ -39,7 +39,7 @@ def read_sheets(content: bytes) -> dict[str, list[list[Any]]]:
 
 
 def _plain(value: Any) -> Any:
-    """These formats store a year or an id as a float, which would be spelt 2015.0."""
+    """These formats store a year or an id as a float, which would be written as 2015.0."""
     is_whole = isinstance(value, float) and value.is_integer() and abs(value) < 2**53
     return int(value) if is_whole else None if value == "" else value
 

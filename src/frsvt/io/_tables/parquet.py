@@ -13,10 +13,10 @@ from frsvt._base.types import Array
 from frsvt.io._exact import fits
 from frsvt.io._formats import Kind
 from frsvt.io._request import FileContentError, require_array
-from frsvt.io._tables.table import Table
+from frsvt.io._tables.table import ParsedTable
 
 
-def read(file: BinaryIO) -> Table:
+def read(file: BinaryIO) -> ParsedTable:
     """The columns, with their types. Those that were the index of a DataFrame are labels."""
     source = pq.ParquetFile(file)
     height = source.metadata.num_rows
@@ -26,7 +26,7 @@ def read(file: BinaryIO) -> Table:
     groups = map(source.metadata.row_group, range(source.metadata.num_row_groups))
     require_array((sum(group.total_byte_size for group in groups),), np.uint8)
     content = source.read(use_threads=False)
-    table = Table(
+    table = ParsedTable(
         kind=Kind.PARQUET,
         above=[content.column_names],
         header=0,
@@ -40,12 +40,12 @@ def read(file: BinaryIO) -> Table:
     return replace(table, carried=[i for i, name in enumerate(table.names) if name in index])
 
 
-def _pandas_metadata(table: Table) -> dict[str, Any]:
+def _pandas_metadata(table: ParsedTable) -> dict[str, Any]:
     is_parquet = table.kind is Kind.PARQUET and table.template
     return json.loads(table.template.get(b"pandas", "{}")) if is_parquet else {}
 
 
-def write(path: Path, table: Table, values: Array) -> None:
+def write(path: Path, table: ParsedTable, values: Array) -> None:
     """Write the rows of data. Parquet has no place for titles, totals or blank rows."""
     columns = {index: table.cells(index) for index in range(len(table.columns))}
     retyped = set()
@@ -64,7 +64,7 @@ def write(path: Path, table: Table, values: Array) -> None:
     pq.write_table(content, path)
 
 
-def _metadata(table: Table, retyped: set[str]) -> dict[bytes, bytes]:
+def _metadata(table: ParsedTable, retyped: set[str]) -> dict[bytes, bytes]:
     """pandas would try to turn a column that is no longer whole back into integers."""
     metadata, pandas = dict(table.template or {}), _pandas_metadata(table)
     for column in pandas.get("columns", []):

@@ -1,4 +1,4 @@
-"""Rounding fills and corrections to the digits that their column has."""
+"""Rounding imputed and corrected values to the digits that their column has."""
 
 from dataclasses import replace
 from decimal import Decimal
@@ -9,15 +9,15 @@ import pyarrow as pa
 
 from frsvt._base.types import Array
 from frsvt.io._formats import Kind
-from frsvt.io._tables.cells import spread
-from frsvt.io._tables.table import Table, has_changed
+from frsvt.io._tables.cells import subsample
+from frsvt.io._tables.table import ParsedTable, has_changed
 
 _SAMPLE = 200
 #: A few values may have more digits than their column, as the results of formulas do.
-_USUAL = 0.95
+_DIGITS_QUANTILE = 0.95
 #: Whole numbers get one more decimal for each of these that their standard deviation is below.
 #: Rounded to a whole number, a rating of 3.6 or a chance of 0.4 would lose most of what it says.
-_NARROW = (3, 0.3)
+_SMALL_DEVIATIONS = (3, 0.3)
 _MOST_DIGITS = 15
 
 
@@ -28,7 +28,7 @@ class _Digits(NamedTuple):
     are_decimals: bool
 
 
-def to_precision(table: Table, values: Array) -> tuple[Table, Array]:
+def to_precision(table: ParsedTable, values: Array) -> tuple[ParsedTable, Array]:
     """`values` with those that are new rounded, and the table with the decimals to show."""
     values, decimals = values.astype(float), {}
     is_new = has_changed(table.numbers, values) & np.isfinite(values)
@@ -36,14 +36,14 @@ def to_precision(table: Table, values: Array) -> tuple[Table, Array]:
         index, old, at = table.numeric[place], table.numbers[:, place], (is_new[:, place], place)
         is_single = table.kind is Kind.PARQUET and table.columns[index].type == pa.float32()
         dtype = np.float32 if is_single else float
-        if digits := _digits_of(spread(old[~np.isnan(old)], _SAMPLE).astype(dtype)):
+        if digits := _digits_of(subsample(old[~np.isnan(old)], _SAMPLE).astype(dtype)):
             values[at] = _rounded(values[at], digits).astype(dtype)
             if digits.are_decimals:
                 decimals[index] = digits.length
     return replace(table, decimals=decimals, is_mended=True), values
 
 
-def rounded_matrix(table: Table, matrix: Array) -> Array:
+def rounded_matrix(table: ParsedTable, matrix: Array) -> Array:
     """The same values, for the dense matrix of a table that may be long."""
     if table.pivot is None:
         return to_precision(table, matrix)[1]
@@ -59,15 +59,18 @@ def _digits_of(known: Array) -> _Digits | None:
     """None if there is no value to tell by, or if they have all the digits of a float."""
     if not known.size:
         return None
-    spelt = [Decimal(str(value)).normalize().as_tuple() for value in known if value]
-    decimals = np.array([max(-int(each.exponent), 0) for each in spelt] or [0])
-    figures = np.array([len(each.digits) for each in spelt] or [1])
+    parts = [Decimal(str(value)).normalize().as_tuple() for value in known if value]
+    decimals = np.array([max(-int(each.exponent), 0) for each in parts] or [0])
+    figures = np.array([len(each.digits) for each in parts] or [1])
     most_decimals, most_figures = (
-        int(np.quantile(counts, _USUAL, method="higher")) for counts in (decimals, figures)
+        int(np.quantile(counts, _DIGITS_QUANTILE, method="higher"))
+        for counts in (decimals, figures)
     )
     if not most_decimals:
         deviation = np.std(known.clip(-1e100, 1e100), dtype=float)
-        return _Digits(sum(bool(0 < deviation < limit) for limit in _NARROW), are_decimals=True)
+        return _Digits(
+            sum(bool(0 < deviation < limit) for limit in _SMALL_DEVIATIONS), are_decimals=True
+        )
     if most_figures > _MOST_DIGITS:
         return None
     share = np.mean(decimals >= most_decimals)

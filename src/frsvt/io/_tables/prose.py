@@ -4,7 +4,7 @@ import itertools
 import re
 from collections.abc import Iterable, Sequence
 
-from frsvt.io._tables import spelling
+from frsvt.io._tables import literals
 
 _COMMENT = re.compile(r"#|%|//|!|@(?!\w)")
 _RULE = re.compile(r"[:+|]?([-=_])\1{2,}[-=_:+|]*")
@@ -32,7 +32,7 @@ _TRAITS = {
 
 def is_comment(cell: str) -> bool:
     """Whether a line that starts so may be a comment."""
-    return bool(_COMMENT.match(cell)) and cell.lower() not in spelling.GAPS
+    return bool(_COMMENT.match(cell)) and cell.lower() not in literals.GAPS
 
 
 def is_rule(cells: Iterable[str]) -> bool:
@@ -41,7 +41,7 @@ def is_rule(cells: Iterable[str]) -> bool:
 
 
 def is_total(label: str) -> bool:
-    """Whether a row with this label sums up the others."""
+    """Whether a row with this label summarises the others."""
     return bool(_TOTAL.fullmatch(label))
 
 
@@ -71,7 +71,7 @@ def has_digit(cell: str) -> bool:
 
 def are_years(cells: Iterable[str]) -> bool:
     """Whether the numbers among `cells` are years that could head columns."""
-    values = [number.value for number in map(spelling.parse_either, cells) if number]
+    values = [number.value for number in map(literals.parse_either, cells) if number]
     steps = [after - before for before, after in itertools.pairwise(values)]
     if not steps or not all(map(is_year, values)):
         return False
@@ -85,7 +85,7 @@ def is_year(value: float) -> bool:
     return value % 1 == 0 and 1750 <= value <= 2100
 
 
-class Labels:
+class LabelStyle:
     """What the labels of a table's rows have in common."""
 
     def __init__(self, examples: Sequence[str]) -> None:

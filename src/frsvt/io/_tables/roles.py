@@ -8,15 +8,15 @@ import pyarrow as pa
 
 from frsvt._base.alerts import list_some
 from frsvt.io._request import FileContentError, Request
-from frsvt.io._tables import axes, numbers, spelling
+from frsvt.io._tables import axes, literals, numbers
 from frsvt.io._tables.cells import Column, is_text
-from frsvt.io._tables.table import Table
+from frsvt.io._tables.table import ParsedTable
 from frsvt.io._tables.widths import check_widths, with_whole_header
 
-_TALLY_SAMPLE = 1000
+_COUNT_SAMPLE = 1000
 
 
-def resolve(table: Table, names: Iterable[str], flag: str) -> list[int]:
+def resolve(table: ParsedTable, names: Iterable[str], flag: str) -> list[int]:
     """The columns that are named, or numbered from 1. Commas may separate several."""
     exact = [table.given_name(index) for index in range(len(table.columns))]
     known = [name.casefold() for name in exact]
@@ -33,7 +33,7 @@ def resolve(table: Table, names: Iterable[str], flag: str) -> list[int]:
     return found
 
 
-def assign_roles(table: Table, gaps: frozenset[str], request: Request) -> Table:
+def assign_roles(table: ParsedTable, gaps: frozenset[str], request: Request) -> ParsedTable:
     """The table with its columns of numbers and its carried ones. An empty column is neither.
 
     The table comes with the roles that its format declares, if any, and those are believed.
@@ -56,7 +56,7 @@ def assign_roles(table: Table, gaps: frozenset[str], request: Request) -> Table:
             mixed += [index] if share else []
         elif not numeric and _is_all_flagged(table, index):
             carried.append(index)
-        elif axes.is_identifier(table, index) or _is_stamp(table, index):
+        elif axes.is_identifier(table, index) or _is_trailing_constant(table, index):
             ids.append(index)
         else:
             numeric.append(index)
@@ -78,17 +78,17 @@ def assign_roles(table: Table, gaps: frozenset[str], request: Request) -> Table:
     return with_whole_header(table, request)
 
 
-def carry_tally(table: Table, request: Request) -> Table:
+def carry_count_column(table: ParsedTable, request: Request) -> ParsedTable:
     """Carry a first column that counts the values in each row, as tables of ratings may have."""
     first, (height, width) = table.numeric[0], table.numbers.shape
     if width < 3 or height < axes.SHORTEST_COUNT:
         return table
-    sample = table.numbers[:: -(-height // _TALLY_SAMPLE)]
+    sample = table.numbers[:: -(-height // _COUNT_SAMPLE)]
     counts = np.sum(~np.isnan(sample[:, 1:]), axis=1)
     # A count that equals the mark of a gap has been taken for one.
     expected = np.where(np.isin(counts, request.sentinels), np.nan, counts)
-    is_tally = np.ptp(counts) > 0 and np.array_equal(sample[:, 0], expected, equal_nan=True)
-    if not is_tally or first in resolve(table, request.numeric, "--numeric"):
+    is_count = np.ptp(counts) > 0 and np.array_equal(sample[:, 0], expected, equal_nan=True)
+    if not is_count or first in resolve(table, request.numeric, "--numeric"):
         return table
     request.notes.append(
         f"{table.name(first)} counts the values in each row (--numeric makes it data)"
@@ -101,7 +101,7 @@ def _share_of_numbers(cells: Column, gaps: frozenset[str]) -> float | None:
     if is_text(cells):
         share = numbers.share_of_numbers(cells, gaps)
         if share and share < 0.5:
-            return numbers.share_of_numbers(cells, gaps | spelling.GAPS_AMONG_NUMBERS)
+            return numbers.share_of_numbers(cells, gaps | literals.GAPS_AMONG_NUMBERS)
         return share
     if cells.null_count == len(cells):
         return None
@@ -109,16 +109,16 @@ def _share_of_numbers(cells: Column, gaps: frozenset[str]) -> float | None:
     return float(any(test(cells.type) for test in tests))
 
 
-def _is_stamp(table: Table, index: int) -> bool:
+def _is_trailing_constant(table: ParsedTable, index: int) -> bool:
     """Whether one number ends every row, beyond a header that has a blank above the labels."""
     is_beyond = index >= len(table.names) > 0 and not table.given_name(0)
     return is_beyond and axes.is_constant(table, index)
 
 
-def _is_all_flagged(table: Table, index: int) -> bool:
+def _is_all_flagged(table: ParsedTable, index: int) -> bool:
     """Ahead of the measurements, 5 d and 10 d are labels, unless a year heads them."""
-    if spelling.parse_either(table.given_name(index)):
+    if literals.parse_either(table.given_name(index)):
         return False
-    return all(n.flags for n in map(spelling.parse_either, table.glance(index)) if n) and any(
-        map(spelling.parse_either, table.glance(index)[:5])
+    return all(n.flags for n in map(literals.parse_either, table.first_cells(index)) if n) and any(
+        map(literals.parse_either, table.first_cells(index)[:5])
     )

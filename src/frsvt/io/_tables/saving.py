@@ -11,19 +11,19 @@ from frsvt._base.types import Array, Matrix
 from frsvt.io._formats import Kind
 from frsvt.io._tables import long, parquet, precision, text_output
 from frsvt.io._tables.dialect import Dialect
-from frsvt.io._tables.table import Table
+from frsvt.io._tables.table import ParsedTable
 
 #: A table, and the values that take the place of its numbers.
-Revision = tuple[Table, Array]
+Revision = tuple[ParsedTable, Array]
 
 
-def revise(table: Table | None, matrix: Matrix, *, is_mended: bool) -> Revision:
-    """`matrix` laid out as `table`, or as bare numbers if there is none."""
+def revise(table: ParsedTable | None, matrix: Matrix, *, is_mended: bool) -> Revision:
+    """`matrix` laid out as `table`, or as unlabelled numbers if there is none."""
     revision = _laid_out(table, matrix)
     return precision.to_precision(*revision) if is_mended and table is not None else revision
 
 
-def _laid_out(table: Table | None, matrix: Matrix) -> Revision:
+def _laid_out(table: ParsedTable | None, matrix: Matrix) -> Revision:
     if matrix.dtype.kind == "c":
         raise ValueError("a table cannot hold complex numbers; write .npy, .mat or .mtx")
     if table is not None and table.pivot is not None:
@@ -33,7 +33,7 @@ def _laid_out(table: Table | None, matrix: Matrix) -> Revision:
         return table, values
     values = values.reshape(len(values), -1)
     m, n = values.shape
-    bare = Table(
+    unlabelled = ParsedTable(
         kind=None,
         above=[],
         header=None,
@@ -43,16 +43,16 @@ def _laid_out(table: Table | None, matrix: Matrix) -> Revision:
         numeric=list(range(n)),
         numbers=values,
     )
-    return bare, values
+    return unlabelled, values
 
 
-def listing(columns: Mapping[str, Array], style: Table | None) -> Revision:
+def new_table(columns: Mapping[str, Array], style: ParsedTable | None) -> Revision:
     """A new table of these columns, with the decimal mark of `style`."""
     height = len(next(iter(columns.values())))
     nothing = np.empty((height, 0))
     # No table format has a complex type.
     cells = [each.astype(str) if np.iscomplexobj(each[:1]) else each for each in columns.values()]
-    table = Table(
+    table = ParsedTable(
         kind=None,
         above=[list(columns)],
         header=0,
@@ -83,12 +83,12 @@ def save(path: Path, kind: Kind, parts: Mapping[str, Revision], dialect: Dialect
         text_output.write(path, table, values, dialect)
 
 
-def _without_arff(table: Table) -> Table:
+def _without_arff(table: ParsedTable) -> ParsedTable:
     """In any other format, one row of names takes the place of the declarations."""
     return replace(table, above=[table.names], header=0) if table.dialect.is_arff else table
 
 
-def dialect_for(suffix: str, source: Table | None, *, is_same_suffix: bool) -> Dialect:
+def dialect_for(suffix: str, source: ParsedTable | None, *, is_same_suffix: bool) -> Dialect:
     """That of the input, with another delimiter only if the new name asks for one."""
     source = source if source and source.kind is Kind.TEXT else None
     dialect = source.dialect if source else Dialect()

@@ -14,7 +14,7 @@ from frsvt._base.types import Array, Matrix
 from frsvt.io._formats import Kind
 from frsvt.io._tables.cells import Column, as_text, take
 from frsvt.io._tables.dialect import Dialect
-from frsvt.io._tables.numbers import glance
+from frsvt.io._tables.numbers import first_cells
 
 
 def has_changed(old: Array, new: Array) -> Array:
@@ -38,10 +38,10 @@ class Pivot(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Table:
+class ParsedTable:
     """The cells are kept as they came, so that what does not change is written back as it was."""
 
-    #: The kind of file whose spelling the cells have; None for a table made in memory.
+    #: The kind of file whose formatting the cells have; None for a table made in memory.
     kind: Kind | None
     #: The rows above the data, as text, and the position of the header among them.
     above: list[list[str]]
@@ -59,12 +59,12 @@ class Table:
     carried: list[int] = field(default_factory=list)
     units: dict[int, tuple[str, str]] = field(default_factory=dict)
     decimal: str = "."
-    #: The codes for a gap that the text around the data gives.
+    #: The missing-value codes that the text around the data gives.
     declared: tuple[str, ...] = ()
-    #: How gaps were marked, and the flags that followed numbers.
+    #: The markers of missing values that occur, and the flags that followed numbers.
     marks: frozenset[str] = frozenset()
     flags: frozenset[str] = frozenset()
-    #: Whether what changes is a fill or a correction, and by column the decimals to show of it.
+    #: Whether what changes is imputed or corrected, and by column the decimals to show of it.
     is_mended: bool = False
     decimals: dict[int, int] = field(default_factory=dict)
     pivot: Pivot | None = None
@@ -92,10 +92,10 @@ class Table:
         """One column, in the rows of data."""
         return take(self.columns[index], self.rows)
 
-    def glance(self, index: int) -> list[str]:
+    def first_cells(self, index: int) -> list[str]:
         """The first few cells of a column that are not empty."""
         start = take(self.columns[index], self.rows[:1000])
-        return [cell.strip() for cell in glance(as_text(start))]
+        return [cell.strip() for cell in first_cells(as_text(start))]
 
     def matrix(self) -> Matrix:
         """The numbers, read-only, since the writer tells from them what has changed."""
@@ -137,7 +137,7 @@ class Table:
         pieces = [as_text(self.cells(index)).fill_null("").to_pylist() for index in columns]
         return [" ".join(" ".join(words).split()) for words in zip(*pieces, strict=True)]
 
-    def with_column(self, name: str, cells: Array) -> "Table":
+    def with_column(self, name: str, cells: Array) -> "ParsedTable":
         """The table with one more carried column, after the last that is in use."""
         index = max(len(self.columns), len(self.names))
         while any(name == self.given_name(other) for other in range(index)):

@@ -17,22 +17,22 @@ from frsvt.io._formats import Kind
 from frsvt.io._tables import delimited
 from frsvt.io._tables.cells import Cells, Column, as_numpy, as_text, take
 from frsvt.io._tables.dialect import Dialect
-from frsvt.io._tables.fields import defused, quoted, spell, would_run
-from frsvt.io._tables.table import Table, has_changed
+from frsvt.io._tables.fields import escape_formulas, format_numbers, is_formula_like, quoted
+from frsvt.io._tables.table import ParsedTable, has_changed
 
 _CELLS_PER_BATCH = 1 << 21
 
 
-def write(path: Path, table: Table, values: Array, dialect: Dialect) -> None:
+def write(path: Path, table: ParsedTable, values: Array, dialect: Dialect) -> None:
     """Write `values` in the place of the table's numbers. An unchanged cell keeps its text."""
     encoder = codecs.getincrementalencoder(dialect.encoding.name)()
     with path.open("wb") as file:
         file.write(dialect.encoding.mark)
-        for lines in _Writer(table, values, dialect, _source(table)).batches():
+        for lines in _TextWriter(table, values, dialect, _source(table)).batches():
             file.write(encoder.encode("".join(line + dialect.newline for line in lines)))
 
 
-def _source(table: Table) -> Column | None:
+def _source(table: ParsedTable) -> Column | None:
     """For each row, its fields in the file that was read. A row that was added has none."""
     if table.kind is not Kind.TEXT or table.template is None:
         return None
@@ -45,8 +45,8 @@ def _source(table: Table) -> Column | None:
 
 
 @dataclass(frozen=True)
-class _Writer:
-    table: Table
+class _TextWriter:
+    table: ParsedTable
     values: Array
     dialect: Dialect
     source: Column
@@ -75,14 +75,14 @@ class _Writer:
         if self.source is not None and self.table.dialect.delimiter == " ":
             line = "".join(self.source[number].as_py())
             if self.is_copy:
-                return str(defused(pa.array([line]))[0])
+                return str(escape_formulas(pa.array([line]))[0])
             if number != self.table.header and len(cells) != self.table.widths[self.table.rows[0]]:
                 cells = [line.strip()]  # Its words are no cells.
         text = pa.array(cells, pa.string())
-        fields = quoted(defused(text), self.dialect, is_text=True)
+        fields = quoted(escape_formulas(text), self.dialect, is_text=True)
         if self.is_copy:
             kept = self.source[number].values
-            must_change = would_run(text[-len(kept) :]) & (not self.dialect.is_arff)
+            must_change = is_formula_like(text[-len(kept) :]) & (not self.dialect.is_arff)
             fields = pc.if_else(must_change, fields[-len(kept) :], kept)
         return self.dialect.delimiter.join(
             fields.to_pylist() if any(cells) or self.is_copy else cells
@@ -119,7 +119,7 @@ class _Writer:
                 kept = copied.columns[index] if has_any else pa.nulls(len(rows), pa.string())
                 is_new = is_new | (copied.widths <= index)
                 if self.is_padded:
-                    kept, field = self._lined_up(kept.fill_null(""), field, is_new, index)
+                    kept, field = self._right_aligned(kept.fill_null(""), field, is_new, index)
                 field = pc.if_else(is_new, field, kept)
             fields.append(
                 field if widths.min() > index else pc.if_else(widths > index, field, None)
@@ -131,18 +131,18 @@ class _Writer:
         new = self.values[at]
         is_new = has_changed(self.table.numbers[at], new) | (self.table.kind is not Kind.TEXT)
         numbers = pa.array(new, mask=~is_new | np.isnan(new))
-        text = pc.if_else(is_new, spell(self.table, index, numbers), as_text(cells))
+        text = pc.if_else(is_new, format_numbers(self.table, index, numbers), as_text(cells))
         return quoted(text, self.dialect, is_text=False), is_new
 
     def _labels(self, index: int, cells: Column) -> tuple[Column, Array]:
         if pa.types.is_floating(cells.type) or pa.types.is_integer(cells.type):
-            text = spell(self.table, index, cells)
+            text = format_numbers(self.table, index, cells)
             return quoted(text, self.dialect, is_text=False), np.ones(len(cells), bool)
         text = as_text(cells)
-        is_new = would_run(text) & (not self.dialect.is_arff)
-        return quoted(defused(text), self.dialect, is_text=True), is_new
+        is_new = is_formula_like(text) & (not self.dialect.is_arff)
+        return quoted(escape_formulas(text), self.dialect, is_text=True), is_new
 
-    def _lined_up(
+    def _right_aligned(
         self, kept: Column, new: Column, is_new: Array, index: int
     ) -> tuple[Column, Column]:
         """New fields end where the old ones did, if there is room."""

@@ -1,4 +1,4 @@
-"""The numbers of a table, or the first cell that is none, with what to do about it."""
+"""The numbers of a table, or an error that names the first cell that is not one."""
 
 from dataclasses import replace
 from typing import Any
@@ -10,14 +10,14 @@ import pyarrow.compute as pc
 from frsvt._base.types import Array
 from frsvt.io._formats import Kind
 from frsvt.io._request import FileContentError, Request, require_array
-from frsvt.io._tables import numbers, prose, spelling
+from frsvt.io._tables import literals, numbers, prose
 from frsvt.io._tables.cells import Column, as_numpy, is_text
-from frsvt.io._tables.table import Table
+from frsvt.io._tables.table import ParsedTable
 
 
 def with_numbers(
-    table: Table, stored: dict[int, Array], gaps: frozenset[str], request: Request
-) -> Table:
+    table: ParsedTable, stored: dict[int, Array], gaps: frozenset[str], request: Request
+) -> ParsedTable:
     """Parse the numeric columns. `stored` has the cells that are numbers already, by column."""
     columns = {index: table.cells(index) for index in table.numeric}
     for index in stored.keys() & columns.keys():
@@ -30,7 +30,7 @@ def with_numbers(
     require_array((len(table.rows), len(columns)))
     values, units = np.empty((len(table.rows), len(columns)), order="F"), {}
     marks, flags = set[str](), set[str]()
-    gaps |= spelling.GAPS_AMONG_NUMBERS
+    gaps |= literals.GAPS_AMONG_NUMBERS
     for target, (index, column) in zip(values.T, columns.items(), strict=True):
         if index in texts:
             parsed = numbers.parse_column(column, decimal, gaps)
@@ -44,7 +44,7 @@ def with_numbers(
         if request.missing:
             marks |= blank_sentinels(target, as_numpy(column[:0]).dtype, request)
         if np.isinf(target).any():
-            raise _stray_error(table, index, np.flatnonzero(np.isinf(target)), decimal)
+            raise _non_numeric_error(table, index, np.flatnonzero(np.isinf(target)), decimal)
     return replace(
         table,
         numbers=values,
@@ -63,7 +63,7 @@ def blank_sentinels(values: Array, stored: np.dtype[Any], request: Request) -> s
     return found
 
 
-def _find_decimal(table: Table, texts: dict[int, Column]) -> str:
+def _find_decimal(table: ParsedTable, texts: dict[int, Column]) -> str:
     # Where the decimal mark is a comma, spreadsheets separate fields by something else.
     prefers_point = table.kind is not Kind.EXCEL and table.dialect.delimiter in ", "
     try:
@@ -77,17 +77,19 @@ def _find_decimal(table: Table, texts: dict[int, Column]) -> str:
         ) from None
 
 
-def _place(table: Table, index: int, position: int) -> str:
+def _place(table: ParsedTable, index: int, position: int) -> str:
     name = f" ({table.name(index)})" if table.given_name(index) else ""
     return f"row {table.row_number(position)}, column {index + 1}{name}"
 
 
-def _stray_error(table: Table, index: int, positions: Array, decimal: str) -> FileContentError:
+def _non_numeric_error(
+    table: ParsedTable, index: int, positions: Array, decimal: str
+) -> FileContentError:
     cell = str(table.cells(index)[int(positions[0])]).strip()
     problem, advice = "is not a finite number", ""
-    if spelling.parse(cell, decimal):
+    if literals.parse(cell, decimal):
         problem = "is not a finite number in the unit of its column"
-    elif spelling.parse_either(cell):
+    elif literals.parse_either(cell):
         problem, advice = f"is not a number with the decimal mark {decimal!r}", "pass --decimal"
     elif cell.startswith("=") and table.kind is Kind.EXCEL:
         problem, advice = "is a formula with no saved value", "save the file from a spreadsheet"

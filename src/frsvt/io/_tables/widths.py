@@ -7,10 +7,10 @@ import numpy as np
 from frsvt.io._formats import Kind
 from frsvt.io._request import FileContentError, Request
 from frsvt.io._tables import prose
-from frsvt.io._tables.table import Table
+from frsvt.io._tables.table import ParsedTable
 
 
-def check_widths(table: Table) -> None:
+def check_widths(table: ParsedTable) -> None:
     """A row with a field too many or too few has its values under the wrong names."""
     used = _used(table)
     if not used:
@@ -31,7 +31,7 @@ def check_widths(table: Table) -> None:
         )
 
 
-def with_whole_header(table: Table, request: Request) -> Table:
+def with_whole_header(table: ParsedTable, request: Request) -> ParsedTable:
     """R leaves out the name above the row names. Any other header that is short is ambiguous."""
     needed = max(_used(table), default=-1) + 1
     if table.header is None or len(table.names) >= needed:
@@ -52,7 +52,7 @@ def with_whole_header(table: Table, request: Request) -> Table:
     return replace(table, above=above, names=["", *table.names])
 
 
-def _used(table: Table) -> list[int]:
+def _used(table: ParsedTable) -> list[int]:
     """The columns that each row must have: not the remarks that a few have at their end."""
     if table.kind is not Kind.TEXT or not table.numeric:
         return []

@@ -9,7 +9,7 @@ from typing import Any
 
 from frsvt._base.alerts import DegenerateWarning, warn
 from frsvt._base.extras import needs_extra
-from frsvt._media.clips import RESTART
+from frsvt._media.clips import DISCONTINUITY
 
 with needs_extra("vision"):
     import av
@@ -23,12 +23,12 @@ _PLAYABLE = {
 _PLAYABLE[".m4v"] = _PLAYABLE[".mp4"][:1]
 _PLAYABLE[".mov"] = ("aac", "mp3", "ac3", "eac3", "alac", "pcm_s16le", "pcm_s16be", "pcm_s24le")
 _FALLBACK = {".webm": "libopus", ".avi": "pcm_s16le"}
-#: Sound that is fewer seconds out of step than this is not noticed.
-_SLACK = Fraction(1, 20)
+#: Audio that is fewer seconds out of sync than this is not noticed.
+_SYNC_TOLERANCE = Fraction(1, 20)
 
 
 @dataclass
-class _Track:
+class _AudioTrack:
     """A new stream, and how far it has come."""
 
     stream: Any
@@ -37,19 +37,19 @@ class _Track:
     last_read: Fraction | None = None
     last_written: Fraction | None = None
     end: Fraction = Fraction(0)
-    #: How often its clock has started again, and the seconds that are added since.
+    #: The timestamp discontinuities so far, and the seconds that are added since.
     restarts: int = 0
     shift: Fraction = Fraction(0)
 
     def restarts_at(self, time: Fraction) -> bool:
-        return self.last_read is not None and self.last_read - time > RESTART
+        return self.last_read is not None and self.last_read - time > DISCONTINUITY
 
 
-class Sound:
+class AudioCopier:
     """Every audio track of `source`, copied where the new file can hold it and encoded if not.
 
-    It is moved as the video is: back by `origin`, and on by each of `shifts` where its clock starts
-    again. That list grows as the video is read.
+    It is moved as the video is: back by `origin`, and on by each of `shifts` at a timestamp
+    discontinuity. That list grows as the video is read.
     """
 
     def __init__(
@@ -58,7 +58,7 @@ class Sound:
         self._target, self._origin, self._shifts = target, origin, shifts
         #: AVI plays its samples one after another from 0, whatever their times.
         self._has_times = suffix != ".avi"
-        self._tracks: dict[int, _Track] = {}
+        self._tracks: dict[int, _AudioTrack] = {}
         for track in source.streams.audio:
             if track.codec_context is None:
                 warn(
@@ -100,13 +100,13 @@ class Sound:
             if not track.is_copied:
                 self._target.mux(track.stream.encode(None))
 
-    def _add(self, track: Any, suffix: str) -> _Track:
+    def _add(self, track: Any, suffix: str) -> _AudioTrack:
         codec = track.codec_context.codec
-        lateness = (track.start_time or 0) * track.time_base - self._origin
+        delay = (track.start_time or 0) * track.time_base - self._origin
         is_copied = (
             codec.name in self._target.supported_codecs
             and (suffix not in _PLAYABLE or codec.canonical_name in _PLAYABLE[suffix])
-            and (self._has_times or lateness < _SLACK)
+            and (self._has_times or delay < _SYNC_TOLERANCE)
         )
         if is_copied:
             stream = self._target.add_stream_from_template(track)
@@ -118,7 +118,7 @@ class Sound:
                 name, rate=rate if rate in rates else 48000, layout=f"{channels}c"
             )
         stream.metadata.update(track.metadata)
-        return _Track(stream, is_copied)
+        return _AudioTrack(stream, is_copied)
 
     def _read(self, source: Any) -> Iterator[Any]:
         if self._tracks:
@@ -126,18 +126,18 @@ class Sound:
                 packets = source.demux([source.streams[index] for index in self._tracks])
                 yield from (packet for packet in packets if packet.size)
 
-    def _write(self, packet: Any, track: _Track, time: Fraction, shift: Fraction) -> None:
-        """Write a packet at `time`, unless the sound before it has taken that place."""
+    def _write(self, packet: Any, track: _AudioTrack, time: Fraction, shift: Fraction) -> None:
+        """Write a packet at `time`, unless the audio before it has taken that place."""
         if self._has_times:
-            is_covered = track.restarts > 0 and time < track.end - _SLACK / 10
-            is_covered |= track.last_written is not None and time <= track.last_written
+            overlaps = track.restarts > 0 and time < track.end - _SYNC_TOLERANCE / 10
+            overlaps |= track.last_written is not None and time <= track.last_written
         else:
-            is_covered = time < track.end - _SLACK / 2
-        if is_covered:
+            overlaps = time < track.end - _SYNC_TOLERANCE / 2
+        if overlaps:
             return
         silence = (
             0
-            if self._has_times or track.is_copied or time - track.end < _SLACK
+            if self._has_times or track.is_copied or time - track.end < _SYNC_TOLERANCE
             else time - track.end
         )
         length = (packet.duration or 0) * packet.time_base

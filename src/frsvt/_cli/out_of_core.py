@@ -40,7 +40,7 @@ _NEGATIVE_FLAGS = {"header": "no-header", "long": "wide"}
 
 
 @dataclass(frozen=True)
-class Large:
+class OutOfCore:
     """The options that keep a matrix out of this process's memory."""
 
     source: Path
@@ -50,7 +50,7 @@ class Large:
     checkpoint: Path | None = None
 
     @property
-    def is_asked(self) -> bool:
+    def is_requested(self) -> bool:
         return self.source.is_dir() or any((self.memory, self.scheduler, self.checkpoint))
 
     @property
@@ -92,7 +92,7 @@ class Large:
             sides = " x ".join(map(str, stored.stored_shape))
             summary.add(f"  unfolded {sides} along its first axis; the results are matrices")
         if not self.scheduler:
-            yield stored.simplest(), summary
+            yield stored.as_source(), summary
             return
         with needs_extra("dask"):
             import dask.array

@@ -1,4 +1,4 @@
-"""A known block, dressed at random as publishers dress theirs, is read back and written back."""
+"""A known block, laid out at random as publishers lay out theirs, is read back and written back."""
 
 import datetime
 import random
@@ -39,7 +39,7 @@ AXES = [
 
 
 @dataclass
-class Dressed:
+class Sample:
     values: np.ndarray
     names: list[str]
     lines: list[str] = field(default_factory=list)
@@ -47,7 +47,7 @@ class Dressed:
     text: list[int] = field(default_factory=list)
 
 
-def dress(seed):
+def random_layout(seed):
     rng = random.Random(seed)
     height, width = rng.randint(14, 30), rng.randint(3, 8)
     values = np.random.default_rng(seed).normal(40, 30, (height, width)).round(1)
@@ -61,7 +61,7 @@ def dress(seed):
     has_commas = delimiter == ";" and rng.random() < 0.5
     is_padded = delimiter != " " and rng.random() < 0.4
     ending = delimiter if delimiter != " " and rng.random() < 0.2 else ""
-    result = Dressed(values, names)
+    result = Sample(values, names)
 
     def add(cells, *, is_data=False, is_prose=False):
         if not is_data:
@@ -74,7 +74,7 @@ def dress(seed):
         else:
             result.lines.append(delimiter.join(cells) + ending)
 
-    def spelt(value):
+    def formatted(value):
         number = mark if np.isnan(value) else f"{value:.1f}" + flag * (rng.random() < 0.1)
         return number.replace(".", ",") if has_commas and number != ".." else number
 
@@ -93,9 +93,9 @@ def dress(seed):
             add(axis_names + names)
         if has_sections and index % 6 == 0:
             add([["Uplands", "Coast", "Islands", "Plains", "Delta"][index // 6]], is_prose=True)
-        add(axis(index) + [spelt(value) for value in row], is_data=True)
+        add(axis(index) + [formatted(value) for value in row], is_data=True)
     if rng.random() < 0.2:
-        add(["Total"] + [""] * (len(axis_names) - 1) + [spelt(x) for x in np.nansum(values, 0)])
+        add(["Total"] + [""] * (len(axis_names) - 1) + [formatted(x) for x in np.nansum(values, 0)])
     for note in notes:
         add(note, is_prose=True)
     return result
@@ -103,16 +103,16 @@ def dress(seed):
 
 @pytest.mark.parametrize("seed", range(80))
 def test_the_block_is_found_and_all_else_stays_in_place(seed):
-    dressed = dress(seed)
-    source = saved("".join(f"{line}\n" for line in dressed.lines), "table.txt")
+    sample = random_layout(seed)
+    source = saved("".join(f"{line}\n" for line in sample.lines), "table.txt")
     data = io.read(source)
-    assert_array_equal(data.values, dressed.values)
-    assert list(data.column_labels) == dressed.names
+    assert_array_equal(data.values, sample.values)
+    assert list(data.column_labels) == sample.names
 
-    filled = np.nan_to_num(dressed.values, nan=1 / 3)
+    filled = np.nan_to_num(sample.values, nan=1 / 3)
     io.write("filled.txt", filled, like=data)
     lines = source.with_name("filled.txt").read_text().splitlines()
-    assert [lines[at] for at in dressed.text] == [dressed.lines[at] for at in dressed.text]
+    assert [lines[at] for at in sample.text] == [sample.lines[at] for at in sample.text]
     back = io.read("filled.txt")
     assert_array_equal(back.values, filled)
     assert back.row_labels == data.row_labels

@@ -1,4 +1,4 @@
-"""``complete`` and ``rpca`` on a table: the tasks of `frsvt.tables`, told in an analyst's words."""
+"""``complete`` and ``rpca`` on a table: imputation and anomaly detection by `frsvt.tables`."""
 
 import math
 
@@ -6,8 +6,8 @@ import numpy as np
 
 from frsvt import io, tables
 from frsvt._base.types import Array
-from frsvt._cli.changes import LEVEL, Changes, verdict
-from frsvt._cli.outliers import Outliers
+from frsvt._cli.changes import LEVEL, CellChanges, verdict
+from frsvt._cli.outliers import OutlierList
 from frsvt._cli.summary import Summary, aligned, counted, labels_of
 from frsvt.tables._fill.errors import overall_error
 from frsvt.tables._terms import SolverTerms
@@ -16,52 +16,50 @@ _MOST_COLUMNS = 15
 
 
 def fill(
-    data: io.Dataset, seen: Array, summary: Summary, seed: int, *, quiet: bool
-) -> tuple[Changes, SolverTerms]:
+    data: io.Dataset, observed: Array, summary: Summary, seed: int, *, quiet: bool
+) -> tuple[CellChanges, SolverTerms]:
     with summary.solving():
         result = tables.fill(data, random_state=seed, progress=not quiet)
     errors, is_filled = result._errors, result.was_missing & ~np.isnan(result.filled)
     counts, sizes = is_filled.sum(axis=0), np.array([each.error for each in errors])
     gaps, columns = counted(counts.sum(), "gap"), counted(np.count_nonzero(counts), "column")
     _add_findings(summary, f"filled {gaps} in {columns}", result)
-    _add_trust(summary, data, counts, errors)
+    _add_column_errors(summary, data, counts, errors)
 
-    terms = SolverTerms.of(seen, result.filled, sizes)
+    terms = SolverTerms.of(observed, result.filled, sizes)
     summary.add_detail(f"rank {terms.rank} at tau {terms.tau:.4g}", rank=terms.rank, tau=terms.tau)
     overall = overall_error(sizes, counts)
     summary.add(held_out_error=overall, scaling=summary.scaling_facts(terms.units))
     summary.suggest("--changes FILE.csv", f"lists each fill with its {LEVEL:.0%} interval")
-    changes = Changes(
-        data,
-        seen,
-        result.filled,
-        is_filled,
-        interval=result.interval(LEVEL),
-        errors=errors,
-        ordered=result.ordered,
-        time_steps=result._timeline.places,
+    interval, timeline = result.interval(LEVEL), result._timeline
+    changes = CellChanges(
+        data, observed, result.filled, is_filled, interval, None, errors, timeline
     )
     return changes, terms
 
 
 def find_outliers(
-    data: io.Dataset, seen: Array, summary: Summary, seed: int, *, quiet: bool
-) -> tuple[Outliers, SolverTerms]:
+    data: io.Dataset, observed: Array, summary: Summary, seed: int, *, quiet: bool
+) -> tuple[OutlierList, SolverTerms]:
     with summary.solving():
         result = tables.find_outliers(data, random_state=seed, progress=not quiet)
-    flagged, gaps, misses = result.flagged, int(np.isnan(seen).sum()), result._usual_misses()
+    flagged, gaps, deviations = (
+        result.flagged,
+        int(np.isnan(observed).sum()),
+        result._usual_misses(),
+    )
     count = int(flagged.sum())
-    line = f"flagged {counted(count, 'cell')}, {count / (seen.size - gaps):.2%} of the values"
-    summary.add_gaps(gaps, seen.size)
+    line = f"flagged {counted(count, 'cell')}, {count / (observed.size - gaps):.2%} of the values"
+    summary.add_gaps(gaps, observed.size)
     _add_findings(summary, line, result)
     if rows := result.strange_rows:
         shown = "; ".join(map(str, rows[:5])) + "; ..." * (len(rows) > 5)
-        summary.add(f"  {counted(len(rows), 'row')} strange as a whole: {shown}")
+        summary.add(f"  {counted(len(rows), 'row')} anomalous as a whole: {shown}")
     summary.add(n_outliers=count, strange_rows=rows)
-    _add_misses(summary, data, flagged.sum(axis=0), misses)
+    _add_flag_counts(summary, data, flagged.sum(axis=0), deviations)
 
-    terms = SolverTerms.of(seen, result.expected, misses)
-    sparse = np.where(flagged, seen - result.expected, 0)
+    terms = SolverTerms.of(observed, result.expected, deviations)
+    sparse = np.where(flagged, observed - result.expected, 0)
     lam, objective = terms.pursuit(sparse)
     line = f"rank {terms.rank}, noise level {terms.noise:.3g}"
     summary.add_detail(line, rank=terms.rank, noise=terms.noise, lam=lam, objective=objective)
@@ -71,8 +69,7 @@ def find_outliers(
             "--changes FILE.csv", "lists the flagged cells, to check against the source"
         )
     strengths = np.where(flagged, result.scores, 0)
-    order = result.ordered, result._timeline.places
-    return Outliers(data, seen, result.expected, sparse, strengths, *order), terms
+    return OutlierList(data, observed, result.expected, sparse, strengths, result._timeline), terms
 
 
 def _add_findings(
@@ -85,7 +82,7 @@ def _add_findings(
     summary.suggest("--report FILE.html", "shows each column")
 
 
-def _add_trust(
+def _add_column_errors(
     summary: Summary, data: io.Dataset, counts: Array, errors: list[tables.ColumnError]
 ) -> None:
     names = labels_of(data, 1, np.arange(len(counts)))
@@ -93,35 +90,35 @@ def _add_trust(
         {"column": name, "n_filled": count, **error._asdict()}
         for name, count, error in zip(names, counts, errors, strict=True)
     ]
-    shown = _most(counts)
+    shown = _top_columns(counts)
     rows = [
         (names[k], counts[k], *(_rounded(each) for each in errors[k]), verdict(errors[k]))
         for k in shown
     ]
-    title = "how far the fills miss known values that were hidden, beside a simple fill:"
-    lines = aligned([("column", "gaps", "error", "simple fill", ""), *rows], "<>>><")
-    summary.add(*[title, *lines, *_rest(counts)] * bool(rows), column_errors=facts)
+    title = "imputation error on held-out values, beside that of a simple baseline:"
+    lines = aligned([("column", "gaps", "error", "baseline", ""), *rows], "<>>><")
+    summary.add(*[title, *lines, *_omitted_line(counts)] * bool(rows), column_errors=facts)
 
 
-def _add_misses(summary: Summary, data: io.Dataset, counts: Array, misses: Array) -> None:
-    shown = _most(counts)
+def _add_flag_counts(summary: Summary, data: io.Dataset, counts: Array, deviations: Array) -> None:
+    shown = _top_columns(counts)
     rows = list(
-        zip(labels_of(data, 1, shown), counts[shown], map(_rounded, misses[shown]), strict=True)
+        zip(labels_of(data, 1, shown), counts[shown], map(_rounded, deviations[shown]), strict=True)
     )
     title = (
         "a flagged cell is over 4 times as far from what was expected as such cells usually are:"
     )
-    lines = aligned([("column", "flagged", "usual miss"), *rows], "<>>")
-    summary.add(*[title, *lines, *_rest(counts)] * bool(rows))
+    lines = aligned([("column", "flagged", "usual error"), *rows], "<>>")
+    summary.add(*[title, *lines, *_omitted_line(counts)] * bool(rows))
 
 
-def _most(counts: Array) -> Array:
+def _top_columns(counts: Array) -> Array:
     """The columns with the highest counts above 0, in their order."""
     highest = np.argsort(-counts, kind="stable")[:_MOST_COLUMNS]
     return np.sort(highest[counts[highest] > 0])
 
 
-def _rest(counts: Array) -> list[str]:
+def _omitted_line(counts: Array) -> list[str]:
     more = int(np.count_nonzero(counts)) - _MOST_COLUMNS
     return [f"  and {counted(more, 'more column')}"] * (more > 0)
 

@@ -63,7 +63,7 @@ def test_single_precision_stays_single():
     assert_array_equal(pd.read_parquet("out.parquet")["a"], np.float32([0.1, 0.3, 2.7]))
 
 
-def test_a_workbook_shows_what_was_mended_and_keeps_its_looks():
+def test_a_workbook_shows_what_was_changed_and_keeps_its_styles():
     book = openpyxl.Workbook()
     sheet = book.active
     for row in (["site", "a", "b"], ["Oslo", 1.25, 20.5], ["Lima", None, 900], ["Pune", 3.5, 7]):

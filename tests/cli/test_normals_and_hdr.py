@@ -7,7 +7,7 @@ import tifffile
 from PIL import ExifTags, Image
 
 from benchmarks.scenes import angular_error, bracket, glossy_ball, log_errors
-from frsvt._cli.shots import read_listing
+from frsvt._cli.image_stacks import read_listing
 
 BALL, SHOTS = glossy_ball(12, 20), bracket(22)
 

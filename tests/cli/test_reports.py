@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from frsvt import io, tables
-from frsvt._cli.changes import Changes
+from frsvt._cli.changes import CellChanges
 from frsvt._cli.report.page import write_report
 from frsvt._cli.summary import Summary
 from tests.helpers import planted, random_mask
@@ -147,6 +147,6 @@ def test_the_report_of_a_large_table_is_small(cli, shape):
     values = np.random.default_rng(0).standard_normal(shape)
     np.save("t.npy", np.where(values > 1, np.nan, values))
     data, path = io.read("t.npy"), Path("r.html")
-    shown = Changes(data, data.values, -values, abs(values) > 1, (values, -values), abs(values))
+    shown = CellChanges(data, data.values, -values, abs(values) > 1, (values, -values), abs(values))
     write_report(path, shown, Summary(path, data, shape))
     assert path.stat().st_size < 5e6

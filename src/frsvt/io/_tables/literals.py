@@ -1,11 +1,11 @@
-"""How people write a number, or the lack of one, in a cell."""
+"""The grammar of numbers and of missing-value markers in a cell."""
 
 import re
 from typing import NamedTuple
 
 from frsvt.io._request import Request
 
-#: In lower case. `is_gap` knows the marks that no list can hold.
+#: In lower case. `is_gap` knows the markers that no list can hold.
 GAPS = frozenset(
     ("", "na", "n/a", "n.a.", "n.a", "#n/a", "#na", "<na>", "nan", "-nan", "null", "none", "nil")
 ) | frozenset(("missing", "\\n", "?", ".", "..", "-", "--", "---", "\N{EN DASH}", "\N{EM DASH}"))
@@ -28,8 +28,8 @@ _GAP = re.compile(
     re.IGNORECASE,
 )
 _CURRENCY = r"(?:[A-Z]{0,2}\$|[€£¥₹])"
-#: Accountants write nought as a dash beside the currency.
-_NOUGHT = re.compile(rf"{_CURRENCY} *-+|-+ *{_CURRENCY}")
+#: Accountants write zero as a dash beside the currency.
+_ACCOUNTING_ZERO = re.compile(rf"{_CURRENCY} *-+|-+ *{_CURRENCY}")
 _LONGEST_NUMBER = 400
 
 _TO_ASCII = str.maketrans(
@@ -38,7 +38,7 @@ _TO_ASCII = str.maketrans(
     | dict.fromkeys("\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}", " ")
     | {"\N{RIGHT SINGLE QUOTATION MARK}": "'"}
 )
-_DRESSED = re.compile(
+_FORMATTED = re.compile(
     rf"(?P<outside>{_CURRENCY} *(?=\())?(?P<open>\()?(?P<sign>[+-])?"
     rf"(?P<before>{_CURRENCY} *)?(?P<inner_sign>-)?"
     r"(?P<digits>[\d.,](?:[\d.,' ]*[\d.])?(?:[eE][+-]?\d+)?)"
@@ -73,7 +73,7 @@ class Number(NamedTuple):
 
 
 def gaps(request: Request) -> frozenset[str]:
-    """The usual words for a gap, and those of `request`."""
+    """The usual markers of a missing value, and those of `request`."""
     return GAPS | {word.lower() for word in request.missing}
 
 
@@ -91,7 +91,7 @@ def parse(cell: str, decimal: str) -> Number | None:
     if len(cell) > _LONGEST_NUMBER:
         return None
     cell = _FORTRAN_EXPONENT.sub("e", cell.translate(_TO_ASCII))
-    if _NOUGHT.fullmatch(cell):
+    if _ACCOUNTING_ZERO.fullmatch(cell):
         return Number(0.0)
     if number := _parse_amount(cell, decimal):
         return number
@@ -103,7 +103,7 @@ def parse(cell: str, decimal: str) -> Number | None:
 
 
 def _parse_amount(cell: str, decimal: str) -> Number | None:
-    parts = _DRESSED.fullmatch(cell)
+    parts = _FORMATTED.fullmatch(cell)
     if parts is None or not _DIGITS[decimal].fullmatch(parts["digits"]):
         return None
     signs = [sign for sign in parts.group("open", "sign", "inner_sign", "last_sign") if sign]
