@@ -9,7 +9,7 @@ from PIL import ExifTags, Image
 from benchmarks.scenes import angular_error, bracket, glossy_ball, log_errors
 from frsvt._cli.image_stacks import read_listing
 
-BALL, SHOTS = glossy_ball(12, 20), bracket(22)
+BALL, BRACKET = glossy_ball(12, 20), bracket(22)
 
 
 @pytest.fixture
@@ -24,7 +24,7 @@ def ball(cli):
 @pytest.fixture
 def exposures(cli):
     Path("shots").mkdir()
-    for index, (image, time) in enumerate(zip(SHOTS.images, SHOTS.times, strict=True)):
+    for index, (image, time) in enumerate(zip(BRACKET.images, BRACKET.times, strict=True)):
         exif, speed, aperture = Image.Exif(), 1 + index % 2, 1 + index // 3
         exif[ExifTags.Base.Make] = "Camera"  # Pillow writes nothing without a tag at the top.
         exif.get_ifd(ExifTags.IFD.Exif).update(
@@ -62,7 +62,7 @@ def test_times_come_from_exif_or_from_a_file(cli):
     assert cli("hdr", "shots", "-o", "a.hdr")[::2] == (0, "")
     assert cli("hdr", "shots", "--times", "stops.txt", "--stops", "-o", "b.tif")[::2] == (0, "")
     radiance = tifffile.imread("b.tif")
-    assert log_errors(radiance, SHOTS.radiance).mean() < 0.02
+    assert log_errors(radiance, BRACKET.radiance).mean() < 0.02
     stored = cv2.imread("a.hdr", cv2.IMREAD_UNCHANGED)[..., ::-1]
     np.testing.assert_allclose(stored, radiance, rtol=0.04)
     assert 80 < np.mean(Image.open("a.jpg")) < 160
@@ -80,8 +80,8 @@ def test_times_come_from_exif_or_from_a_file(cli):
     ],
 )
 def test_a_bad_bracket_writes_nothing(cli, arguments, message):
-    Image.fromarray(SHOTS.images[0]).save("bare.png")
-    Image.fromarray(SHOTS.images[0, :9]).save("small.png")
+    Image.fromarray(BRACKET.images[0]).save("bare.png")
+    Image.fromarray(BRACKET.images[0, :9]).save("small.png")
     status, _, errors = cli("hdr", "shots", *arguments.split())
     assert (status, message in errors, list(Path().glob("a.*"))) == (1, True, [])
 

@@ -14,7 +14,7 @@ from numpy.testing import assert_array_equal
 from frsvt import io
 from tests.io.samples import CLEAN, GERMAN, NAMES, VALUES, read, saved
 
-SPELLINGS = {
+VARIANTS = {
     "clean": CLEAN,
     "byte-order mark": CLEAN.encode("utf-8-sig"),
     "UTF-16": CLEAN.replace(",", "\t").encode("utf-16"),
@@ -51,17 +51,17 @@ TIDIED = {
 }
 
 
-@pytest.mark.parametrize("form", SPELLINGS | TIDIED)
+@pytest.mark.parametrize("form", VARIANTS | TIDIED)
 def test_every_form_reads_as_the_clean_file(form):
-    data = read((SPELLINGS | TIDIED)[form])
+    data = read((VARIANTS | TIDIED)[form])
     assert_array_equal(data.values, VALUES)
     assert (data.column_labels, data.carried) == (NAMES, ("site",))
     assert data.row_labels == ("Zürich", "Oslo", "Lima", "Pune")
 
 
-@pytest.mark.parametrize("form", SPELLINGS)
+@pytest.mark.parametrize("form", VARIANTS)
 def test_unchanged_values_are_written_back_byte_for_byte(form):
-    source = saved(SPELLINGS[form])
+    source = saved(VARIANTS[form])
     data = io.read(source)
     io.write("copy.csv", data.values, like=data)
     assert source.with_name("copy.csv").read_bytes() == source.read_bytes()

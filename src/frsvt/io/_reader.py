@@ -63,6 +63,7 @@ def read(
     Raises:
         ValueError: The file is damaged or ambiguous, a word stands among numbers, or an option
             is invalid or does not apply to the file.
+        TypeError: `skip_rows` is not an integer.
         OSError: The file cannot be opened, or is a folder that is not Zarr.
         MemoryError: Its declared or unpacked size cannot fit in memory.
         ImportError: The format needs an extra that is not installed.

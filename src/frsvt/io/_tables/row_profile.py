@@ -118,7 +118,7 @@ def profile_rows(cells: Cells, rows: Array, gaps: frozenset[str]) -> RowProfile 
 def _uncertain(
     cells: Cells, rows: Array, width: int, columns: list[int], gaps: frozenset[str]
 ) -> Array:
-    """The positions that need a close look. In the midst of a long file, one number is enough."""
+    """The positions to classify cell by cell. Within a long file, one number is enough."""
     if len(rows) <= 10 * _SAMPLE_ROWS:
         return np.arange(len(rows))
     is_uncertain = cells.widths[rows] != width
