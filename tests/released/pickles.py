@@ -1,6 +1,6 @@
 """A sample of every public class that can be pickled, and what each must give when opened.
 
-A release's samples are made by that release, with nothing but its public names:
+A release's samples are made by that release:
 
     PYTHONPATH=<its checkout>/src python -P tests/released/pickles.py NAME.tar.xz
 """
@@ -15,6 +15,7 @@ import tarfile
 import tempfile
 import warnings
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -95,6 +96,10 @@ def _read(folder, name):
         frame = frame.melt("site").dropna()
     if path.suffix == ".npy":
         np.save(path, _rows(8, 3, gaps=0.1))
+    elif name == "large.csv":
+        path.write_text("a,b,c\n" + f"1.{'0' * 200},2.{'0' * 200},3\n" * 1500)
+        with mock.patch("frsvt.io._tables.bulk.SMALLEST", 0):  # As if it had 32 MB.
+            return frsvt.io.read(path)
     elif path.suffix == ".csv":
         frame.to_csv(path, sep=";", index=False, encoding="utf-8-sig")
     else:
@@ -172,7 +177,14 @@ def cases(folder):
         "structure": lambda: vision.structure_from_motion(_rows(12, 12).reshape(6, 12, 2)),
         **{
             f"read-{name}": lambda name=name: _read(folder, name)
-            for name in ("array.npy", "table.csv", "table.xlsx", "table.parquet", "long.parquet")
+            for name in (
+                "array.npy",
+                "table.csv",
+                "large.csv",
+                "table.xlsx",
+                "table.parquet",
+                "long.parquet",
+            )
         },
         **{
             f"read-{name}": lambda name=name: frsvt.io.read(shutil.copy(FILES / name, folder))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from frsvt._base.extras import needs_extra
-from frsvt._base.showing import Picture, sample_of
+from frsvt._base.picture import Picture, sample_of
 from frsvt._base.types import Array
 
 with needs_extra("plot"):

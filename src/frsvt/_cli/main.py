@@ -1,8 +1,10 @@
 """The program: its commands, and one line and an exit status for whatever goes wrong."""
 
+import contextlib
+import logging
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Annotated, Any
 
 import typer
@@ -65,9 +67,28 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     _say("warning", message)
 
 
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        _say("note", record.getMessage())
+
+
+@contextlib.contextmanager
+def _showing_notes() -> Iterator[None]:
+    """Such as that a first run has to compile."""
+    logger, handler = logging.getLogger("frsvt"), _Notes()
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+
+
 def run(arguments: Sequence[str]) -> int:
     """Run a command, and return its exit status."""
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), _showing_notes():
         warnings.showwarning = _show_warning
         warnings.simplefilter("always", frsvt.ConvergenceWarning)
         warnings.simplefilter("always", frsvt.DegenerateWarning)

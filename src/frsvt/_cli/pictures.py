@@ -10,7 +10,7 @@ from frsvt import Iteration, LRRResult
 from frsvt._base.drawing import colour_limits, draw
 from frsvt._base.extras import needs_extra
 from frsvt._base.files import staged
-from frsvt._base.showing import Picture, sample_of, thinned
+from frsvt._base.picture import Picture, sample_of, thinned
 from frsvt._base.types import Array
 
 with needs_extra("plot"):

@@ -33,7 +33,7 @@ class Summary:
         self._lines: list[str] = []
         self._suggestions: dict[str, str] = {}
         self._verbose = verbose
-        self._facts: dict[str, Any] = {"written": []}
+        self._summary: dict[str, Any] = {"written": []}
         self._data = data
         self._seconds = 0.0
         m, n = shape
@@ -53,7 +53,7 @@ class Summary:
     def add(self, *lines: str, **facts: Any) -> None:
         """Some lines, and the facts that they tell."""
         self._lines += lines
-        self._facts |= facts
+        self._summary |= facts
 
     def add_detail(self, *lines: str, **facts: Any) -> None:
         """The same, in the terms of a solver."""
@@ -120,19 +120,19 @@ class Summary:
 
     def add_output(self, path: Path, content: str) -> None:
         """A file that was written."""
-        self._facts["written"].append(str(path))
+        self._summary["written"].append(str(path))
         self.add(f"wrote {path}: {content}")
 
     def finish(self, *, as_json: bool, quiet: bool) -> Status:
         """Print the report, and return the exit status."""
-        if not self._facts["written"]:
+        if not self._summary["written"]:
             self.add("nothing was saved; name a place with -o")
         self.add(*(f"next: {option} {effect}" for option, effect in self._suggestions.items()))
         if as_json:
-            print(json.dumps(_plain(self._facts), indent=2))
+            print(json.dumps(_plain(self._summary), indent=2))
         elif not quiet:
             print("\n".join(map(_printable, self._lines)))
-        return Status.OK if self._facts.get("converged", True) else Status.NOT_CONVERGED
+        return Status.OK if self._summary.get("converged", True) else Status.NOT_CONVERGED
 
 
 def labels_of(data: io.Dataset, axis: int, indices: Array) -> list[Any]:

@@ -13,7 +13,7 @@ from frsvt._base import checks
 from frsvt._base.alerts import ConvergenceWarning, warn
 from frsvt._base.layout import Layout
 from frsvt._base.progress import Report, progress_bar
-from frsvt._base.showing import Shown
+from frsvt._base.showing import Displayable
 from frsvt._base.stored.codec import Stored
 from frsvt._linalg.precision import EPS_SINGLE, epsilon
 
@@ -44,7 +44,7 @@ Callback: TypeAlias = Callable[[Iteration], object]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Result(Shown):
+class Result(Displayable):
     """What every solver returns, beside its answer.
 
     Attributes:
@@ -63,7 +63,7 @@ class Result(Shown):
 
     def __repr__(self) -> str:
         state = f"converged={self.converged}, n_iter={self.n_iter}"
-        return f"{type(self).__name__}({self._facts()}, {state})"
+        return f"{type(self).__name__}({self._summary()}, {state})"
 
 
 def as_tolerance(tol: float | None, dtype: np.dtype[Any], *, double: float, single: float) -> float:

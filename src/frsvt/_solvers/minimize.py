@@ -9,7 +9,7 @@ import numpy as np
 
 from frsvt._base import checks
 from frsvt._base.alerts import DegenerateWarning, warn
-from frsvt._base.showing import Picture
+from frsvt._base.picture import Picture
 from frsvt._base.types import Array, Seed
 from frsvt._linalg.precision import epsilon, norm_at_any_scale
 from frsvt._solvers.iteration import Callback, Result, as_tolerance, monitored
@@ -41,7 +41,7 @@ class MinimizeResult(Result):
     def _picture(self) -> Picture:
         return Picture("The minimiser", self.x)
 
-    def _facts(self) -> str:
+    def _summary(self) -> str:
         m, n = self.x.shape
         return f"{m} x {n}, rank={self.factors.rank}, objective={self.objective:.6g}"
 

@@ -16,8 +16,8 @@ from frsvt._base import checks
 from frsvt._base.alerts import DegenerateWarning, warn
 from frsvt._base.layout import Layout
 from frsvt._base.matching import Labels, in_order, labels_along, matched
+from frsvt._base.picture import Picture
 from frsvt._base.progress import Report, progress_bar
-from frsvt._base.showing import Picture
 from frsvt._base.types import Array, Seed
 from frsvt._linalg.dense import spectral_norm, svd
 from frsvt._linalg.precision import epsilon, frobenius, largest_magnitude, unit_near
@@ -84,7 +84,7 @@ class RegressionResult(Result):
         names = self._feature_labels, self._layout.columns
         return Picture("Coefficients", self.factors, "signed", *names)
 
-    def _facts(self) -> str:
+    def _summary(self) -> str:
         features, targets = self.factors.shape
         return (
             f"{features} features, {targets} targets, rank={self.factors.rank}, tau={self.tau:.3g}"

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from frsvt._base.checks import is_sparse, unlisted_as_nan
+from frsvt._base.stored.codec import Stored
 from frsvt._base.types import Array, Matrix
 from frsvt.io._formats import Kind
 from frsvt.io._request import require_array
@@ -30,7 +31,7 @@ class Origin:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Dataset:
+class Dataset(Stored):
     r"""The numbers of a file, with what surrounds them. `read` makes it, and it can be pickled.
 
     Attributes:

@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from frsvt._base.types import Array
-from frsvt.tables._asinh import quantiles
+from frsvt.tables._models.asinh import quantiles
 from frsvt.tables._models.base import Prediction, TableModel, some_rows
 from frsvt.tables._models.library import (
     FACTORS,

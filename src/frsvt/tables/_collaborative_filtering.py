@@ -9,7 +9,8 @@ import numpy as np
 import scipy
 
 from frsvt._base import checks
-from frsvt._base.showing import Picture, Shown
+from frsvt._base.picture import Picture
+from frsvt._base.showing import Displayable
 from frsvt._base.types import Array, Matrix, Seed
 from frsvt._solvers.completion.entry import complete
 from frsvt._solvers.completion.result import CompletionResult
@@ -114,7 +115,7 @@ def _three_columns(table: Any, columns: Sequence[Any] | None) -> list[Array]:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class RatingsResult(Shown):
+class RatingsResult(Displayable):
     """Predictions stay within the range of the known values. An unknown id gets the offsets."""
 
     _given: Listing
@@ -177,7 +178,7 @@ class RatingsResult(Shown):
         users, items = (ids.names.tolist() for ids in (self._given.users, self._given.items))
         return Picture("Predictions", self._solution.factors, "matrix", users, items)
 
-    def _facts(self) -> str:
+    def _summary(self) -> str:
         (m, n), count = self._given.matrix.shape, self._given.matrix.nnz
         return f"{m} users, {n} items, {count} ratings, rank={self.rank}"
 

@@ -7,8 +7,8 @@ import numpy as np
 from frsvt._base.alerts import silenced
 from frsvt._base.types import Array
 from frsvt._solvers.pursuit.entry import rpca
-from frsvt.tables._asinh import is_extreme, quantiles
 from frsvt.tables._cell_scores import FLOOR, ScaleEstimator, pilot_model, screen
+from frsvt.tables._models.asinh import is_extreme, quantiles
 from frsvt.tables._models.base import TableModel, some_rows
 from frsvt.tables._models.library import (
     AUTOREGRESSION,

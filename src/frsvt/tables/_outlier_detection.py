@@ -9,16 +9,17 @@ import numpy as np
 import scipy
 
 from frsvt._base import checks
+from frsvt._base.picture import Picture
 from frsvt._base.progress import Report, progress_bar
-from frsvt._base.showing import Picture, Shown
+from frsvt._base.showing import Displayable
 from frsvt._base.stored.codec import reduced
 from frsvt._base.types import Array, Seed
 from frsvt._linalg.threads import serial_blas
-from frsvt.tables._asinh import quantiles
 from frsvt.tables._cell_scores import ScaleEstimator, Screening, pilot_model, screen
 from frsvt.tables._frames.reading import as_table
 from frsvt.tables._frames.table import Table
 from frsvt.tables._gross_errors import find_gross_errors
+from frsvt.tables._models.asinh import quantiles
 from frsvt.tables._models.base import Prediction, TableModel
 from frsvt.tables._models.library import (
     AUTOREGRESSION,
@@ -172,7 +173,7 @@ class Outlier(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class OutlierResult(Shown):
+class OutlierResult(Displayable):
     """The cells of a table that do not fit the rest. Tables have the input's type and labels.
 
     Attributes:
@@ -246,7 +247,7 @@ class OutlierResult(Shown):
     def _listing(self) -> list[Sequence[Any]]:
         return [Outlier._fields, *self.top()]
 
-    def _facts(self) -> str:
+    def _summary(self) -> str:
         (m, n), count = self._table.values.shape, np.sum(self._cell_scores.scores > CUTOFF)
         rows = np.count_nonzero(self._cell_scores.row_scores)
         return f"{m} x {n}, {count} cells flagged, {rows} strange rows"

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from frsvt._base.types import Array
-from frsvt.tables._asinh import AsinhTransform, is_extreme
+from frsvt.tables._models.asinh import AsinhTransform, is_extreme
 from frsvt.tables._models.base import some_rows
 from frsvt.tables._models.library import TableTraits
 from frsvt.tables._order import Timeline

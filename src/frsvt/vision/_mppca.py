@@ -16,8 +16,9 @@ import numpy as np
 from frsvt._base import checks
 from frsvt._base.alerts import DegenerateWarning, warn
 from frsvt._base.memory import require_memory
+from frsvt._base.picture import Picture
 from frsvt._base.progress import Report, progress_bar
-from frsvt._base.showing import Picture, Shown
+from frsvt._base.showing import Displayable
 from frsvt._base.types import Array
 from frsvt._linalg.precision import double, largest_magnitude, unit_near
 from frsvt._linalg.spectra.stack import Spectra, batch_size
@@ -34,7 +35,7 @@ _WINDOWS_PER_TILE = 216
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class DenoisedSeries(Shown):
+class DenoisedSeries(Displayable):
     """A series without its noise. Outside the mask it is unchanged, and the maps are 0.
 
     Attributes:
@@ -55,7 +56,7 @@ class DenoisedSeries(Shown):
         middle = self.noise[len(self.noise) // 2] if self.noise.ndim == 3 else self.noise
         return Picture("Noise", middle)
 
-    def _facts(self) -> str:
+    def _summary(self) -> str:
         return f"{' x '.join(map(str, self.denoised.shape))}, window={self.window}"
 
 

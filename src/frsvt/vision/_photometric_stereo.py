@@ -12,8 +12,9 @@ import numpy as np
 from frsvt._base import checks
 from frsvt._base.alerts import ConvergenceWarning, DegenerateWarning, silenced, warn
 from frsvt._base.memory import require_memory
+from frsvt._base.picture import Picture
 from frsvt._base.progress import progress_bar
-from frsvt._base.showing import Picture, Shown
+from frsvt._base.showing import Displayable
 from frsvt._base.types import Array
 from frsvt._linalg.dense import row_norms, unit_rows
 from frsvt._linalg.precision import largest_magnitude
@@ -34,7 +35,7 @@ _PIXELS_AT_ONCE = 8192
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class PhotometricResult(Shown):
+class PhotometricResult(Displayable):
     """A surface. Both maps are 0 outside the mask, and where no light reached.
 
     Attributes:
@@ -52,7 +53,7 @@ class PhotometricResult(Shown):
         is_solved = np.linalg.norm(self.normals, axis=2, keepdims=True) > 0
         return Picture("Normals", (self.normals + 1) * is_solved, "image")
 
-    def _facts(self) -> str:
+    def _summary(self) -> str:
         height, width = self.normals.shape[:2]
         count = int(self.normals.any(axis=2).sum())
         return f"{width} x {height}, {count} normals, converged={self.converged}"

@@ -12,7 +12,7 @@ import scipy
 from frsvt._base import checks
 from frsvt._base.alerts import DegenerateWarning, warn
 from frsvt._base.memory import require_memory
-from frsvt._base.showing import Picture
+from frsvt._base.picture import Picture
 from frsvt._base.types import Array, Seed
 from frsvt._linalg.dense import svd
 from frsvt._solvers.iteration import Callback, Monitor, Result, monitored
@@ -58,7 +58,7 @@ class RectifyResult(Result):
     def _picture(self) -> Picture:
         return Picture("From the front", self.image, "image")
 
-    def _facts(self) -> str:
+    def _summary(self) -> str:
         height, width = self.observed.shape
         return f"{height} x {width}"
 

@@ -9,8 +9,9 @@ import scipy
 from frsvt._base import checks
 from frsvt._base.alerts import ConvergenceWarning, DegenerateWarning, list_some, warn
 from frsvt._base.memory import require_memory
+from frsvt._base.picture import Picture
 from frsvt._base.progress import Report, progress_bar
-from frsvt._base.showing import Picture, Shown
+from frsvt._base.showing import Displayable
 from frsvt._base.types import Array, Seed
 from frsvt._linalg.dense import eigh, leading_phases, svd
 from frsvt._linalg.precision import largest_magnitude
@@ -33,7 +34,7 @@ _MOST_DEPTH_ERROR = 0.05
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class StructureResult(Shown):
+class StructureResult(Displayable):
     """A shape and its cameras. Points and frames that the tracks do not determine are NaN.
 
     Attributes:
@@ -56,7 +57,7 @@ class StructureResult(Shown):
     def _picture(self) -> Picture:
         return Picture("Points", self.points, "points", columns="xyz")
 
-    def _facts(self) -> str:
+    def _summary(self) -> str:
         frames, points = self.wrong.shape
         return (
             f"{points} points in {frames} frames, error={self.error:.3g}, "

@@ -47,6 +47,15 @@ _MODULES = {
     "_thresholding.paper": "PaperRoute=paper_route",
     "_thresholding.router": "Previous=previous_call Router=router",
     "_thresholding.thresholder": "Thresholder",
+    "io._arrays.netcdf": "Template=netcdf",
+    "io._dataset": "Dataset Origin=origin",
+    "io._formats": "Kind=file_kind",
+    "io._tables.bulk": "_LazyColumns=lazy_columns _text=function",
+    "io._tables.delimited": "Dialect=dialect fields=function",
+    "io._tables.dialect": "Dialect=dialect",
+    "io._tables.encoding": "Encoding=encoding",
+    "io._tables.excel": "Template=workbook",
+    "io._tables.table": "Pivot=pivot Table=parsed_table",
     "sklearn._clustering": "SubspaceClustering",
     "sklearn._imputer": "LowRankImputer",
     "sklearn._regressor": "LowRankRegressor",
@@ -99,6 +108,10 @@ _TUPLES = {
     "cell_scores": "expected scores row_scores",
     "choice": "name is_unskewed",
     "compressed": "starts columns values",
+    "encoding": "name mark",
+    "netcdf": "dataset name engine",
+    "pivot": "keys coords firsts",
+    "workbook": "content sheet",
 }
 #: The attributes whose key is not their name without its underscore.
 _KEYS = {
@@ -204,9 +217,31 @@ def _entries_of(swept: Fields) -> Fields:
     return _tagged("entries", shape=matrix.shape, **arrays)
 
 
+def _lazy_columns(old: Fields) -> Fields:
+    content, sample, top = old["split"].args
+    return {
+        "content": content,
+        "dialect": _plain(sample.dialect),
+        "top": top,
+        "width": old["count"],
+    }
+
+
+def _parsed_table(old: Fields) -> Fields:
+    header, template = old["header"], old["template"]
+    return {
+        "names": old.get("names", [] if header is None else old["above"][header]),
+        "template": template.args[0] if isinstance(template, functools.partial) else template,
+    }
+
+
 #: For each kind that has changed by more than its names: the keys to add.
 _CHANGES: dict[str, Callable[[Fields], Fields]] = {
     "choice": lambda old: {"key": _MODELS[old["name"]]},
+    "file_kind": lambda old: {"value": old["value_"]},
+    "lazy_columns": _lazy_columns,
+    "parsed_table": _parsed_table,
+    "pivot": lambda old: {"keys": tuple(k if type(k) is tuple else (k,) for k in old["keys"])},
     "frame_form": lambda old: {"numbered": old["frame"].to_native()},
     "row_filler": lambda old: {"imputer": old["filler"]},
     "swept": _entries_of,

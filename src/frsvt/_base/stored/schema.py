@@ -77,7 +77,7 @@ PRIVATE = {
     "frame_form": ("tables._frames.dataframes.FrameForm", "native numbered data values"),
     "xarray_form": ("tables._frames.labelled.LabelledForm", "given dim variables"),
     "timeline": ("tables._order.Timeline", "along places notes"),
-    "asinh": ("tables._asinh.AsinhTransform", "origins cofactors centres spreads"),
+    "asinh": ("tables._models.asinh.AsinhTransform", "origins cofactors centres spreads"),
     "preprocessor": ("tables._preprocessing.Preprocessor", "varies constants transform timeline"),
     "traits": ("tables._models.library.TableTraits", "is_ordered is_whole periods unskew"),
     "choice": ("tables._models.library.Choice", "key is_unskewed"),
@@ -110,6 +110,22 @@ PRIVATE = {
     "feature_scaler": ("tables._tagging.FeatureScaler", "units means spreads filler"),
     "feature_map": ("tables._tagging.FeatureMap", "landmarks projection"),
     "tagger": ("tables._tagging.Tagger", "scaler feature_maps models weights calibration"),
+    "origin": ("io._dataset.Origin", "kind suffix table dtype template own_suffix"),
+    "file_kind": ("io._formats.Kind", "value"),
+    "parsed_table": (
+        "io._tables.table.ParsedTable",
+        "kind above header names columns widths rows numeric numbers carried units decimal "
+        "declared marks flags is_mended decimals pivot added dialect template",
+    ),
+    "pivot": ("io._tables.table.Pivot", "keys coords firsts"),
+    "lazy_columns": ("io._tables.bulk.LazyColumns", "content dialect top width"),
+    "dialect": (
+        "io._tables.dialect.Dialect",
+        "delimiter encoding newline quoting is_declared is_fixed is_arff",
+    ),
+    "encoding": ("io._tables.encoding.Encoding", "name mark"),
+    "workbook": ("io._tables.excel.WorkbookTemplate", "content sheet"),
+    "netcdf": ("io._arrays.netcdf.NetCDFTemplate", "dataset name engine"),
 }
 KINDS = {f"frsvt.{place}": kind for kind, (place, _) in PRIVATE.items()}
 

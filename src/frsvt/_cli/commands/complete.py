@@ -13,7 +13,7 @@ import frsvt
 from frsvt import io
 from frsvt._base.alerts import DegenerateWarning, warn
 from frsvt._base.checks import is_sparse, unlisted_as_nan
-from frsvt._base.showing import thinned
+from frsvt._base.picture import thinned
 from frsvt._base.types import Array, Matrix
 from frsvt._cli import options, table_tasks
 from frsvt._cli.changes import CellChanges

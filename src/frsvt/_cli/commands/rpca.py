@@ -9,7 +9,7 @@ import typer
 
 import frsvt
 from frsvt import io
-from frsvt._base.showing import sample_of
+from frsvt._base.picture import sample_of
 from frsvt._base.types import Array
 from frsvt._cli import options, out_of_core, table_tasks
 from frsvt._cli.outliers import OutlierList

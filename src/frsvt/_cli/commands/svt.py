@@ -9,8 +9,8 @@ import typer
 import frsvt
 from frsvt import io
 from frsvt._base.checks import is_sparse
+from frsvt._base.picture import sample_of
 from frsvt._base.progress import progress_bar
-from frsvt._base.showing import sample_of
 from frsvt._base.types import Matrix
 from frsvt._cli import options, out_of_core
 from frsvt._cli.outputs import check_outputs, output_format, save_parts

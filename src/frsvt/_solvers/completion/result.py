@@ -9,7 +9,7 @@ import numpy as np
 from frsvt._base import checks
 from frsvt._base.layout import Labelled
 from frsvt._base.memory import require_memory
-from frsvt._base.showing import Picture
+from frsvt._base.picture import Picture
 from frsvt._base.types import Array
 from frsvt._linalg.precision import epsilon, frobenius
 from frsvt._solvers.completion.blocked import BlockedEntries
@@ -124,7 +124,7 @@ class CompletionResult(Result, Labelled):
     def _picture(self) -> Picture:
         return Picture("The model", self.factors, "matrix", self._layout.rows, self._layout.columns)
 
-    def _facts(self) -> str:
+    def _summary(self) -> str:
         m, n = self._entries.shape
         error = "" if self.held_out_error is None else f", held_out_error={self.held_out_error:.3g}"
         return f"{m} x {n}, rank={self.rank}, tau={self.tau:.3g}{error}"

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from frsvt._base.layout import Labelled
 from frsvt._base.memory import require_memory
-from frsvt._base.showing import Picture
+from frsvt._base.picture import Picture
 from frsvt._base.types import Array
 from frsvt._solvers.iteration import Result
 from frsvt._thresholding.lowrank import LowRank
@@ -55,6 +55,6 @@ class LRRResult(Result, Labelled):
     def _picture(self) -> Picture:
         return Picture("Coefficients", self.factors, "signed", self._layout.rows)
 
-    def _facts(self) -> str:
+    def _summary(self) -> str:
         m, n = self.factors.shape
         return f"{m} samples on {n} atoms, rank={self.rank}, lam={self.lam:.3g}"

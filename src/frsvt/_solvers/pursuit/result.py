@@ -13,7 +13,7 @@ import numpy as np
 from frsvt._base import checks
 from frsvt._base.files import check_output, staged
 from frsvt._base.layout import Labelled
-from frsvt._base.showing import Picture
+from frsvt._base.picture import Picture
 from frsvt._base.types import Array, Matrix
 from frsvt._solvers.iteration import Result, monitored, relative_gap
 from frsvt._solvers.lagrangian.gap import GapSchedule
@@ -123,7 +123,7 @@ class RPCAResult(Result, Labelled):
     def _picture(self) -> Picture:
         return Picture("Outliers", self.sparse, "signed", self._layout.rows, self._layout.columns)
 
-    def _facts(self) -> str:
+    def _summary(self) -> str:
         m, n = self.low_rank.shape
         share = self.n_outliers / (m * n)
         noise = "" if self.noise is None else f", noise={self.noise:.3g}"

@@ -7,7 +7,7 @@ import numpy as np
 
 from frsvt._base import checks
 from frsvt._base.layout import Labelled
-from frsvt._base.showing import Picture
+from frsvt._base.picture import Picture
 from frsvt._base.types import Array
 from frsvt._linalg.precision import largest_magnitude, unit_near
 from frsvt._solvers.iteration import Result, relative_gap
@@ -70,7 +70,7 @@ class TensorRPCAResult(Result, Labelled):
         unfolded = self.sparse.reshape(len(self.sparse), -1)
         return Picture("Outliers, unfolded", unfolded, "signed", self._layout.rows)
 
-    def _facts(self) -> str:
+    def _summary(self) -> str:
         shape = " x ".join(map(str, self.low_rank.shape))
         share = np.count_nonzero(self.sparse) / self.sparse.size
         return f"{shape}, ranks={self.ranks}, outliers={share:.1%}, lam={self.lam:.3g}"

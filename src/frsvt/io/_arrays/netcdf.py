@@ -9,6 +9,7 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 
 from frsvt._base.extras import needs_extra
+from frsvt._base.stored.finder import released_names
 from frsvt._base.types import Array
 from frsvt.io._arrays import packing
 from frsvt.io._request import ArrayEntry, Request, choose, require_array
@@ -153,3 +154,6 @@ def _like(old: Any, values: Array) -> Any:
 
 def _as_float(values: Array) -> Array:
     return values if values.dtype == np.float32 else values.astype(float)
+
+
+__getattr__ = released_names(__name__)

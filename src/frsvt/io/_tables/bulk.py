@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
+from frsvt._base.stored.finder import released_names
 from frsvt._base.types import Array
 from frsvt._linalg.threads import core_count, for_each
 from frsvt.io._request import Request, require_array
@@ -263,3 +264,6 @@ def _may_have_text_row(block: bytes, values: Array, sample: ParsedTable) -> bool
     labels = prose.LabelStyle(sample.first_cells(first))
     starts = (lines[row].split(delimiter)[first].decode() for row in empty)
     return not all(labels.could_include(start.strip('" ')) for start in starts)
+
+
+__getattr__ = released_names(__name__)

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from frsvt._base.extras import needs_extra
+from frsvt._base.stored.finder import released_names
 from frsvt.io._formats import Kind, kind_of_content
 from frsvt.io._request import ArrayEntry, Request, choose, require_table
 from frsvt.io._tables import literals
@@ -115,3 +116,6 @@ def _as_text(value: Any) -> str:
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():
         value = value.date()
     return "" if value is None else str(value)
+
+
+__getattr__ = released_names(__name__)

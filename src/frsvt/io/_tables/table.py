@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 import scipy
 
+from frsvt._base.stored.finder import released_names
 from frsvt._base.types import Array, Matrix
 from frsvt.io._formats import Kind
 from frsvt.io._tables.cells import Column, as_text, take
@@ -165,3 +166,6 @@ def _are_distinct(labels: list[str]) -> bool:
 
 def _appended(cells: list[str], index: int, cell: str) -> list[str]:
     return [*cells, *[""] * (index - len(cells)), cell]
+
+
+__getattr__ = released_names(__name__)

@@ -10,12 +10,12 @@ from frsvt._base.progress import Report
 from frsvt._base.types import Array
 from frsvt._linalg.threads import core_count, for_each, serial_blas
 from frsvt._solvers.holdout import GapPatterns, topped_up
-from frsvt.tables._asinh import is_extreme
 from frsvt.tables._cell_scores import pilot_model
 from frsvt.tables._fill.errors import HeldOutErrors, held_out_errors
 from frsvt.tables._fill.gaps import Gaps
 from frsvt.tables._fill.intervals import Calibration
 from frsvt.tables._gross_errors import find_gross_errors, without_gross_errors
+from frsvt.tables._models.asinh import is_extreme
 from frsvt.tables._models.library import (
     LINES,
     MEANS,

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from frsvt._base import checks
-from frsvt._base.showing import Picture, Shown
+from frsvt._base.picture import Picture
+from frsvt._base.showing import Displayable
 from frsvt._base.stored.codec import reduced
 from frsvt._base.types import Array
 from frsvt.tables._fill.gaps import Gaps
@@ -39,7 +40,7 @@ class ColumnError(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class FillResult(Shown):
+class FillResult(Displayable):
     """A table without its gaps, and how far to trust it. Tables have the input's type and labels.
 
     Attributes:
@@ -97,6 +98,6 @@ class FillResult(Shown):
         errors = itertools.islice(self.column_errors.items(), 20)
         return [("column", "error", "baseline"), *((name, *error) for name, error in errors)]
 
-    def _facts(self) -> str:
+    def _summary(self) -> str:
         (m, n), along = self._table.values.shape, f", ordered={self.ordered!r}"
         return f"{m} x {n}, {len(self._gaps.columns)} gaps{along if self.ordered else ''}"

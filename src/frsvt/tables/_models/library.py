@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from frsvt._base.types import Array
-from frsvt.tables._asinh import AsinhTransform
+from frsvt.tables._models.asinh import AsinhTransform
 from frsvt.tables._models.base import (
     Committee,
     CrossFitted,

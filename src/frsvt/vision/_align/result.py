@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frsvt._base.showing import Picture
+from frsvt._base.picture import Picture
 from frsvt._base.types import Array
 from frsvt._solvers.iteration import Result, monitored
 from frsvt._solvers.lagrangian.schedules import GuardedSchedule
@@ -75,6 +75,6 @@ class AlignResult(Result):
         mean = self.images.mean(axis=0).astype(self.images.dtype)
         return Picture("The mean of the aligned images", mean, "image")
 
-    def _facts(self) -> str:
+    def _summary(self) -> str:
         count, height, width = self.observed.shape
         return f"{count} images of {height} x {width}, failed: {np.count_nonzero(self.failed)}"

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from frsvt._base.showing import Picture
+from frsvt._base.picture import Picture
 from frsvt._base.types import Array
 from frsvt._solvers.iteration import Result
 
@@ -25,6 +25,6 @@ class BackgroundResult(Result):
         busiest = int(self.mask.sum(axis=(1, 2)).argmax())
         return Picture(f"What moves in frame {busiest}", self.foreground[busiest], "image")
 
-    def _facts(self) -> str:
+    def _summary(self) -> str:
         count, height, width = self.mask.shape
         return f"{count} frames of {width} x {height}, foreground: {self.mask.mean():.1%}"

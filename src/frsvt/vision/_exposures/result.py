@@ -4,14 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from frsvt._base.showing import Picture, Shown
+from frsvt._base.picture import Picture
+from frsvt._base.showing import Displayable
 from frsvt._base.types import Array
 
 _MIDDLE_GREY = 0.15
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class ExposureResult(Shown):
+class ExposureResult(Displayable):
     """A scene in linear light, as the middle exposure frames it.
 
     Attributes:
@@ -41,7 +42,7 @@ class ExposureResult(Shown):
     def _picture(self) -> Picture:
         return Picture("Radiance, tone-mapped", self.tone_mapped(), "image")
 
-    def _facts(self) -> str:
+    def _summary(self) -> str:
         count, height, width = self.moving.shape
         share = self.moving.any(axis=0).mean()
         return f"{count} images of {width} x {height}, moving: {share:.1%}"
