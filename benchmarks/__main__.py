@@ -1,4 +1,4 @@
-"""Run the named benchmarks, or all of them, and print Markdown tables."""
+"""Run the named benchmarks, or all of them, and print Markdown tables with their warnings."""
 
 import argparse
 import importlib
@@ -6,7 +6,7 @@ import pkgutil
 
 from benchmarks import cases
 from benchmarks.datasets import DataMissingError
-from benchmarks.harness import describe_machine
+from benchmarks.harness import describe_machine, reporting_warnings
 
 
 def main() -> None:
@@ -23,7 +23,8 @@ def main() -> None:
         module = importlib.import_module(f"{cases.__name__}.{name}")
         print(f"\n## {name}\n\n{module.__doc__}", flush=True)
         try:
-            module.run(quick=arguments.quick)
+            with reporting_warnings():
+                module.run(quick=arguments.quick)
         except DataMissingError as error:
             print(f"\nSkipped: {error}")
 

@@ -15,8 +15,8 @@ from benchmarks.rivals.alm import Iterate
 #: The paper's stopping rule, on the residual.
 TOL = 1e-7
 MOST_ITERATIONS = 60
-#: A run is abandoned if 20 iterations, at its pace, would take more seconds than this.
-PATIENCE = 80
+#: A run is abandoned if 20 iterations, at its speed, would take more seconds than this.
+TIME_LIMIT = 80
 
 
 class Step(NamedTuple):
@@ -50,7 +50,7 @@ def follow(solver: Iterator[Iterate], truth: Array, target: float = np.inf) -> R
         seconds += time.perf_counter() - start
         step = Step(n_iter, seconds, iterate.residual, relative_error(iterate.low_rank, truth))
         steps.append(step)
-        too_slow = n_iter > 1 and 20 * seconds / n_iter > PATIENCE
+        too_slow = n_iter > 1 and 20 * seconds / n_iter > TIME_LIMIT
         if ending is None and (step.residual < TOL or too_slow or n_iter == MOST_ITERATIONS):
             ending = step, np.count_nonzero(iterate.sparse())
         if ending and (too_slow or step.error <= target or n_iter >= ending[0].n_iter + 10):

@@ -1,15 +1,21 @@
-"""Real tables, the damage that is done to them, and the measures of its repair."""
+"""Real tables, planted missing values and anomalies, the peers in imputation, and the scores."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
 from benchmarks import datasets
 from benchmarks.datasets import Array
+from benchmarks.harness import labelled
 
-#: Tables that statsmodels ships, on which no constant was chosen.
-UNTRIED = "committee copper cpunish engel stackloss modechoice danish_data interest_inflation"
+#: Small tables that statsmodels ships. Only copper had a part in a choice of method.
+SMALL_TABLES = "committee copper cpunish engel stackloss modechoice danish_data interest_inflation"
+#: IterativeImputer often gets worse after its first rounds, so their number is worth choosing.
+_CANDIDATES: dict[str, list[dict[str, Any]]] = {
+    "IterativeImputer": [{"max_iter": rounds} for rounds in (1, 3, 10)],
+    "KNNImputer": [{"n_neighbors": count} for count in (2, 5, 15)],
+    "Forest": [{"max_iter": 3}],
+}
 
 
 def six_tables() -> dict[str, Array]:
@@ -48,7 +54,7 @@ def runs(M: Array, seed: int = 0) -> Array:
 
 
 def with_moved_cells(M: Array, seed: int = 0) -> tuple[Array, Array]:
-    """1% of the cells moved by 2 to 4 deviations of their column, and where these are."""
+    """1% of the cells moved by 2 to 4 standard deviations of their column, and where these are."""
     rng = np.random.default_rng(seed)
     moved = (rng.random(M.shape) < 0.01) & ~np.isnan(M)
     shifts = rng.choice([-1, 1], M.shape) * rng.uniform(2, 4, M.shape) * spreads(M)
@@ -61,7 +67,7 @@ def spreads(M: Array) -> Array:
 
 
 def error(filled: Array, M: Array, hidden: Array) -> float:
-    """The root mean square, in deviations of each column."""
+    """The root mean square, in standard deviations of each column."""
     return float(np.sqrt(np.mean(((filled - M) / spreads(M))[hidden] ** 2)))
 
 
@@ -77,24 +83,52 @@ def stated_error(result: Any, M: Array, hidden: Array) -> float:
     return float(np.sqrt(np.average(errors[is_stated] ** 2, weights=hidden.sum(axis=0)[is_stated])))
 
 
-def by_peer(name: str, given: Array) -> Array:
-    """Peers get standardised columns."""
-    from sklearn.ensemble import ExtraTreesRegressor
-
-    with warnings.catch_warnings(action="ignore"):  # From version 1.10 on, it is not needed.
-        from sklearn.experimental import enable_iterative_imputer  # noqa: F401
-    from sklearn.impute import IterativeImputer, KNNImputer
-
+def by_peer(name: str, given: Array, **settings: Any) -> Array:
+    """Unless `settings` are given, a peer gets those that do best on a tenth of the known cells."""
+    if name == "Column means":
+        return np.where(np.isnan(given), np.nanmean(given, axis=0), given)
     if name == "Interpolation":
         rows, known = np.arange(len(given)), ~np.isnan(given.T)
         lines = (np.interp(rows, rows[k], x[k]) for x, k in zip(given.T, known, strict=True))
         return np.column_stack(list(lines))
-    forest = ExtraTreesRegressor(30, random_state=0)
-    imputer = {
-        "IterativeImputer": IterativeImputer(random_state=0),
-        "KNNImputer": KNNImputer(),
-        "Forest": IterativeImputer(forest, max_iter=3, random_state=0),
-    }[name]
+    with labelled(name):
+        return _impute(name, given, **(settings or _best_settings(name, given)))
+
+
+def _best_settings(name: str, given: Array) -> dict[str, Any]:
+    if len(_CANDIDATES[name]) == 1:
+        return _CANDIDATES[name][0]
+    # Complete columns are never imputed, so they have no say.
+    is_missing = np.isnan(given)
+    validation = (np.random.default_rng(2).random(given.shape) < 0.1) & ~is_missing
+    validation &= is_missing.any(axis=0) & (np.sum(~is_missing & ~validation, axis=0) > 0)
+    training = np.where(validation, np.nan, given)
+    return min(
+        _CANDIDATES[name],
+        key=lambda each: error(_impute(name, training, **each), given, validation),
+    )
+
+
+def _impute(name: str, given: Array, **settings: Any) -> Array:
+    """On standardised columns, and within the range that is known of each."""
+    import sklearn.impute
+    from sklearn.ensemble import ExtraTreesRegressor
+
+    if "IterativeImputer" not in vars(sklearn.impute):  # Before version 1.10.
+        import sklearn.experimental.enable_iterative_imputer
+
     means, units = np.nanmean(given, axis=0), spreads(given)
-    with warnings.catch_warnings(action="ignore"):
-        return imputer.fit_transform((given - means) / units) * units + means
+    scaled = (given - means) / units
+    if name == "KNNImputer":
+        imputer = sklearn.impute.KNNImputer(**settings)
+    else:
+        imputer = sklearn.impute.IterativeImputer(
+            ExtraTreesRegressor(30, random_state=0) if name == "Forest" else None,
+            min_value=np.nanmin(scaled, axis=0),
+            # It refuses equal limits, which a constant column would have.
+            max_value=np.nanmax(scaled, axis=0) + 1e-9,
+            skip_complete=True,
+            random_state=0,
+            **settings,
+        )
+    return imputer.fit_transform(scaled) * units + means

@@ -134,7 +134,7 @@ def disagreement(stack: Array) -> float:
     return float(np.median(np.abs(stack - typical)[:, on_edges]) / typical.std())
 
 
-def lean(image: Array) -> float:
+def edge_tilt(image: Array) -> float:
     """How far a picture's straight edges are from the axes, in degrees.
 
     It is the worst of the upright ones in the left and right halves and the level ones in the top

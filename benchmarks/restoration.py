@@ -18,10 +18,10 @@ def set12(number: int, level: float) -> tuple[Array, Array]:
 
 
 def planted_series(shape: tuple[int, ...], rank: int, seed: int = 0) -> Array:
-    """(t, *space): random courses in time, mixed at random in each voxel, around a level of 100."""
+    """(t, *space): random time courses, mixed at random in each voxel, around a level of 100."""
     rng = np.random.default_rng(seed)
     courses = 10 * rng.standard_normal((shape[0], rank))
     courses[:, 0] += 100
-    shares = rng.standard_normal((rank, *shape[1:]))
-    shares[0] = 1 + 0.1 * shares[0]
-    return np.tensordot(courses, shares, 1)
+    weights = rng.standard_normal((rank, *shape[1:]))
+    weights[0] = 1 + 0.1 * weights[0]
+    return np.tensordot(courses, weights, 1)

@@ -21,13 +21,13 @@ class LitObject(NamedTuple):
 def glossy_ball(
     count: int, side: int = 48, *, gloss: float = 1.0, noise: float = 0.0, seed: int = 0
 ) -> LitObject:
-    """A striped ball under unequal lights, with highlights, a cast shadow and a ceiling of 1."""
+    """A striped ball under unequal lights, with highlights, a cast shadow and clipping at 1."""
     rng = np.random.default_rng(seed)
     y, x = np.mgrid[1 : -1 : side * 1j, -1 : 1 : side * 1j]
     mask = x**2 + y**2 < 0.8
     normals = np.dstack([x, y, np.sqrt(np.maximum(1 - x**2 - y**2, 0))]) * mask[..., None]
     albedo = np.where(np.sin(9 * x + 4 * y)[..., None] > 0, [0.7, 0.4, 0.2], [0.2, 0.3, 0.5])
-    # A sunflower's pattern, out to 50 degrees from the camera.
+    # A Fibonacci spiral, out to 50 degrees from the camera.
     turn, tilt = 2.39996 * np.arange(count), 0.87 * np.sqrt((np.arange(count) + 0.5) / count)
     directions = np.column_stack([np.cos(turn), np.sin(turn), 1 / np.tan(tilt)])
     directions *= np.sin(tilt)[:, None]

@@ -1,13 +1,16 @@
 """A comparison is worth something only if the rivals work."""
 
+import warnings
+
 import numpy as np
 import pytest
 
-from benchmarks import convergence
+from benchmarks import convergence, harness
 from benchmarks.convergence import follow
 from benchmarks.datasets import corrupted_low_rank, with_spectrum
 from benchmarks.harness import relative_error
 from benchmarks.rivals import SOLVERS, truncated
+from benchmarks.rivals.alm import by_gram_matrix
 from benchmarks.rivals.block_lanczos import BlockLanczos
 from benchmarks.rivals.newton import newton_svt
 from tests.helpers import reference_svt
@@ -25,7 +28,7 @@ def test_solves_a_planted_problem(name, shape):
         assert run.outliers == pytest.approx(np.count_nonzero(M != L), rel=0.02)
 
 
-def test_the_host_follows_the_textbook_iteration():
+def test_inexact_alm_follows_the_textbook_iteration():
     M, _ = corrupted_low_rank(40, 30)
     lam, largest = 40**-0.5, np.linalg.norm(M, 2)
     mu, L, Y = 1.25 / largest, 0, M / max(largest, np.abs(M).max() / lam)
@@ -59,9 +62,10 @@ def test_block_lanczos_tracks_a_moved_matrix():
 
 @pytest.mark.parametrize("rank", [5, 20])
 @pytest.mark.parametrize("shape", [(30, 20), (20, 30), (20, 20)])
-def test_newton_is_exact(shape, rank):
+@pytest.mark.parametrize("svt", [newton_svt, by_gram_matrix])
+def test_thresholdings_with_no_svd_are_exact(svt, shape, rank):
     A = with_spectrum(*shape, np.geomspace(10, 0.01, rank))
-    assert relative_error(newton_svt(A, 0.5), reference_svt(A, 0.5)) < 1e-9
+    assert relative_error(svt(A, 0.5), reference_svt(A, 0.5)) < 1e-9
 
 
 def test_a_run_goes_past_its_stopping_rule_for_a_target():
@@ -74,7 +78,25 @@ def test_a_run_goes_past_its_stopping_rule_for_a_target():
 
 
 def test_a_slow_run_is_abandoned(monkeypatch):
-    monkeypatch.setattr(convergence, "PATIENCE", 0)
+    monkeypatch.setattr(convergence, "TIME_LIMIT", 0)
     M, L = corrupted_low_rank(40, 40)
     run = follow(SOLVERS["Full SVD"](M, 2, None), L)
     assert (run.abandoned, run.end.n_iter) == (True, 2)
+
+
+def test_warnings_are_printed_under_their_table_with_their_source(capsys):
+    def solve():
+        for row in (3, 14):
+            warnings.warn(f"row {row} is empty", stacklevel=1)
+
+    with harness.reporting_warnings():
+        with harness.labelled("faces"):
+            harness.race({"solver": solve}, most=1)
+        harness.print_table(["Error"], [[0.5]])
+        with harness.labelled("command"):
+            harness.forward_warnings("Reading\nWarning: a column is constant\n")
+    assert [line for line in capsys.readouterr().out.splitlines() if line][2:] == [
+        "| 0.5 |",
+        "- Warning from faces, solver (the first of 4). UserWarning: row 3 is empty",
+        "- Warning from command. UserWarning: a column is constant",
+    ]

@@ -55,7 +55,7 @@ def stages(M: Array, L: Array, rank_bound: int) -> dict[str, Callable[[], Run]]:
         ),
         "Rank prediction": partial(in_numpy, propagate=False),
         "Range propagation: Algorithm 1": in_numpy,
-        "Fusing": partial(in_double, "paper"),
+        "Loop fusion": partial(in_double, "paper"),
         "Steps by an error bound": partial(in_double, "randomized"),
         "float32": partial(follow_frsvt, M, L, method="randomized", growth=1.5),
         "The choice of route": partial(follow_frsvt, M, L, growth=1.5),

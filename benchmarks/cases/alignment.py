@@ -19,24 +19,30 @@ INSET = 14
 
 
 def by_ecc(images: Array) -> Array:
-    """Each image against the first, at half size and then at full size."""
-    criteria = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 50, 1e-5)
-    transforms = np.tile(np.eye(3, dtype=np.float32), (len(images), 1, 1))
-    halves = [cv2.pyrDown(image) for image in images]
-    for index, transform in enumerate(transforms[1:], 1):
-        warp = transform[:2].copy()
-        for level, zoom in ((halves, 2), (images, 1)):
-            pair = level[0], level[index]
-            with contextlib.suppress(cv2.error):  # It gives up when the correlation falls.
-                warp = cv2.findTransformECC(*pair, warp, cv2.MOTION_EUCLIDEAN, criteria)[1]
-            warp[:, 2] *= zoom
-        transform[:2] = warp
-    return transforms
+    """Each image against the first, and then against the median of those that this aligned.
+
+    The median has no occlusion. A pyramid would only do harm: the occlusions mislead its top level.
+    """
+    criteria = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 100, 1e-5)
+
+    def match(template: Array, image: Array) -> Array:
+        start = np.eye(2, 3, dtype=np.float32)
+        try:
+            return cv2.findTransformECC(template, image, start, cv2.MOTION_EUCLIDEAN, criteria)[1]
+        except cv2.error:
+            warnings.warn("ECC did not converge, so an image stays as it is", stacklevel=1)
+            return np.eye(2, 3, dtype=np.float32)
+
+    options = {"flags": cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP, "borderMode": cv2.BORDER_REPLICATE}
+    size = images.shape[:0:-1]
+    aligned = [cv2.warpAffine(image, match(images[0], image), size, **options) for image in images]
+    median = np.median(aligned, axis=0).astype(np.uint8)
+    return np.array([[*match(median, image), [0, 0, 1]] for image in images])
 
 
 def by_rasl(images: Array) -> Array:
     starts = [rasl.EuclideanTransform().inset(image.shape, INSET) for image in images]
-    with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):
+    with contextlib.redirect_stdout(io.StringIO()):
         found = rasl.rasl(images, starts, maxiter=25)[2]
     return np.array([transform.params @ np.linalg.inv(transform.frame) for transform in found])
 
@@ -51,7 +57,8 @@ def photograph_rows(count: int, side: int) -> list[list[Any]]:
         },
         most=1 + count // 10,
     )
-    rows = []
+    unaligned = known.corner_errors(truth, np.eye(3), images.shape[1:])
+    rows = [["Input", float(unaligned.max()), float(np.median(unaligned)), "", ""]]
     for name, (seconds, found) in times.items():
         errors = known.corner_errors(truth, found, images.shape[1:])
         ratio = f"{seconds / times['frsvt'].seconds:.1f}x"
@@ -75,7 +82,7 @@ def windows_rows(side: int) -> list[list[Any]]:
     result = vision.align(images, alpha=(0.8, 0.1, 0.1), lam=0.5 / side, **options)
     before = [known.view(*pair, (side, side)) for pair in zip(images, initial, strict=True)]
     return [
-        [name, known.disagreement(stack), known.lean(np.mean(stack, axis=0))]
+        [name, known.disagreement(stack), known.edge_tilt(np.mean(stack, axis=0))]
         for name, stack in (
             ("Landmarks", before),
             ("Aligned", result.images),
@@ -95,6 +102,6 @@ def run(quick: bool) -> None:
         [checkerboard_row(1 if quick else 20)],
     )
     print_table(
-        ["Windows", "Disagreement", "Lean of the mean's edges, degrees"],
+        ["Windows", "Disagreement", "Tilt of the mean's edges, degrees"],
         windows_rows(32 if quick else 200),
     )

@@ -40,7 +40,7 @@ def with_traffic(M: Any) -> tuple[frsvt.RPCAResult, float]:
     return frsvt.rpca(M, callback=note), float(statistics.median(np.diff(sent)))
 
 
-def pace(result: frsvt.RPCAResult) -> tuple[int, float]:
+def iterations(result: frsvt.RPCAResult) -> tuple[int, float]:
     return result.n_iter, iteration_seconds(result)
 
 
@@ -50,16 +50,23 @@ def rows(m: int, n: int) -> Iterator[list[Any]]:
     calls = {"memory": lambda: frsvt.rpca(local), "cluster": lambda: with_traffic(M)}
     calls["cluster"]()
     memory, (seconds, (result, traffic)) = race(calls, most=3 if m > 1000 else 1).values()
-    yield [f"{m} x {n}, in memory", memory.seconds, *pace(memory.value), "", "", ""]
+    yield [f"{m} x {n}, in memory", memory.seconds, *iterations(memory.value), "", "", ""]
     distance = relative_error(result.low_rank, memory.value.low_rank)
     ratio = f"{seconds / memory.seconds:.2f}x in memory"
-    yield ["The same on 2 workers", seconds, *pace(result), ratio, traffic / 1e6, distance]
+    yield ["The same on 2 workers", seconds, *iterations(result), ratio, traffic / 1e6, distance]
     if m > 1000:
         del calls, memory, result
         longer = on_workers(10 * m, n, m // 4)
         ((slower, (result, traffic)),) = race({"": lambda: with_traffic(longer)}, most=1).values()
         ratio = f"{slower / seconds:.1f}x the row above"
-        yield [f"{10 * m} x {n} on 2 workers", slower, *pace(result), ratio, traffic / 1e6, ""]
+        yield [
+            f"{10 * m} x {n} on 2 workers",
+            slower,
+            *iterations(result),
+            ratio,
+            traffic / 1e6,
+            "",
+        ]
 
 
 def run(quick: bool) -> None:

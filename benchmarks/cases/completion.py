@@ -1,7 +1,6 @@
 """Completion with default arguments: real tables, a race with soft-impute, and exact recovery."""
 
 import time
-import warnings
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 import frsvt
 from benchmarks import datasets
 from benchmarks.datasets import Array
-from benchmarks.harness import print_table, race, relative_error
+from benchmarks.harness import labelled, print_table, race, relative_error
 
 
 def soft_impute(M: Array, tau: float, target: float) -> int:
@@ -32,8 +31,7 @@ def real_row(name: str, M: Array) -> list[Any]:
     def error(guess: Array) -> str:
         return f"{np.sqrt(np.mean((guess - M)[hidden] ** 2)):.4g}"
 
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "nothing is observed in these rows")
+    with labelled(name):
         timed = race({"frsvt": lambda: frsvt.complete(given)}, most=3)["frsvt"]
         reweighted = frsvt.complete(given, reweight=1)
     return [

@@ -1,9 +1,12 @@
-"""Reading a CSV file, beside pandas.read_csv. The error is against the numbers that were saved."""
+"""Reading a CSV file, beside pandas.read_csv with its default engine and with Arrow's.
+
+pandas is told the dialect. The error is against the numbers that were saved.
+"""
 
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,7 +18,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from benchmarks.datasets import Array
-from benchmarks.harness import print_table, race
+from benchmarks.harness import Timed, print_table, race
 from frsvt import io
 
 #: The number of columns, the decimals of each number, and whether it is saved as in Germany.
@@ -47,29 +50,36 @@ def save(path: Path, size: float, width: int, decimals: int | None, is_german: b
 def row(path: Path, size: float, name: str) -> list[Any]:
     truth = save(path, size, *CASES[name])
     told = {"sep": ";", "decimal": ","} if CASES[name][2] else {}
-    calls = {"pandas": lambda: pd.read_csv(path, **told), "frsvt": lambda: io.read(path).values}
-    theirs, ours = race(calls, seconds=5, most=3 if size > 1e7 else 1).values()
-    errors = [
-        float(np.nanmax(np.abs(values - truth)))
-        for values in (theirs.value.select_dtypes("number").to_numpy(), ours.value)
-    ]
-    ratio = f"{ours.seconds / theirs.seconds:.2f}x"
-    return [name, round(path.stat().st_size / 1e6), theirs.seconds, ours.seconds, ratio, *errors]
+    calls = {
+        "pandas": lambda: pd.read_csv(path, **told),
+        "arrow": lambda: pd.read_csv(path, engine="pyarrow", **told),
+        "frsvt": lambda: io.read(path).values,
+    }
+    io.read(path)  # Loads what reads a large file.
+    *theirs, ours = times = race(calls, seconds=5, most=3 if size > 1e7 else 1).values()
+    tables = [each.value.select_dtypes("number").to_numpy() for each in theirs]
+    errors = [float(np.nanmax(np.abs(values - truth))) for values in (*tables, ours.value)]
+    return [name, *size_and_times(path, times), max(errors[:-1]), errors[-1]]
+
+
+def size_and_times(path: Path, times: Iterable[Timed]) -> list[Any]:
+    *theirs, ours = (each.seconds for each in times)
+    return [round(path.stat().st_size / 1e6), *theirs, ours, f"{ours / min(theirs):.2f}x"]
 
 
 def fresh_row(path: Path) -> list[Any]:
     """Imports included, as a command pays for them."""
     programs = {
-        "pandas": "import pandas; pandas.read_csv",
-        "frsvt": "import frsvt.io; frsvt.io.read",
+        "pandas": f"import pandas; pandas.read_csv({str(path)!r})",
+        "arrow": f"import pandas; pandas.read_csv({str(path)!r}, engine='pyarrow')",
+        "frsvt": f"import frsvt.io; frsvt.io.read({str(path)!r})",
     }
     calls = {
-        name: partial(subprocess.run, [sys.executable, "-c", f"{code}({str(path)!r})"], check=True)
+        name: partial(subprocess.run, [sys.executable, "-c", code], check=True)
         for name, code in programs.items()
     }
-    theirs, ours = (timed.seconds for timed in race(calls, seconds=5, most=3).values())
-    size = round(path.stat().st_size / 1e6)
-    return ["The same, in a new process", size, theirs, ours, f"{ours / theirs:.2f}x", "", ""]
+    times = race(calls, seconds=5, most=3).values()
+    return ["The same, in a new process", *size_and_times(path, times), "", ""]
 
 
 def rows(size: float) -> Iterator[list[Any]]:
@@ -82,5 +92,6 @@ def rows(size: float) -> Iterator[list[Any]]:
 
 
 def run(quick: bool) -> None:
-    header = ["File", "MB", "pandas, s", "frsvt, s", "Time", "pandas's error", "frsvt's error"]
+    header = ["File", "MB", "pandas, s", "With Arrow, s", "frsvt, s", "Over the faster"]
+    header += ["pandas's error", "frsvt's error"]
     print_table(header, rows(2e5 if quick else 2e8))

@@ -1,35 +1,35 @@
-"""A command on a small table, in a new process, against the imports that it makes.
+"""What compilation adds to the first run of a command. It should be under 10 seconds.
 
-A first run has no compiled kernels in the cache, and a later run has them all. A tenth of the cells
-are gaps. The series are three random walks, mixed, with a weekly season and noise.
+Every run is a new process. A first run starts with an empty cache of compiled kernels, and a second
+run with the cache that a first one left. A tenth of the values to be imputed is missing. The series
+is three random walks, mixed, with a weekly season and noise.
 """
 
 import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+import time
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import sklearn.datasets
+from sklearn.datasets import load_iris
 
-from benchmarks.harness import print_table, race
+from benchmarks.datasets import corrupted_low_rank
+from benchmarks.harness import forward_warnings, labelled, print_table
 
-_RUN_AND_LIST = """
-import atexit, sys
-atexit.register(lambda: open("modules", "w").write(" ".join(sys.modules)))
-from frsvt._cli.main import main
-main()
-"""
-_IMPORT_THE_LIST = """
-import contextlib
-for name in open("modules").read().split():
-    with contextlib.suppress(ImportError):
-        __import__(name)
-"""
+JOBS = {
+    "`--version`": "--version",
+    "`--help`": "--help",
+    "`complete`, a table of 150 x 4": "complete table.csv -o out.csv --force",
+    "`rpca`, the same table": "rpca table.csv -o out.csv --force",
+    "`complete`, a series of 183 x 8": "complete series.csv -o out.csv --force",
+    "`rpca`, the same series": "rpca series.csv -o out.csv --force",
+    "`complete`, an array of 600 x 500": "complete missing.npy -o out.npy --force",
+    "`rpca`, an array of 600 x 500": "rpca corrupted.npy -o out.npy --force",
+}
 
 
 def series(m: int, n: int) -> pd.DataFrame:
@@ -40,50 +40,46 @@ def series(m: int, n: int) -> pd.DataFrame:
     return pd.DataFrame(values, days).add_prefix("sensor ")
 
 
-def shuffled(name: str) -> pd.DataFrame:
-    return getattr(sklearn.datasets, f"load_{name}")(as_frame=True).data.sample(
-        frac=1, random_state=0
-    )
+def write_inputs(folder: Path) -> None:
+    rng = np.random.default_rng(0)
+
+    def with_missing(values: Any) -> Any:
+        return values * np.where(rng.random(values.shape) < 0.1, np.nan, 1)
+
+    iris = load_iris(as_frame=True).data.sample(frac=1, random_state=0)
+    with_missing(iris).to_csv(folder / "table.csv", index=False)
+    with_missing(series(183, 8)).to_csv(folder / "series.csv")
+    # Large enough that robust PCA, which has a NumPy form for small matrices, compiles too.
+    M, L = corrupted_low_rank(600, 500, rank=5)
+    np.save(folder / "corrupted.npy", M)
+    np.save(folder / "missing.npy", with_missing(rng.normal(L, 0.1)))
 
 
-def rows(name: str, table: pd.DataFrame, folder: str, most: int) -> Iterator[list[Any]]:
-    table = table.mask(np.random.default_rng(0).random(table.shape) < 0.1)
-    table.to_csv(Path(folder, "table.csv"), index=table.index.name is not None)
+def seconds_of(name: str, folder: Path, cache: Path) -> float:
+    command = [sys.executable, "-m", "frsvt", *JOBS[name].split()]
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
+    start = time.perf_counter()
+    ended = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+    seconds = time.perf_counter() - start
+    if ended.returncode:
+        raise RuntimeError(f"frsvt {JOBS[name]} failed: {ended.stderr}")
+    with labelled(name):
+        forward_warnings(ended.stderr)
+    return seconds
 
-    def python(*arguments: str, cache: str | None = None) -> None:
-        environment = os.environ | {"NUMBA_CACHE_DIR": cache or tempfile.mkdtemp(dir=folder)}
-        command = [sys.executable, *arguments]
-        subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True)
 
-    def row(command: str) -> list[Any]:
-        arguments = command, "table.csv", "-o", "out.csv", "--force"
-        python("-c", _RUN_AND_LIST, *arguments, cache=folder)
-        calls = {
-            "imports": lambda: python("-c", _IMPORT_THE_LIST),
-            "first": lambda: python("-m", "frsvt", *arguments),
-            "later": lambda: python("-m", "frsvt", *arguments, cache=folder),
-        }
-        imports, first, later = (each.seconds for each in race(calls, 12, most).values())
-        title = f"{name}, {table.shape[0]} x {table.shape[1]}"
-        return [
-            title,
-            f"`{command}`",
-            imports,
-            f"{first / imports:.1f}x",
-            f"{later / imports:.1f}x",
-        ]
-
-    return map(row, ["complete", "rpca"] if most > 1 else ["complete"])
+def row(name: str, folder: Path, repeats: int) -> list[Any]:
+    caches = [Path(tempfile.mkdtemp(dir=folder)) for _ in range(repeats)]
+    pairs = [[seconds_of(name, folder, cache) for _ in range(2)] for cache in caches]
+    first, second = np.median(pairs, axis=0)
+    kernels = len(list(caches[0].rglob("*.nbc")))
+    return [name, *(f"{seconds:.1f}" for seconds in (first, second, first - second)), kernels]
 
 
 def run(quick: bool) -> None:
-    tables = {"Iris": shuffled("iris")}
-    if not quick:
-        tables |= {"Wine": shuffled("wine"), "Two months": series(60, 5)}
-        tables |= {"Half a year": series(183, 8)}
-        tables |= {"Diabetes": shuffled("diabetes"), "Two years": series(730, 10)}
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as name:
+        write_inputs(folder := Path(name))
         print_table(
-            ["Table", "Command", "Imports alone, s", "First run", "Later runs"],
-            (row for each in tables.items() for row in rows(*each, folder, 1 if quick else 3)),
+            ["Command", "First run, s", "Second run, s", "Difference, s", "Kernels compiled"],
+            (row(job, folder, 1 if quick else 3) for job in (list(JOBS)[-1:] if quick else JOBS)),
         )

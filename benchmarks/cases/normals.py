@@ -1,5 +1,7 @@
 """The mean angular error of photometric_stereo in degrees, beside least squares.
 
+Trimmed least squares is the usual defence against shadows and highlights: at each pixel it leaves
+out the darkest 30% of the observations and the brightest 30%, or fewer where under four would stay.
 The constants were chosen on samples of the pixels of cat and bunny. Bear had no part in that.
 """
 
@@ -9,7 +11,7 @@ import numpy as np
 
 from benchmarks import datasets, figures, scenes
 from benchmarks.datasets import Array
-from benchmarks.harness import print_table
+from benchmarks.harness import labelled, print_table
 from frsvt import vision
 
 
@@ -19,11 +21,22 @@ def least_squares(images: Array, lights: Array) -> Array:
     return scaled / np.maximum(np.linalg.norm(scaled, axis=2, keepdims=True), 1e-300)
 
 
+def trimmed_least_squares(images: Array, lights: Array) -> Array:
+    grey = (images.mean(axis=3) if images.ndim == 4 else images).astype(float)
+    count, cut = len(lights), min(round(0.3 * len(lights)), (len(lights) - 4) // 2)
+    order = np.argsort(grey / np.linalg.norm(lights, axis=1)[:, None, None], axis=0)
+    kept = order[cut : count - cut]
+    rows = np.moveaxis(lights[kept], 0, 2)
+    values = np.moveaxis(np.take_along_axis(grey, kept, 0), 0, 2)[..., None]
+    scaled = (np.linalg.pinv(rows.mT @ rows, hermitian=True) @ (rows.mT @ values))[..., 0]
+    return scaled / np.maximum(np.linalg.norm(scaled, axis=2, keepdims=True), 1e-300)
+
+
 def row(name: str, images: Array, lights: Array, mask: Array, truth: Array) -> list[Any]:
-    ours = vision.photometric_stereo(images, lights, mask=mask).normals
-    errors = [
-        scenes.angular_error(one, truth, mask) for one in (least_squares(images, lights), ours)
-    ]
+    with labelled(f"{name}, {len(lights)} lights"):
+        ours = vision.photometric_stereo(images, lights, mask=mask).normals
+    found = least_squares(images, lights), trimmed_least_squares(images, lights), ours
+    errors = [scenes.angular_error(normals, truth, mask) for normals in found]
     return [name, len(lights), *(f"{error:.2f}" for error in errors)]
 
 
@@ -54,4 +67,6 @@ def run(quick: bool) -> None:
     ]
     if not quick:
         problems += [(name, *datasets.photometric(name)) for name in ("cat", "bear", "bunny")]
-    print_table(["Object", "Lights", "Least squares", "frsvt"], (row(*each) for each in problems))
+    print_table(
+        ["Object", "Lights", "Least squares", "Trimmed", "frsvt"], (row(*each) for each in problems)
+    )

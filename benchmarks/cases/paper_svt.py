@@ -27,8 +27,10 @@ def methods(A: Array, tau: float, k: int) -> dict[str, Callable[[], Any]]:
     """The paper's settings. The first three need no k, and return the whole thresholding."""
     rng = np.random.default_rng(1)
 
-    def from_triplets(svd: Callable[..., truncated.Triplets], spare: int, **options: Any) -> Any:
-        U, s, Vt = svd(A, k + spare, **options)
+    def from_triplets(
+        svd: Callable[..., truncated.Triplets], oversampling: int, **options: Any
+    ) -> Any:
+        U, s, Vt = svd(A, k + oversampling, **options)
         return soft_threshold(U, s[:k], Vt, tau)
 
     def algorithm_1(shrink: frsvt.Thresholder) -> frsvt.LowRank:

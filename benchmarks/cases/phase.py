@@ -9,7 +9,7 @@ import numpy as np
 
 import frsvt
 from benchmarks.datasets import Array, near_the_limit
-from benchmarks.harness import print_table, relative_error
+from benchmarks.harness import labelled, print_table, relative_error
 
 SHAPES = [(200, 200), (300, 300), (500, 200), (500, 500)]
 #: The rank as a share of the smaller side, and the share of outliers.
@@ -38,6 +38,9 @@ def solve(M: Array, L: Array, **options: Any) -> Outcome:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         result = frsvt.rpca(M, **options)
+    with labelled("growth=1.05" if options else "the default"):
+        for each in caught:
+            warnings.warn(each.message, stacklevel=1)
     return Outcome(relative_error(result.low_rank, L) <= RECOVERED, bool(caught), result.n_iter)
 
 

@@ -7,7 +7,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import warnings
 from collections import Counter
 from collections.abc import Callable
 from functools import partial
@@ -16,7 +15,7 @@ from typing import Any
 
 import frsvt
 from benchmarks import datasets, footage, known_answers
-from benchmarks.harness import print_table
+from benchmarks.harness import forward_warnings, labelled, print_table
 from frsvt import vision
 
 _QUICK = "rpca, 400 x 400"
@@ -54,7 +53,11 @@ def row(name: str) -> list[Any]:
         spy += ["--format", "raw", "--full-filenames", "--output", str(report), "--"]
         command = [*spy, sys.executable, "-m", __name__, name]
         # py-spy can report a failure when its child has merely ended first.
-        subprocess.run(command, env=os.environ | {"OMP_NUM_THREADS": "1"}, capture_output=True)
+        ended = subprocess.run(
+            command, env=os.environ | {"OMP_NUM_THREADS": "1"}, capture_output=True, text=True
+        )
+        with labelled(name):
+            forward_warnings(ended.stderr)
         lines = report.read_text().splitlines() if report.exists() else []
     stacks = [line.rsplit(" ", 1) for line in lines if "sampled (" in line]
     if not stacks:
@@ -83,7 +86,6 @@ def run(quick: bool) -> None:
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore")
     call = SOLVES[sys.argv[1]]()
     call()
     sampled(call)

@@ -1,7 +1,7 @@
 """Test error of regress beside ridge regression's, each with its penalty cross-validated.
 
 It is the root mean square over five folds, in standard deviations of each target. Features and
-targets are standardised on the training part.
+targets are standardised on the training part. Ridge regression has a penalty for each target.
 """
 
 from typing import Any
@@ -22,7 +22,7 @@ from frsvt.sklearn import LowRankRegressor
 MODELS = {
     "Mean": DummyRegressor(),
     "Least squares": LinearRegression(),
-    "Ridge": RidgeCV(np.geomspace(1e-3, 1e5, 50)),
+    "Ridge": RidgeCV(np.geomspace(1e-3, 1e5, 50), alpha_per_target=True),
     "frsvt": LowRankRegressor(),
 }
 

@@ -1,6 +1,12 @@
-"""Robust PCA with default arguments, against pyrpca."""
+"""Robust PCA with default arguments, against pyrpca, and on real data against faster rivals.
 
+These two need no rank, and run on pyrpca's schedule to its tolerance. On the planted problems, the
+case paper_rpca runs every rival.
+"""
+
+from collections.abc import Iterator
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -8,8 +14,11 @@ from pyrpca import rpca_pcp_ialm
 
 import frsvt
 from benchmarks import datasets
+from benchmarks.convergence import MOST_ITERATIONS, TOL
 from benchmarks.datasets import Array
-from benchmarks.harness import Timed, print_table, race, relative_error
+from benchmarks.harness import Timed, labelled, print_table, race, relative_error
+from benchmarks.rivals import SOLVERS
+from benchmarks.rivals.alm import Iterate, by_gram_matrix, inexact_alm
 
 try:
     import torch
@@ -58,19 +67,28 @@ def planted_row(m: int, n: int) -> list[Any]:
     ]
 
 
-def real_row(name: str, M: Array) -> list[Any]:
+def solved(solver: Iterator[Iterate]) -> tuple[Array, Array]:
+    for iterate in islice(solver, MOST_ITERATIONS):
+        if iterate.residual < TOL:
+            break
+    return iterate.low_rank, iterate.sparse()
+
+
+def real_rows(name: str, M: Array) -> Iterator[list[Any]]:
     def objective(L: Array) -> float:
         return float(np.linalg.norm(L, "nuc") + np.abs(M - L).sum() / np.sqrt(max(M.shape)))
 
-    times = against_pyrpca(M)
-    ours, peer = times["frsvt"], times["pyrpca"]
-    return [
-        f"{name}, {M.shape[0]} x {M.shape[1]}",
-        ours.seconds,
-        peer.seconds,
-        f"{peer.seconds / ours.seconds:.1f}x",
-        f"{objective(ours.value.low_rank) / objective(peer.value[0]) - 1:+.1e}",
-    ]
+    rivals = {
+        "Gram matrix": lambda: solved(inexact_alm(M, by_gram_matrix)),
+        "RSVD": lambda: solved(SOLVERS["RSVD"](M, 0, np.random.default_rng(1))),
+    }
+    with labelled(name):
+        times = against_pyrpca(M, **rivals)
+    reference = objective(times["pyrpca"].value[0])
+    for solver, (seconds, (L, _)) in times.items():
+        ratio, excess = seconds / times["frsvt"].seconds, objective(L) / reference - 1
+        title = f"{name}, {M.shape[0]} x {M.shape[1]}"
+        yield [title, solver, seconds, f"{ratio:.1f}x", f"{excess:+.1e}"]
 
 
 def run(quick: bool) -> None:
@@ -90,6 +108,6 @@ def run(quick: bool) -> None:
     part = np.s_[:300, :20] if quick else np.s_[:]
     real = {"Escalator": datasets.escalator()[part], "Yale B": datasets.yale_faces()[0][part]}
     print_table(
-        ["Data", "frsvt, s", "pyrpca, s", "Speed-up", "Objective, relative to pyrpca's"],
-        (real_row(name, M) for name, M in real.items()),
+        ["Data", "Solver", "Time, s", "Over frsvt's", "Objective, relative to pyrpca's"],
+        (row for name, M in real.items() for row in real_rows(name, M)),
     )

@@ -1,31 +1,20 @@
 """structure_from_motion on planted and on real tracks.
 
 Planted: 200 points in 30 frames with half a pixel of noise. The error of the shape is relative,
-after Procrustes, and is the worst of five scenes. The baseline fills the gaps with scikit-learn's
-IterativeImputer, and then factorises the whole matrix, as Tomasi and Kanade do.
+after Procrustes, and is the worst of five scenes. The baseline, `robust=False`, is the
+least-squares fit of affine cameras to all the matches that are seen.
 """
 
-import warnings
 from typing import Any
 
 import numpy as np
-from sklearn.experimental import enable_iterative_imputer  # noqa: F401
-from sklearn.impute import IterativeImputer
 
 from benchmarks import datasets, figures, scenes
 from benchmarks.datasets import Array
-from benchmarks.harness import print_table
+from benchmarks.harness import labelled, print_table
 from frsvt import vision
 
-
-def imputed(tracks: Array) -> vision.StructureResult:
-    rows = tracks.swapaxes(0, 1).reshape(tracks.shape[1], -1)
-    whole = IterativeImputer(max_iter=5).fit_transform(rows).reshape(len(rows), -1, 2)
-    return vision.structure_from_motion(whole.swapaxes(0, 1), robust=False)
-
-
 METHODS = {
-    "Impute, then factorise": imputed,
     "`robust=False`": lambda tracks: vision.structure_from_motion(tracks, robust=False),
     "frsvt": vision.structure_from_motion,
 }
@@ -35,15 +24,18 @@ def planted(missing: float, wrong: float, size: tuple[int, int], draws: int) -> 
     made = [
         scenes.tracked_shape(*size, missing=missing, wrong=wrong, seed=10 + k) for k in range(draws)
     ]
-    errors = [
-        max(scenes.shape_error(method(each.tracks).points, each.points) for each in made)
-        for method in METHODS.values()
-    ]
+    errors = []
+    for name, method in METHODS.items():
+        with labelled(f"{missing:.0%} missing, {wrong:.0%} wrong, {name}"):
+            errors.append(
+                max(scenes.shape_error(method(each.tracks).points, each.points) for each in made)
+            )
     return [f"{missing:.0%}", f"{wrong:.0%}", *(f"{error:.2%}" for error in errors)]
 
 
 def real(name: str, tracks: Array) -> list[Any]:
-    result = METHODS[name](tracks)
+    with labelled(name):
+        result = METHODS[name](tracks)
     squares = (result.tracks - tracks) ** 2
     errors = [np.sqrt(np.nanmean(each)) for each in (squares, squares[~result.wrong])]
     return [name, result.wrong.sum(), *(f"{error:.3f}" for error in errors)]
@@ -64,8 +56,7 @@ def run(quick: bool) -> None:
     draw(quick)
     cases = [(0.4, 0.0)] if quick else [(0.4, 0.0), (0.4, 0.03), (0.4, 0.1), (0.7, 0.03)]
     size, draws = ((8, 40), 1) if quick else ((30, 200), 5)
-    with warnings.catch_warnings(action="ignore"):  # The baselines fail, and say so.
-        print_table(["Missing", "Wrong", *METHODS], (planted(*case, size, draws) for case in cases))
-        if not quick:
-            header = ["Dinosaur", "Left out", "RMS over all, pixels", "Over those kept"]
-            print_table(header, (real(name, datasets.dinosaur()) for name in METHODS))
+    print_table(["Missing", "Wrong", *METHODS], (planted(*case, size, draws) for case in cases))
+    if not quick:
+        header = ["Dinosaur", "Left out", "RMS over all, pixels", "Over those kept"]
+        print_table(header, (real(name, datasets.dinosaur()) for name in METHODS))

@@ -1,4 +1,7 @@
-"""One thresholding of a low-rank matrix with 1% noise, at twice the noise's spectral norm."""
+"""One thresholding of a low-rank matrix with 1% noise, at twice the noise's spectral norm.
+
+RSVD has 5 more columns than the rank, and the 2 power iterations that it needs for frsvt's error.
+"""
 
 import copy
 from collections.abc import Iterator
@@ -8,14 +11,9 @@ from typing import Any
 import numpy as np
 
 import frsvt
-from benchmarks.datasets import Array
 from benchmarks.harness import print_table, race, relative_error
-
-
-def full_svd(A: Array, tau: float) -> frsvt.LowRank:
-    U, s, Vt = np.linalg.svd(A, full_matrices=False)
-    rank = np.count_nonzero(s > tau)
-    return frsvt.LowRank(U[:, :rank], s[:rank] - tau, Vt[:rank])
+from benchmarks.rivals.alm import full_svd, soft_threshold
+from benchmarks.rivals.truncated import rsvd
 
 
 def rows(n: int) -> Iterator[list[Any]]:
@@ -31,6 +29,7 @@ def rows(n: int) -> Iterator[list[Any]]:
 
     calls = {
         "Full SVD": lambda: full_svd(A, tau),
+        "RSVD, told the rank": lambda: soft_threshold(*rsvd(A, rank + 5, rng, 2), tau),
         "Cold": lambda: frsvt.svt(A, tau),
         "Warm, after a 1% change": lambda: copy.deepcopy(warmed)(A, tau),
     }
@@ -42,7 +41,8 @@ def rows(n: int) -> Iterator[list[Any]]:
     exact = times["Full SVD"]
     for name, (seconds, result) in times.items():
         error = relative_error(result, exact.value.toarray())
-        yield [name, seconds, f"{exact.seconds / seconds:.0f}x", error, result.error_bound]
+        bound = "" if name.startswith("RSVD") else result.error_bound
+        yield [name, seconds, f"{exact.seconds / seconds:.0f}x", error, bound]
 
 
 def run(quick: bool) -> None:

@@ -1,4 +1,7 @@
-"""Filling long and wide tables of rank 5 plus noise, with a fifth of the cells missing."""
+"""Imputation of long and wide tables of rank 5 plus noise, with a fifth of the cells missing.
+
+IterativeImputer gets 2 rounds in place of its 10: here the others gain almost nothing.
+"""
 
 import time
 from typing import Any
@@ -32,7 +35,7 @@ def run(quick: bool) -> None:
     tables.fill(given[:200, :20])  # Loads the compiled loops.
     calls = {
         "frsvt": lambda: tables.fill(given).filled,
-        "IterativeImputer": lambda: gappy.by_peer("IterativeImputer", given),
+        "IterativeImputer": lambda: gappy.by_peer("IterativeImputer", given, max_iter=2),
     }
     print_table(
         [f"{len(M)} x {M.shape[1]}", "RMSE", "Time, s"],

@@ -2,7 +2,8 @@
 
 60% of the training tags are hidden. The measure is the label ranking average precision on the test
 rows, as the mean over five draws of what is hidden, with the standard error of the difference. The
-regressions get standardised features, with their gaps filled by the column means.
+regressions get standardised features, with their gaps filled by the column means. The trivial
+baseline ranks the tags by their frequency.
 """
 
 from typing import Any
@@ -49,6 +50,7 @@ def trial(X: Array, Y: Array, train: Array, gaps: float, seed: int) -> list[floa
     given, X = np.where(hidden, np.nan, Y[train]), np.where(rng.random(X.shape) < gaps, np.nan, X)
     theirs, ours = logistic(X, given, train), LowRankTagger().fit(X[train], given)
     return [
+        precision(Y[~train], np.broadcast_to(np.nanmean(given, axis=0), Y[~train].shape)),
         precision(Y[~train], theirs[~train]),
         precision(Y[~train], ours.predict_proba(X[~train])),
         roc_auc_score(Y[train][hidden], theirs[train][hidden]),
@@ -58,9 +60,9 @@ def trial(X: Array, Y: Array, train: Array, gaps: float, seed: int) -> list[floa
 
 def row(name: str, data: tuple[Array, Array, Array], gaps: float, draws: int) -> list[Any]:
     results = np.array([trial(*data, gaps, seed) for seed in range(draws)])
-    gains, means = results[:, 1] - results[:, 0], [f"{each:.3f}" for each in results.mean(axis=0)]
+    gains, means = results[:, 2] - results[:, 1], [f"{each:.3f}" for each in results.mean(axis=0)]
     gain = f"{gains.mean():+.3f} ± {gains.std() / np.sqrt(max(draws - 1, 1)):.3f}"
-    return [name, f"{gaps:.0%}", *means[:2], gain, *means[2:]]
+    return [name, f"{gaps:.0%}", *means[:3], gain, *means[3:]]
 
 
 def draw(quick: bool) -> None:
@@ -79,5 +81,5 @@ def run(quick: bool) -> None:
     else:
         problems = {name: datasets.multilabel(name) for name in ("emotions", "yeast")}
         rows = (row(*problem, gaps, 5) for problem in problems.items() for gaps in (0, 0.3))
-    header = ["Data", "Features missing", "Logistic", "frsvt", "Difference"]
+    header = ["Data", "Features missing", "Frequency", "Logistic", "frsvt", "Difference"]
     print_table([*header, "Hidden tags, AUC: logistic", "frsvt"], rows)

@@ -72,15 +72,19 @@ def mask_rows(frames: Array, labels: Array) -> Iterator[list[str]]:
         threshold = masks.choose_threshold(list(frames), list(backgrounds))
         return np.stack([masks.find_objects(one, backgrounds[0], threshold) for one in frames])
 
-    def mog2(smoothing: int) -> Array:
-        model = cv2.createBackgroundSubtractorMOG2(detectShadows=False)
-        return np.stack([cv2.medianBlur(model.apply(frame), smoothing) for frame in frames]) > 0
+    def mog2() -> Iterator[Array]:
+        # Grey frames have no hue to tell shadows by, and on this clip colour ones score lower.
+        return map(cv2.createBackgroundSubtractorMOG2(detectShadows=False).apply, frames)
+
+    def cleaned(mask: Array) -> Array:
+        disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (7, 7))
+        return cv2.morphologyEx(cv2.medianBlur(mask, 5), cv2.MORPH_CLOSE, disc)
 
     calls = {
         "frsvt": lambda: vision.separate_background(frames).mask,
         "Median of the whole clip, with frsvt's masks": median,
-        "MOG2": partial(mog2, 1),
-        "MOG2, then a 5 x 5 median": partial(mog2, 5),
+        "MOG2": lambda: np.stack(list(mog2())) > 0,
+        "MOG2, a median filter and a closing": lambda: np.stack(list(map(cleaned, mog2()))) > 0,
     }
     for name, timed in race(calls, most=1).items():
         score = footage.f_measure(timed.value, labels)
@@ -100,7 +104,7 @@ def write_video(path: Path, frames: Array, repeats: int) -> Path:
     return path
 
 
-def pace_row(folder: Path, frames: Array, repeats: int, most: int) -> list[Any]:
+def throughput_row(folder: Path, frames: Array, repeats: int, most: int) -> list[Any]:
     source, output = write_video(folder / "rain.mp4", frames, repeats), folder / "out.mp4"
 
     def recode() -> None:
@@ -153,14 +157,14 @@ def run(quick: bool) -> None:
         (row for name, pair in clips.items() for row in weather_rows(name, *pair)),
     )
     print_table(
-        ["Window", "NumPy, ms", "frsvt, ms", "Speed-up", "Most off, levels", "From the limit"],
+        ["Window", "NumPy, ms", "frsvt, ms", "Speed-up", "Largest difference", "From the limit"],
         (paper_row(window[:n], 0 if quick else 3) for n in ((5,) if quick else (3, 5, 10))),
     )
     print_table(["Masks", "F", "Frames/s"], mask_rows(traffic, labels))
     with tempfile.TemporaryDirectory() as name:
         print_table(
             ["Colour clip", "Decode and encode, frames/s", "frsvt weather, frames/s", "Time ratio"],
-            [pace_row(Path(name), colour, *((1, 1) if quick else (4, 3)))],
+            [throughput_row(Path(name), colour, *((1, 1) if quick else (4, 3)))],
         )
         short = traffic[: 6 if quick else 150]
         print_table(

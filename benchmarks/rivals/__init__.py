@@ -29,7 +29,7 @@ SOLVERS: dict[str, Callable[[Array, int, np.random.Generator], Iterator[Iterate]
     "Lanczos": lambda M, *_: inexact_alm(M, Predicted(lanczos)),
     "Block Lanczos": lambda M, _, rng: inexact_alm(M, Predicted(BlockLanczos(rng))),
     "Linear-time SVD": lambda M, _, rng: inexact_alm(
-        M, Predicted(partial(linear_time, rng=rng), spare=5)
+        M, Predicted(partial(linear_time, rng=rng), oversampling=5)
     ),
     "RSVD": lambda M, _, rng: inexact_alm(M, Predicted(partial(rsvd, rng=rng))),
     "scikit-learn": lambda M, _, rng: inexact_alm(M, Predicted(partial(scikit_learn, rng=rng))),

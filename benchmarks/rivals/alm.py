@@ -1,4 +1,4 @@
-"""Inexact ALM (Lin, Chen and Ma) in plain NumPy: the host that the thresholdings compete in."""
+"""Inexact ALM (Lin, Chen and Ma) in plain NumPy: the loop that compares the thresholdings."""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -32,6 +32,14 @@ def soft_threshold(U: Array, s: Array, Vt: Array, tau: float) -> LowRank:
 def full_svd(A: Array, tau: float) -> LowRank:
     """The paper's baseline."""
     return soft_threshold(*np.linalg.svd(A, full_matrices=False), tau)
+
+
+def by_gram_matrix(A: Array, tau: float) -> Array:
+    """From the eigenvectors of A'A: the usual shortcut for a tall matrix, such as a video."""
+    squares, V = np.linalg.eigh(A.T @ A)
+    is_kept = squares > tau**2
+    V, factors = V[:, is_kept], 1 - tau / np.sqrt(squares[is_kept])
+    return np.linalg.multi_dot([A, V * factors, V.T])
 
 
 def inexact_alm(M: Array, shrink: Shrink, growth: float = 1.5) -> Iterator[Iterate]:

@@ -20,12 +20,14 @@ class Predicted:
     """Thresholds with as many triplets as Eq. 7 predicts."""
 
     svd: Callable[[Array, int], Triplets]
-    spare: int = 2
+    oversampling: int = 2
     count: int = 2
 
     def __call__(self, A: Array, tau: float) -> LowRank:
         x, n = soft_threshold(*self.svd(A, self.count), tau), min(A.shape)
-        self.count = min(x.rank + (self.spare if x.rank < self.count else math.ceil(0.05 * n)), n)
+        self.count = min(
+            x.rank + (self.oversampling if x.rank < self.count else math.ceil(0.05 * n)), n
+        )
         return x
 
 

@@ -27,6 +27,7 @@ def test_gaussian_rows_are_filled_as_well_as_by_their_true_covariance():
         assert gappy.coverage(result, table, hidden, level) == pytest.approx(level, abs=0.05)
 
 
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 def test_a_real_table_beats_the_iterative_imputer():
     from sklearn.datasets import load_wine
 

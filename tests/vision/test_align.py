@@ -263,7 +263,7 @@ def test_the_windows_are_aligned_and_upright():
     result = align(images, alpha=(0.8, 0.1, 0.1), lam=0.5 / 64, **options)
     assert not result.failed.any()
     assert known.disagreement(result.images) < 0.2
-    assert known.lean(result.images.mean(axis=0)) < 1
+    assert known.edge_tilt(result.images.mean(axis=0)) < 1
 
 
 def drifting(count, shift, degrees=0):

@@ -52,7 +52,7 @@ def test_the_image_is_the_input_under_the_transform():
 def test_a_brick_wall_gets_parallel_joints():
     bricks = skimage.data.brick()[::2, ::2]
     result = rectify(bricks, box=(48, 48, 160, 160))
-    assert known.lean(result.image) < 0.25 * known.lean(bricks[48:208, 48:208])
+    assert known.edge_tilt(result.image) < 0.25 * known.edge_tilt(bricks[48:208, 48:208])
 
 
 def test_a_translation_only_cuts_the_box_out():
