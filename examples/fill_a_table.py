@@ -1,4 +1,4 @@
-"""Fill the gaps in a table whose columns have different units. Needs pandas."""
+"""Impute the missing values of a table whose columns have different units. Needs pandas."""
 
 import numpy as np
 import pandas as pd
@@ -25,8 +25,11 @@ table = truth.mask(rng.random(truth.shape) < 0.15)
 
 result = frsvt.complete(table)
 
-guesses = {"complete": result.filled, "column mean": table.fillna(table.mean())}
+imputations = {"complete": result.filled, "column mean": table.fillna(table.mean())}
 errors = pd.DataFrame(
-    {name: ((guess - truth)[table.isna()] ** 2).mean() ** 0.5 for name, guess in guesses.items()}
+    {
+        name: ((imputed - truth)[table.isna()] ** 2).mean() ** 0.5
+        for name, imputed in imputations.items()
+    }
 )
-print(result, "Root mean square error in the gaps:", errors.round(3), sep="\n")
+print(result, "Root mean square error of the imputed values:", errors.round(3), sep="\n")

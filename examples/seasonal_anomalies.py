@@ -1,6 +1,6 @@
-"""Find the anomalies in an hourly series with a daily and a weekly rhythm.
+"""Find the anomalies in an hourly series with daily and weekly seasonality.
 
-Folded into one row for each day, the rhythm is a matrix of low rank, and an anomaly is an outlier.
+Folded into one row for each day, the seasonal part has low rank, and an anomaly is an outlier.
 """
 
 import numpy as np
