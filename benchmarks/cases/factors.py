@@ -1,11 +1,12 @@
 """Completion by factors: ratings beside other solvers, few observed entries, and tracks.
 
-cmfrec runs if it is installed, which needs a compiler. Its rank and penalty are chosen on a tenth
+cmfrec runs if it is installed, which needs a compiler. Its rank and penalties are chosen on a tenth
 of the training ratings, and it is then fitted to all of them. frsvt gets no such search.
 """
 
 import functools
 import importlib.util
+import math
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -24,15 +25,13 @@ TRACKS = {"dino_trimmed": (4, 1.084673), "giraffe": (6, 0.322795), "face": (4, 0
 
 #: The rows, columns and values of some entries.
 Ratings = tuple[Array, Array, Array]
-#: Where the search for cmfrec's settings may go. It starts from its defaults, 40 and 10.
-RANKS, PENALTIES = (2, 5, 10, 20, 40, 80), (2, 5, 10, 15, 20, 30, 50, 70, 100, 150, 200, 300)
 
 
 def rmse(predicted: Array, ratings: Ratings) -> float:
     return float(np.sqrt(np.mean((predicted - ratings[2]) ** 2)))
 
 
-def by_cmfrec(known: Ratings, shape: tuple[int, int], **settings: float) -> Any:
+def by_cmfrec(known: Ratings, shape: tuple[int, int], **settings: Any) -> Any:
     import cmfrec
 
     matrix = scipy.sparse.coo_matrix((known[2], known[:2]), shape)
@@ -40,28 +39,40 @@ def by_cmfrec(known: Ratings, shape: tuple[int, int], **settings: float) -> Any:
     return cmfrec.CMF(verbose=False, precompute_for_predictions=False, **settings).fit(matrix)
 
 
-def tune_cmfrec(known: Ratings, shape: tuple[int, int]) -> dict[str, float]:
-    """Descend on the grid, in the penalty and in the rank by turns, while validation improves."""
+def tune_cmfrec(known: Ratings, shape: tuple[int, int]) -> dict[str, Any]:
+    """Coordinate descent on the validation error, over a geometric grid that has no edges.
+
+    The coordinates are the penalty of the factors, that of the biases, and the rank. The descent
+    runs with absolute penalties and with penalties per rating (`scale_lam`), and the better wins.
+    """
     is_held_out = np.random.default_rng(0).random(len(known[2])) < 0.1
     training, validation = (tuple(x[part] for x in known) for part in (~is_held_out, is_held_out))
+    spread = float(np.std(known[2]))
+
+    def settings(per_rating: bool, at: tuple[int, ...]) -> dict[str, Any]:
+        factors, biases = (0.05 * spread, 0.02) if per_rating else (10 * spread**2, 5.0)
+        penalties = np.repeat([biases * 4.0 ** at[1], factors * 1.4 ** at[0]], [2, 4])
+        return {"k": math.ceil(20 * 2.0 ** at[2]), "lambda_": penalties, "scale_lam": per_rating}
 
     @functools.cache
-    def error(at: tuple[int, int]) -> float:
-        if not (0 <= at[0] < len(RANKS) and 0 <= at[1] < len(PENALTIES)):
-            return np.inf
-        model = by_cmfrec(training, shape, k=RANKS[at[0]], lambda_=float(PENALTIES[at[1]]))
+    def error(per_rating: bool, at: tuple[int, ...]) -> float:
+        model = by_cmfrec(training, shape, **settings(per_rating, at))
         return rmse(model.predict(*validation[:2]), validation)
 
-    best, before = (RANKS.index(40), PENALTIES.index(10)), None
-    while best != before:
-        before = best
-        for step in (0, 1), (0, -1), (-1, 0), (1, 0):
-            while error(moved := (best[0] + step[0], best[1] + step[1])) < error(best):
-                best = moved
-    return {"k": RANKS[best[0]], "lambda_": float(PENALTIES[best[1]])}
+    def descend(per_rating: bool) -> tuple[bool, tuple[int, ...]]:
+        loss, best, before = functools.partial(error, per_rating), (0, 0, 0), None
+        while best != before:
+            before = best
+            for step in (1, 0, 0), (-1, 0, 0), (0, 1, 0), (0, -1, 0), (0, 0, -1), (0, 0, 1):
+                # A gain of under 0.05% is not worth another fit, or twice the rank.
+                while loss(moved := tuple(np.add(best, step))) < 0.9995 * loss(best):
+                    best = moved
+        return per_rating, best
+
+    return settings(*min(map(descend, (False, True)), key=lambda found: error(*found)))
 
 
-def ratings_rows(name: str, M: Any, test: Ratings, most: int) -> Iterator[list[Any]]:
+def ratings_rows(name: str, M: Any, test: Ratings, quick: bool) -> Iterator[list[Any]]:
     if isinstance(M, np.ndarray):
         known = *np.nonzero(~np.isnan(M)), M[~np.isnan(M)]
     else:
@@ -75,14 +86,14 @@ def ratings_rows(name: str, M: Any, test: Ratings, most: int) -> Iterator[list[A
         'rank="auto"': lambda: frsvt.complete(M, rank="auto"),
         "convex": lambda: frsvt.complete(M),
     }
-    if importlib.util.find_spec("cmfrec"):
+    if importlib.util.find_spec("cmfrec") and not quick:
         start = time.perf_counter()
         settings = tune_cmfrec(known, M.shape)
         yield [name, "cmfrec's search", "", time.perf_counter() - start]
-        title = "cmfrec, k={k}, lambda_={lambda_:g}".format(**settings)
+        title = "cmfrec, k={k}, lambda_={lambda_[2]:.2g}, scale_lam={scale_lam}".format(**settings)
         calls[title] = lambda: by_cmfrec(known, M.shape, **settings)
     with labelled(name):
-        times = race(calls, most=most)
+        times = race(calls, most=1 if quick else 3)
     for way, (seconds, model) in times.items():
         yield [name, way, f"{rmse(model.predict(*test[:2]), test):.4f}", seconds]
 
@@ -132,11 +143,7 @@ def run(quick: bool) -> None:
         cases["Jester"] = given, (*np.nonzero(hidden), jester[hidden])
     print_table(
         ["Ratings", "By", "RMSE", "Time, s"],
-        (
-            row
-            for name, case in cases.items()
-            for row in ratings_rows(name, *case, 1 if quick else 3)
-        ),
+        (row for name, case in cases.items() for row in ratings_rows(name, *case, quick)),
     )
     print_table(
         ["Tracks", "Rank", "Least RMS known", "The worst of the seeds is above it by"],
