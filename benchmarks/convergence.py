@@ -9,7 +9,7 @@ import numpy as np
 
 import frsvt
 from benchmarks.datasets import Array
-from benchmarks.harness import relative_error
+from benchmarks.harness import labelled, relative_error
 from benchmarks.rivals.alm import Iterate
 
 #: The paper's stopping rule, on the residual.
@@ -77,7 +77,8 @@ def median_runs(calls: dict[str, Callable[[], Run]], seconds: float, most: int) 
             if not runs[name] or sum(run.end.seconds for run in runs[name]) < seconds:
                 # The idle BLAS threads of the call before spin on for a while.
                 time.sleep(0.15 if seconds else 0)
-                runs[name].append(call())
+                with labelled(name):
+                    runs[name].append(call())
     for taken in runs.values():
         taken.sort(key=lambda run: run.end.seconds)
     return {name: taken[(len(taken) - 1) // 2] for name, taken in runs.items()}

@@ -72,14 +72,13 @@ def row(name: str, folder: Path, repeats: int) -> list[Any]:
     caches = [Path(tempfile.mkdtemp(dir=folder)) for _ in range(repeats)]
     pairs = [[seconds_of(name, folder, cache) for _ in range(2)] for cache in caches]
     first, second = np.median(pairs, axis=0)
-    kernels = len(list(caches[0].rglob("*.nbc")))
-    return [name, *(f"{seconds:.1f}" for seconds in (first, second, first - second)), kernels]
+    return [name, *(f"{seconds:.1f}" for seconds in (first, second, first - second))]
 
 
 def run(quick: bool) -> None:
     with tempfile.TemporaryDirectory() as name:
         write_inputs(folder := Path(name))
         print_table(
-            ["Command", "First run, s", "Second run, s", "Difference, s", "Kernels compiled"],
+            ["Command", "First run, s", "Second run, s", "Difference, s"],
             (row(job, folder, 1 if quick else 3) for job in (list(JOBS)[-1:] if quick else JOBS)),
         )
