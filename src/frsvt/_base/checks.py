@@ -19,9 +19,9 @@ def is_sparse(value: object) -> bool:
 
 
 def is_operator(value: object) -> bool:
-    """Whether `value` is a SciPy `LinearOperator`."""
-    module = sys.modules.get("scipy.sparse.linalg")
-    return module is not None and isinstance(value, module.LinearOperator)
+    """Whether `value` is a `LinearOperator` of SciPy or PyLops."""
+    modules = (sys.modules.get(name) for name in ("scipy.sparse.linalg", "pylops"))
+    return isinstance(value, tuple(getattr(module, "LinearOperator", ()) for module in modules))
 
 
 def working_dtype(dtype: Any, name: str, *, allow_complex: bool = True) -> np.dtype[Any]:
@@ -29,7 +29,7 @@ def working_dtype(dtype: Any, name: str, *, allow_complex: bool = True) -> np.dt
     dtype = np.dtype(dtype)
     if dtype.kind == "c":
         if not allow_complex:
-            raise TypeError(f"{name} is complex; only svt, Thresholder and rpca take complex data")
+            raise TypeError(f"{name} is complex; svt, rpca, minimize and model take complex data")
         return np.dtype(np.complex64 if dtype.itemsize <= 8 else np.complex128)
     if dtype.kind not in "biuf":
         raise TypeError(f"{name} must hold numbers, not {dtype}")

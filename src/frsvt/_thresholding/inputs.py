@@ -1,6 +1,7 @@
 """From what a user passes as `A` to a tall, finite operand of moderate norm."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import scipy
 
 from frsvt._base import checks
 from frsvt._base.types import Array, Matrix
+from frsvt._linalg.adjoints import check_adjoint
 from frsvt._linalg.precision import frobenius, is_safe, largest_magnitude, unit_near
 from frsvt._linalg.products import by_rows
 from frsvt._sweeps.operand import Operand, as_operand, norm_probes
@@ -81,22 +83,18 @@ def _operator(A: Any, name: str, dtype: np.dtype[Any]) -> tuple[Matrix, float, f
 
     with np.errstate(all="ignore"):
         sample = checked(A.matmat(norm_probes(A.shape[1], dtype)))
-    try:
-        A.rmatmat(np.zeros((A.shape[0], 1), dtype))
-    except (NotImplementedError, TypeError):
-        raise TypeError(f"the operator {name} must define rmatvec or rmatmat") from None
+    check_adjoint(A.matmat, A.rmatmat, (A.shape[1], 1), dtype, f"the operator {name}")
     unit = unit_near(largest_magnitude(sample), dtype)
 
-    def forward(block: Array) -> Array:
-        return (
-            checked(A.dot(block)) * (1 / unit) if block.size else np.zeros((A.shape[0], 0), dtype)
-        )
+    def scaled_by_unit(times: Callable[[Array], Any], height: int) -> Callable[[Array], Array]:
+        def product(block: Array) -> Array:
+            if not block.size:
+                return np.zeros((height, 0), dtype)
+            return checked(times(block.reshape(len(block), -1))) * (1 / unit)
 
-    def backward(block: Array) -> Array:
-        return (
-            checked(A.H.dot(block)) * (1 / unit) if block.size else np.zeros((A.shape[1], 0), dtype)
-        )
+        return product
 
+    forward, backward = map(scaled_by_unit, (A.matmat, A.rmatmat), A.shape)
     scaled = scipy.sparse.linalg.LinearOperator(
         A.shape, matvec=forward, matmat=forward, rmatvec=backward, rmatmat=backward, dtype=dtype
     )

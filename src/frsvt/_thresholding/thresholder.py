@@ -119,9 +119,10 @@ def svt(
     The i-th singular value of `A` becomes ``max(s[i] - tau * weights[i], 0)``.
 
     Args:
-        A: An (m, n) array, SciPy sparse matrix or `LinearOperator`; real or complex. Single
-            precision stays single, and every other type becomes double. The array may be one of
-            PyTorch, CuPy, JAX or Dask, or on disk: a `np.memmap`, or one of Zarr or h5py.
+        A: An (m, n) array, SciPy sparse matrix, or `LinearOperator` of SciPy or PyLops; real or
+            complex. Single precision stays single, and every other type becomes double. The array
+            may be one of PyTorch, CuPy, JAX or Dask, or on disk: a `np.memmap`, or one of Zarr or
+            h5py.
         tau: The threshold, in the units of `A`.
         weights: One factor on `tau` for each of the min(m, n) singular values, largest value
             first. In ascending order they give the minimiser for the weighted nuclear norm; in
@@ -141,8 +142,8 @@ def svt(
         The factors, with the route that ran and a bound on the error.
 
     Raises:
-        ValueError: `A` is empty, is not a matrix, or holds NaN or inf; `tau` or a weight is
-            negative; or another option is out of range.
+        ValueError: `A` is empty, is not a matrix, or holds NaN or inf; its adjoint fails the dot
+            test; `tau` or a weight is negative; or another option is out of range.
         TypeError: An argument is not numeric, or `memory` is given with a matrix that is not dense.
         OverflowError: A singular value is too large for the type of `A`.
         MemoryError: The work would not fit in memory, or in `memory`.
