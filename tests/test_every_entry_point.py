@@ -86,7 +86,7 @@ def test_nan_is_refused_where_it_cannot_mean_missing(entry, bad):
         entry.call(bad)
 
 
-@entries("complete", "regress", "minimize")
+@entries("complete", "regress")
 def test_complex_data_is_refused(entry):
     with pytest.raises(TypeError, match="complex"):
         entry.call(M + 1j)

@@ -76,3 +76,23 @@ def test_a_wrong_gradient_is_not_called_converged():
 def test_a_bad_function_is_refused(fun, message):
     with pytest.raises((TypeError, ValueError), match=message):
         frsvt.minimize(fun, np.ones((3, 2)), 1)
+
+
+def test_a_small_tau_is_reached_from_a_large_one():
+    truth, seen = planted(80, 80, 2)[0], random_mask((80, 80), 0.35)
+    result = frsvt.minimize(
+        lambda X: (np.sum(seen * (X - truth) ** 2) / 2, seen * (X - truth)), 0 * truth, 1e-4
+    )
+    assert (result.n_iter < 300, max(step.rank for step in result.history) < 20) == (True, True)
+    assert relative_error(result.x, truth) < 1e-4
+
+
+def test_complex_data():
+    A = planted(12, 9, 2, noise=0.1)[1] * np.exp(1j * np.arange(9)) + 0.1j
+    result = frsvt.minimize(lambda X: (np.sum(np.abs(X - A) ** 2) / 2, X - A), 0 * A, 1.0)
+    np.testing.assert_allclose(result.x, reference_svt(A, 1.0), atol=1e-6)
+
+
+def test_an_unbounded_objective_is_told():
+    with pytest.warns(frsvt.ConvergenceWarning, match="unbounded"):
+        frsvt.minimize(lambda X: (-2 * np.trace(X), -2 * np.eye(3)), np.zeros((3, 3)), 1.0)

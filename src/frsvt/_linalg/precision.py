@@ -39,6 +39,12 @@ def frobenius(array: Array) -> float:
         return math.sqrt(np.vdot(flat, flat).real)
 
 
+def inner_product(first: Array, second: Array) -> float:
+    """The real part of <first, second>, in one pass of a serial BLAS."""
+    with serial_blas() if first.size > 10_000 else nullcontext():
+        return float(np.vdot(first, second).real)
+
+
 def is_safe(norm: float) -> bool:
     """Whether a matrix of this norm can be used as it is. Zero is not: it may be an underflow."""
     return _SAFE_NORMS[0] < norm < _SAFE_NORMS[1]

@@ -78,6 +78,23 @@ def relative_gap(objective: float, lower_bound: float) -> float:
     return max(1 - lower_bound / objective, 0.0) if objective > 0 else 0.0
 
 
+class Divergence:
+    """Tells an iterate that grows by orders of magnitude while a residual keeps within `drift`."""
+
+    _GROWTH = 1e10
+
+    def __init__(self, drift: float = 2.0) -> None:
+        self._drift, self._residual, self._size = drift, math.inf, 0.0
+
+    def is_seen(self, residual: float, size: float) -> bool:
+        if (
+            not self._size
+            or not self._residual / self._drift <= residual <= self._residual * self._drift
+        ):
+            self._residual, self._size = residual, size
+        return size > self._GROWTH * self._size
+
+
 class Monitor:
     """Keeps the history of a solve, and says when it is over."""
 
@@ -91,6 +108,8 @@ class Monitor:
         self.was_stopped = False
         #: What else has to hold before the solver may stop, if it does not hold yet.
         self.unmet: str | None = None
+        #: Why the solve cannot converge, once that is known.
+        self.failure: str | None = None
         self._callback = callback
         self._report = report
         self._start = time.perf_counter()
@@ -99,6 +118,11 @@ class Monitor:
     def next_is_last(self) -> bool:
         """Whether the coming iteration is the last that is allowed."""
         return len(self.history) + 1 >= self.max_iter
+
+    @property
+    def is_over(self) -> bool:
+        has_ended = self.converged or self.was_stopped or self.failure is not None
+        return has_ended or len(self.history) >= self.max_iter
 
     def accepts(self, residual: float, unmet: str | None = None) -> bool:
         """Whether this is convergence. `unmet` words any further condition that does not hold."""
@@ -121,7 +145,7 @@ class Monitor:
         if self._callback is not None:
             answer = self._callback(entry)
             self.was_stopped = isinstance(answer, bool | np.bool_) and bool(answer)
-        return self.converged or self.was_stopped or entry.n_iter >= self.max_iter
+        return self.is_over
 
     def goes_on_after_stage(self) -> bool:
         """Whether a further stage of a solve may run. If not, the solve has not converged."""
@@ -158,7 +182,9 @@ def monitored(
     with progress_bar(name, enabled=progress) as report:
         monitor = Monitor(tol, max_iter, callback, report)
         yield monitor
-    if warns and monitor.history and not (monitor.converged or monitor.was_stopped):
+    if warns and monitor.failure is not None and not monitor.converged:
+        warn(f"{name} stopped, for {monitor.failure}", ConvergenceWarning)
+    elif warns and monitor.history and not (monitor.converged or monitor.was_stopped):
         reason = (
             monitor.unmet
             or f"the residual is {monitor.history[-1].residual:.1e}, above tol={tol:g}"

@@ -1,8 +1,9 @@
 """Accelerated proximal gradient (FISTA) for  min f(X) + tau |X|_*,  with adaptive restarts."""
 
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
-from frsvt._solvers.iteration import Monitor
+from frsvt._solvers.iteration import Iteration, Monitor
 
 
 class ProximalStep(NamedTuple):
@@ -16,6 +17,9 @@ class ProximalStep(NamedTuple):
     route: str
     #: Whether the step turned against the momentum (the test of O'Donoghue and Candes).
     overshot: bool
+    #: Why it cannot be the last step, and why no step will be, if that is so.
+    unmet: str | None = None
+    failure: str | None = None
 
 
 class Stepper(Protocol):
@@ -25,15 +29,23 @@ class Stepper(Protocol):
         """Step from Y = X + momentum (X - the X before). If `verify`, miss no singular value."""
 
 
-def accelerate(stepper: Stepper, monitor: Monitor, unit: float = 1.0) -> None:
-    """Step until `monitor` says to stop. `unit` converts the objective to the user's units."""
+def accelerate(
+    stepper: Stepper,
+    monitor: Monitor,
+    unit: float = 1.0,
+    gives_up: Callable[[list[Iteration]], bool] = lambda _: False,
+) -> None:
+    """Step until `monitor` says to stop, or it `gives_up`. `unit` is that of the objective."""
     age, verify = 0, False
     while True:
         step = stepper.step(age / (age + 3), verify=verify)
-        passes = monitor.accepts(step.residual)
+        passes = monitor.accepts(step.residual, step.unmet)
         is_checked = verify or step.route != "randomized"
-        unmet = "the last step is not checked yet" if passes and not is_checked else None
+        unmet = "the last step is not checked yet" if passes and not is_checked else step.unmet
+        monitor.failure = step.failure
         if monitor.record(step.residual, step.objective * unit, step.rank, step.route, unmet):
+            return
+        if gives_up(monitor.history):
             return
         age, verify = 0 if step.overshot else age + 1, passes
 

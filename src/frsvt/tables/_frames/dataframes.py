@@ -144,7 +144,7 @@ def _numbers(series: nw.Series[Any], dtype: Any) -> Array | None:
     if dtype.is_numeric():
         return np.asarray(series.cast(nw.Float64).to_numpy(), float)
     if dtype == nw.Unknown and np.dtype(getattr(series.to_native(), "dtype", "O")).kind == "c":
-        raise TypeError("table is complex; only svt, Thresholder and rpca take complex data")
+        raise TypeError("table is complex; svt, rpca, minimize and model take complex data")
     if dtype not in (nw.Object, nw.Unknown):
         return None
     cells = series.drop_nulls().to_list()
