@@ -40,6 +40,8 @@ nav:
       - guides/scenes.md
   - Solvers:
       - guides/thresholding.md
+      - guides/model.md
+      - model-gallery.md
       - guides/rpca.md
       - guides/completion.md
       - guides/regression.md

@@ -1,4 +1,4 @@
-"""Steps of building the site: the gallery's pictures are made by its code, and are never stored."""
+"""Steps of building the site: a gallery's pictures are made by its code, and are never stored."""
 
 import io
 import re
@@ -7,6 +7,7 @@ from pathlib import Path
 from mkdocs.structure.files import File
 
 _BLOCK = re.compile(r"^```python\n(.*?)^```\n", re.M | re.S)
+_GALLERIES = "gallery", "model-gallery"
 _DOCS = Path(__file__).parent
 
 
@@ -16,21 +17,22 @@ def on_files(files, config):
     matplotlib.use("agg")
     import matplotlib.pyplot as plt
 
-    for index, code in enumerate(_BLOCK.findall((_DOCS / "gallery.md").read_text("utf-8"))):
-        exec(compile(code, f"gallery.md, example {index + 1}", "exec"), {"__name__": "__main__"})
-        if not plt.get_fignums():
-            raise RuntimeError(f"example {index + 1} of the gallery draws nothing")
-        picture = io.BytesIO()
-        plt.savefig(picture, format="png", dpi=80, bbox_inches="tight")
-        plt.close("all")
-        files.append(File.generated(config, f"gallery/{index}.png", content=picture.getvalue()))
+    for page in _GALLERIES:
+        for index, code in enumerate(_BLOCK.findall((_DOCS / f"{page}.md").read_text("utf-8"))):
+            exec(compile(code, f"{page}.md, example {index + 1}", "exec"), {"__name__": "__main__"})
+            if not plt.get_fignums():
+                raise RuntimeError(f"example {index + 1} of {page}.md draws nothing")
+            picture = io.BytesIO()
+            plt.savefig(picture, format="png", dpi=80, bbox_inches="tight")
+            plt.close("all")
+            files.append(File.generated(config, f"{page}/{index}.png", content=picture.getvalue()))
     for path in (_DOCS.parent / "examples").glob("*.py"):
         files.append(File.generated(config, f"examples/{path.name}", abs_src_path=str(path)))
     return files
 
 
 def on_page_markdown(markdown, page, config, files):
-    if page.file.src_uri == "gallery.md":
+    if (name := page.file.src_uri.removesuffix(".md")) in _GALLERIES:
         numbers = iter(range(len(markdown)))
-        return _BLOCK.sub(lambda code: f"{code[0]}\n![](gallery/{next(numbers)}.png)\n", markdown)
+        return _BLOCK.sub(lambda code: f"{code[0]}\n![]({name}/{next(numbers)}.png)\n", markdown)
     return markdown.replace("../examples/", "examples/")

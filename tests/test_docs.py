@@ -16,8 +16,8 @@ def code_of(page):
     return re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
 
 
-# The gallery is run when the site is built.
-WITH_CODE = [page for page in PAGES if code_of(page) and page.name != "gallery.md"]
+# The galleries are run when the site is built.
+WITH_CODE = [page for page in PAGES if code_of(page) and not page.name.endswith("gallery.md")]
 
 
 @pytest.mark.parametrize("page", WITH_CODE, ids=lambda page: page.name)

@@ -41,6 +41,8 @@ def _of_function(path, function):
     returns = inspect.signature(function).return_annotation
     if inspect.isclass(returns) and returns.__module__.startswith("frsvt"):
         yield f"{path} returns {returns.__name__}"
+        if returns.__name__ == "ModelResult":  # No module exports it.
+            yield from _of_class(f"{path}()", returns)
 
 
 def _of_class(path, cls):

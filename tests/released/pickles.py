@@ -75,6 +75,12 @@ def _fitted(name, rows, targets=None, learn="fit", **options):
     return model, rows[-6:]
 
 
+def _posed(data):
+    m = importlib.import_module("frsvt.model")
+    L = m.Variable(data.shape)
+    return m.solve(m.nuclear(L) + 0.2 * m.l1(data - L)), L
+
+
 def _used(**options):
     shrink = frsvt.Thresholder(**options)
     shrink(_rows(30, 20), 1.0)
@@ -146,6 +152,8 @@ def cases(folder):
         ),
         "tensor": lambda: frsvt.tensor_rpca(dirty.reshape(6, 5, 8)),
         "tensor-gaps": lambda: frsvt.tensor_rpca(xarray.DataArray(gappy.reshape(6, 5, 8))),
+        "model": lambda: _posed(dirty),
+        "variable": lambda: importlib.import_module("frsvt.model").Variable((2, 3), complex),
         "robust-pca": lambda: _fitted("RobustPCA", _rows(gaps=0.1)),
         "robust-pca-stream": lambda: _fitted("RobustPCA", _rows(), learn="partial_fit"),
         "robust-pca-unfitted": lambda: frsvt.sklearn.RobustPCA(2, method=frsvt.Paper()),
@@ -208,6 +216,8 @@ def outputs_of(thing, rows, names=None):
         elif name in _CALLS and callable(getattr(thing, name)):
             arguments = rows if type(rows) is tuple and name == "predict" else _CALLS[name](rows)
             found[name] = _attempt(getattr(thing, name), *arguments)
+        elif name == "algorithm":
+            found[name] = thing.algorithm, thing[rows], _plain(thing.factors(rows))
         elif name == "reset":
             found[name] = _plain(thing(rows, 2.0).toarray())
         elif name == "layout":

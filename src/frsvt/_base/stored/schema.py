@@ -28,6 +28,8 @@ PUBLIC = {
     "TensorRPCAResult": ("frsvt", "layout mask residual"),
     "Thresholder": ("frsvt", "storage tol router"),
     "Dataset": ("frsvt.io", "origin"),
+    "ModelResult": ("frsvt.model._result", "layout values spectral multipliers"),
+    "Variable": ("frsvt.model", "leaf constant"),
     "LowRankImputer": ("frsvt.sklearn", "rows"),
     "LowRankRegressor": ("frsvt.sklearn", "target_labels"),
     "LowRankTagger": ("frsvt.sklearn", "tagger tag_labels"),
@@ -69,6 +71,7 @@ PRIVATE = {
     "row_model": ("_solvers.completion.rows.RowModel", "units column_offsets loadings"),
     "subspace": ("_solvers.cluster.Subspace", "axes energies size"),
     "subspace_mixture": ("_solvers.cluster.SubspaceMixture", "subspaces noise"),
+    "leaf": ("model._linear.Leaf", "key shape dtype"),
     "table": (
         "tables._frames.table.Table",
         "values form row_labels column_labels row_times column_times groups",
