@@ -133,7 +133,7 @@ def test_an_interrupt_leaves_nothing_behind(cli, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("frsvt.io._arrays.numpy_files.write_npy", interrupt)
+    monkeypatch.setattr("frsvt.io._arrays.write_npy", interrupt)
     status, _, errors = cli("rpca", "m.npy", "-o", "parts")
     assert (status, errors.strip()) == (130, "frsvt: error: interrupted")
     assert os.listdir() == ["m.npy"]

@@ -8,6 +8,7 @@ from PIL import Image, ImageCms, ImageOps
 
 from benchmarks.restoration import planted_series
 from frsvt._media.images import read_image, write_image
+from frsvt._media.metadata import Metadata
 from frsvt._media.photos import Photo, write_photos
 from tests.vision.scenes import COLOUR, GREY, rms, with_noise
 
@@ -31,7 +32,7 @@ def test_orientation_profile_and_exif_are_kept(cli, name):
 
 @pytest.mark.parametrize("name", ["in.png", "in.tif"])
 def test_sixteen_bits_and_alpha_are_kept(cli, name):
-    deep = Photo(NOISY * np.uint16(257), ALPHA * np.uint16(255), {"icc_profile": PROFILE}, {})
+    deep = Photo(NOISY * np.uint16(257), ALPHA * np.uint16(255), Metadata(profile=PROFILE))
     write_photos(Path(name), [deep])
     assert cli("denoise", name, "-o", f"out{name}", "--noise", 15 * 257)[0] == 0
     result = read_image(Path(f"out{name}"))

@@ -5,7 +5,7 @@ import tifffile
 from numpy.testing import assert_array_equal
 from PIL import ExifTags, Image, ImageOps
 
-from frsvt._media.images import image_paths, iter_images, read_image, write_image
+from frsvt._media.images import image_paths, iter_pictures, read_image, write_image
 
 DEEP = np.random.default_rng(0).integers(0, 2**16, (5, 7, 4), np.uint16)
 PLAIN = (DEEP >> 8).astype(np.uint8)
@@ -59,14 +59,14 @@ def test_a_folder_is_in_natural_order_without_other_files(tmp_path):
 )
 def test_stacks(tmp_path, options):
     tifffile.imwrite(tmp_path / "stack.tif", DEEP[..., :2].repeat(3, axis=2), **options)
-    images = [image for _, image in iter_images(tmp_path / "stack.tif")]
+    images = [image for _, image, _ in iter_pictures(tmp_path / "stack.tif")]
     assert_array_equal(images, DEEP[..., :2].repeat(3, axis=2), strict=True)
 
 
 def test_a_stack_with_lzw(tmp_path):
     first, *rest = (Image.fromarray(page) for page in DEEP)
     first.save(tmp_path / "stack.tif", save_all=True, append_images=rest, compression="tiff_lzw")
-    assert_array_equal([image for _, image in iter_images(tmp_path / "stack.tif")], DEEP)
+    assert_array_equal([image for _, image, _ in iter_pictures(tmp_path / "stack.tif")], DEEP)
 
 
 @pytest.mark.parametrize("mode", ["CMYK", "YCbCr"])

@@ -5,18 +5,34 @@ import math
 import numbers
 import os
 import re
+import sys
 from contextlib import suppress
 from pathlib import Path
+
+if sys.platform != "win32":
+    import resource
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
-@functools.cache
 def memory_limit() -> float:
-    """Bytes of physical memory, or the container's share of it.
+    """Bytes of physical memory, the container's share of it, or the process's own limit.
 
     Infinite on Windows, which does not overcommit, so that an allocation fails by itself.
     """
+    return min(_machine_limit(), _process_limit())
+
+
+def _process_limit() -> float:
+    """As set by ulimit -v or -d. It can change while the process runs."""
+    if sys.platform == "win32":
+        return math.inf
+    limits = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+    return min((one for one in limits if one != resource.RLIM_INFINITY), default=math.inf)
+
+
+@functools.cache
+def _machine_limit() -> float:
     limits = [math.inf]
     with suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
@@ -56,8 +72,8 @@ def require_memory(count: float, purpose: str, advice: str, budget: float | None
             f"{purpose} needs {format_bytes(count)}, and the memory budget is "
             f"{format_bytes(budget)}; raise memory, or {advice}"
         )
-    if count > memory_limit():
+    if count > (limit := memory_limit()):
+        holder = "this process may use" if limit == _process_limit() else "this machine has"
         raise MemoryError(
-            f"{purpose} needs {format_bytes(count)}, and this machine has "
-            f"{format_bytes(memory_limit())}; {advice}"
+            f"{purpose} needs {format_bytes(count)}, and {holder} {format_bytes(limit)}; {advice}"
         )

@@ -1,4 +1,4 @@
-"""The folder that ``frsvt align`` writes, with one picture of the images before and after."""
+"""What ``frsvt align`` writes: a stack, or a folder with a picture of before and after."""
 
 import csv
 from collections.abc import Sequence
@@ -11,7 +11,8 @@ from frsvt._base.files import staged
 from frsvt._base.progress import progress_bar
 from frsvt._base.types import Array
 from frsvt._cli.outputs import check_input_survives
-from frsvt._media.images import TIFF_SUFFIXES, write_image
+from frsvt._media.images import fits_png, write_image, write_stack
+from frsvt._media.metadata import PLAIN, TIFF_SUFFIXES, Metadata
 from frsvt.vision import AlignResult
 from frsvt.vision._registration.geometry import Frame, centred_on
 from frsvt.vision._registration.pictures import Pictures
@@ -27,51 +28,75 @@ SHEET = "contact_sheet.png"
 _PARTS = ("aligned", "low_rank", "sparse")
 
 
-def check_folder(output: Path, source: Path) -> None:
-    """Refuse a file, and a folder whose parts would replace the input."""
-    if output.is_file():
-        raise ValueError(f"{output} is a file, and the output is a folder")
+def is_stack_name(output: Path) -> bool:
+    """Whether the output is one TIFF, and no folder."""
+    return output.suffix.lower() in TIFF_SUFFIXES and not output.is_dir()
+
+
+def check_output(output: Path, source: Path) -> None:
+    """Refuse any other file, and a folder whose parts would replace the input."""
+    if output.is_file() and not is_stack_name(output):
+        raise ValueError(f"{output} is a file, and the output is a folder or a .tif")
     check_input_survives(source, [output / part for part in _PARTS])
+
+
+def write_as_stack(
+    output: Path, source: Path, aligned: Sequence[Array], metadata: Metadata, result: AlignResult
+) -> None:
+    """Only the aligned images. A folder is described as its first file is."""
+    if source.is_dir():
+        metadata = metadata.moved(result.transforms[0], aligned[0].shape).repeated(len(aligned))
+    else:
+        metadata = metadata.moved(_typical(result.transforms), aligned[0].shape)
+    write_stack(output, aligned, metadata)
+
+
+def _typical(transforms: Array) -> Array:
+    """The one nearest to their median: the frames of a stack share one description."""
+    distances = np.abs(transforms - np.median(transforms, axis=0)).sum(axis=(1, 2))
+    return transforms[distances.argmin()]
 
 
 def write(
     output: Path,
-    names: Sequence[str],
+    pictures: Sequence[tuple[str, Array, Metadata]],
     inputs: Sequence[Array],
     initial: Array | None,
     result: AlignResult,
     *,
     progress: bool,
 ) -> None:
-    """Write all of it, or nothing."""
-    dtype = result.images.dtype
-    stacks = (result.images, _rounded(result.low_rank, dtype), _rounded(abs(result.sparse), dtype))
+    """Write all of it, or nothing. `pictures` are aligned, and `inputs` are what the solver got."""
+    names = [name for name, _, _ in pictures]
     with staged(output) as draft, progress_bar("writing", enabled=progress) as report:
         for part in _PARTS:
             (draft / part).mkdir(parents=True)
-        for index, name in enumerate(_file_names(names, result.images)):
+        for index, name in enumerate(_file_names(names, *pictures[0][1:])):
             report(index / len(names), name)
-            for part, stack in zip(_PARTS, stacks, strict=True):
-                write_image(draft / part / name, stack[index])
+            _, aligned, metadata = pictures[index]
+            metadata = metadata.moved(result.transforms[index], aligned.shape).of_one_frame()
+            low_rank, sparse = (
+                PLAIN.as_stored(one, aligned.dtype)
+                for one in (result.low_rank[index], abs(result.sparse[index]))
+            )
+            is_alike = low_rank.shape == aligned.shape
+            write_image(draft / "aligned" / name, aligned, metadata)
+            write_image(
+                draft / "low_rank" / name,
+                low_rank,
+                metadata if is_alike else metadata.of_measurements(),
+            )
+            write_image(draft / "sparse" / name, sparse, metadata.of_measurements())
         _write_transforms(draft / "transforms.csv", names, result)
         write_image(draft / SHEET, contact_sheet(_before(inputs, initial, result), result))
 
 
-def _rounded(values: Array, dtype: np.dtype[np.generic]) -> Array:
-    if dtype.kind == "f":
-        return values
-    return np.asarray(
-        np.rint(values).clip(np.iinfo(str(dtype)).min, np.iinfo(str(dtype)).max), dtype
-    )
-
-
-def _file_names(names: Sequence[str], images: Array) -> list[str]:
+def _file_names(names: Sequence[str], image: Array, metadata: Metadata) -> list[str]:
     """The same names in a lossless format. If two would then clash, all keep their old endings."""
-    fits_png = images.dtype in (np.uint8, np.uint16) and images.shape[3:] != (2,)
     is_tiff = names[0].lower().endswith(TIFF_SUFFIXES)
     stems = [Path(name).stem for name in names]
     are_distinct = len({stem.casefold() for stem in stems}) == len(stems)
-    suffix = ".png" if fits_png and not is_tiff else ".tif"
+    suffix = ".png" if fits_png(image, metadata) and not is_tiff else ".tif"
     return [stem + suffix for stem in (stems if are_distinct else names)]
 
 

@@ -11,8 +11,9 @@ from frsvt import io, vision
 from frsvt._base.files import staged
 from frsvt._base.types import Array
 from frsvt._cli.restoration import write_comparison
-from frsvt._media.images import TIFF_SUFFIXES, image_paths, read_image, write_image
-from frsvt._media.photos import Photo, check_writable, read_photos, write_photos
+from frsvt._media.images import image_paths, read_image, write_image
+from frsvt._media.metadata import TIFF_SUFFIXES
+from frsvt._media.photos import Photo, check_photos, read_photos, write_photos
 from frsvt.vision._denoising import denoise_and_measure
 from frsvt.vision._frames import limits_of, to_type
 
@@ -43,10 +44,10 @@ class DenoiseJob:
             yield from self._folder()
         else:
             photos = read_photos(self.source)
-            check_writable(self.output, photos)
+            check_photos(self.output, photos)
             if len({(photo.pixels.shape, photo.colours.dtype) for photo in photos}) > 1:
                 raise ValueError(f"the pages of {self.source} differ in size or type")
-            is_long = len(photos) >= _SHORTEST_SERIES and photos[0].colours.ndim == 2
+            is_long = len(photos) >= _SHORTEST_SERIES and _is_grey(photos[0])
             by_default = is_long and self.noise is None
             as_series = by_default if self.as_series is None else self.as_series
             yield from self._stack(photos) if as_series else self._pages(photos)
@@ -57,11 +58,12 @@ class DenoiseJob:
         if self.output.is_file():
             raise ValueError(f"{self.output} is a file; the output for a folder is a folder")
         paths = image_paths(self.source)
+        for path in paths:  # A bad file is found before the work on the others, not after it.
+            check_photos(path, read_photos(path))
         with staged(self.output) as draft:
             draft.mkdir()
             for path in paths:
                 photos = read_photos(path)
-                check_writable(path, photos)
                 cleaned, levels = self._each(photos)
                 write_photos(draft / path.name, cleaned)
                 yield f"{path.name}: {self._describe(levels)}"
@@ -70,12 +72,14 @@ class DenoiseJob:
         """The pictures denoised one by one, and the noise of each channel of each."""
         if self.mask or self.settings:
             raise ValueError("--mask, --window and --method are for a series, not for pictures")
-        results = [
-            denoise_and_measure(photo.colours, self.noise, progress=self.progress)
-            for photo in photos
-        ]
-        cleaned = [photo.with_colours(one) for photo, (one, _) in zip(photos, results, strict=True)]
-        return cleaned, np.array([levels for _, levels in results])
+        cleaned, levels = [], []
+        for photo in photos:
+            results = [
+                denoise_and_measure(one, self.noise, progress=self.progress) for one in photo.layers
+            ]
+            cleaned.append(photo.with_layers([layer for layer, _ in results]))
+            levels.append(np.concatenate([level for _, level in results]))
+        return cleaned, np.array(levels)
 
     def _describe(self, levels: Array) -> str:
         listed = ", ".join(f"{level:.3g}" for level in np.median(levels, axis=0))
@@ -88,25 +92,36 @@ class DenoiseJob:
         before, after = photos[len(photos) // 2].colours, cleaned[len(photos) // 2].colours
         if self.noise_map:
             flat = np.median(levels, axis=0).astype(np.float32)
-            write_image(self.noise_map, np.tile(flat, (*before.shape[:2], 1)))
+            self._write_map(np.tile(flat, (*before.shape[:2], 1)), photos[0])
         if self.compare:
-            write_comparison(self.compare, before, after)
+            write_comparison(self.compare, before, after, photos[0].metadata)
         pages = f"{len(photos)} pictures, each on its own: " * (len(photos) > 1)
         yield f"{self.source.name}: {pages}{self._describe(levels)}"
 
     def _stack(self, photos: list[Photo]) -> Iterator[str]:
         self._check_map(is_nifti=False)
-        if photos[0].colours.ndim > 2 or len(photos) == 1:
+        if not _is_grey(photos[0]) or len(photos) == 1:
             raise ValueError(f"--series takes a stack of grey pictures, and {self.source} is none")
-        frames = np.stack([photo.colours for photo in photos])
         mask = np.atleast_3d(read_image(self.mask))[..., :3].max(axis=2) > 0 if self.mask else None
-        cleaned, noise, line = self._series(frames, mask)
-        write_photos(self.output, list(map(Photo.with_colours, photos, cleaned)))
+        channels = zip(*(photo.layers for photo in photos), strict=True)
+        stacks, maps, lines = zip(
+            *(self._series(np.stack(one), mask) for one in channels), strict=True
+        )
+        cleaned = list(map(Photo.with_layers, photos, zip(*stacks, strict=True)))
+        write_photos(self.output, cleaned)
         if self.noise_map:
-            write_image(self.noise_map, noise)
+            self._write_map(np.dstack(maps), photos[0])
         if self.compare:
-            write_comparison(self.compare, frames[len(frames) // 2], cleaned[len(frames) // 2])
-        yield line
+            middle = len(photos) // 2
+            write_comparison(
+                self.compare, photos[middle].colours, cleaned[middle].colours, photos[0].metadata
+            )
+        for number, line in enumerate(lines, 1):
+            yield f"{line}, in channel {number}" if len(lines) > 1 else line
+
+    def _write_map(self, noise: Array, photo: Photo) -> None:
+        assert self.noise_map is not None
+        write_image(self.noise_map, noise, photo.metadata.of_one_frame().of_measurements())
 
     def _volumes(self) -> Iterator[str]:
         self._check_map(is_nifti=True)
@@ -153,6 +168,10 @@ class DenoiseJob:
         suffixes = _NIFTI_SUFFIXES if is_nifti else TIFF_SUFFIXES
         if self.noise_map and not self.noise_map.name.lower().endswith(suffixes):
             raise ValueError(f"{self.noise_map}: the name must end in {' or '.join(suffixes)}")
+
+
+def _is_grey(photo: Photo) -> bool:
+    return all(layer.ndim == 2 for layer in photo.layers)
 
 
 def _is_nifti(path: Path) -> bool:

@@ -10,7 +10,9 @@ import numpy as np
 
 from frsvt._base.alerts import list_some
 from frsvt._base.types import Array
-from frsvt._media.images import IMAGE_SUFFIXES, image_paths, read_image
+from frsvt._media.images import IMAGE_SUFFIXES, image_paths, read_picture
+from frsvt._media.metadata import Metadata
+from frsvt._media.photos import Photo
 
 _SUFFIX = "|".join(map(re.escape, IMAGE_SUFFIXES))
 _LINE = re.compile(rf"(?:\"?(?P<name>.*(?:{_SUFFIX}))\"?)?(?P<numbers>.*)", re.IGNORECASE)
@@ -27,17 +29,18 @@ def picture_paths(sources: Sequence[Path], *, but: Collection[Path] = ()) -> lis
     return paths
 
 
-def read_stack(paths: Sequence[Path]) -> Array:
-    """The pictures along a first axis, without an alpha channel."""
-    pictures = [read_image(path) for path in paths]
-    pictures = [each[..., :3] if each.shape[2:] == (4,) else each for each in pictures]
+def read_stack(paths: Sequence[Path]) -> tuple[Array, Metadata]:
+    """The pictures along a first axis, without an alpha channel, and what describes the first."""
+    photos = [Photo.of(*read_picture(path)) for path in paths]
+    photos = [one if one.alpha is None else one.opaque() for one in photos]
+    pictures = [one.pixels for one in photos]
     for path, picture in zip(paths, pictures, strict=True):
         if (picture.shape, picture.dtype) != (pictures[0].shape, pictures[0].dtype):
             raise ValueError(
                 f"{path.name} is {picture.dtype} of shape {picture.shape}, but {paths[0].name} is "
                 f"{pictures[0].dtype} of shape {pictures[0].shape}; all pictures must be alike"
             )
-    return np.stack(pictures)
+    return np.stack(pictures), photos[0].metadata
 
 
 def read_text(path: Path) -> str:

@@ -1,6 +1,7 @@
 """The program: its commands, and one line and an exit status for whatever goes wrong."""
 
 import contextlib
+import io
 import logging
 import sys
 import warnings
@@ -10,6 +11,7 @@ from typing import Annotated, Any
 import typer
 
 import frsvt
+from frsvt._base.losses import collecting_losses
 from frsvt._cli.commands import (
     align,
     background,
@@ -86,14 +88,19 @@ def _showing_notes() -> Iterator[None]:
         logger.setLevel(level)
 
 
-def run(arguments: Sequence[str]) -> int:
-    """Run a command, and return its exit status."""
-    with warnings.catch_warnings(), _showing_notes():
+def run(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, by default that of the process, and return its exit status."""
+    # Typer expands wildcards on Windows, but only in arguments that it fetches itself.
+    given = sys.argv[1:] if arguments is None else arguments
+    words = ["--help"] if not given else arguments and list(arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A name may have letters that it cannot show.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings(), _showing_notes(), collecting_losses():
         warnings.showwarning = _show_warning
         warnings.simplefilter("always", frsvt.ConvergenceWarning)
         warnings.simplefilter("always", frsvt.DegenerateWarning)
         try:
-            status = app(list(arguments) or ["--help"], prog_name="frsvt", standalone_mode=False)
+            status = app(words, prog_name="frsvt", standalone_mode=False)
         except (KeyboardInterrupt, typer.Abort):
             status = Status.INTERRUPTED
         except OSError as error:
@@ -116,4 +123,4 @@ def run(arguments: Sequence[str]) -> int:
 
 def main() -> None:
     """The entry point."""
-    sys.exit(run(sys.argv[1:]))
+    sys.exit(run())

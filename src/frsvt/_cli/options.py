@@ -7,8 +7,9 @@ from typing import Annotated
 
 import typer
 
+from frsvt._base import files
 from frsvt._base.checks import as_number
-from frsvt._base.files import check_output
+from frsvt._base.losses import loss_lines
 
 ClipInput = Annotated[
     Path,
@@ -87,6 +88,19 @@ StepTolerance = Annotated[
 def asks_for_solver(method: str, max_iter: int, *settings: object) -> bool:
     """Whether any option of the low-rank solver is set. The `settings` are None by default."""
     return method != "auto" or max_iter != MAX_ITER or any(each is not None for each in settings)
+
+
+def check_output(
+    path: Path, *, force: bool, source: Path | None = None, is_file: bool = False
+) -> None:
+    """Fail now, and not after a long solve, if `path` may not or cannot be written."""
+    files.check_output(path, force=force, source=source)
+    files.check_writable(path, is_file=is_file)
+
+
+def print_written(written: object) -> None:
+    """The end of the summary of a command on pictures."""
+    print(f"wrote {written}", *loss_lines(), sep="\n")
 
 
 def check_clip(source: Path, output: Path, fps: float, *, force: bool) -> None:

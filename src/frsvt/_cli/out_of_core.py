@@ -10,8 +10,9 @@ import numpy as np
 import typer
 
 from frsvt._base.extras import needs_extra
-from frsvt._base.files import check_output
+from frsvt._base.files import write_npy
 from frsvt._base.types import Matrix
+from frsvt._cli.options import check_output
 from frsvt._cli.reading import Reader
 from frsvt._cli.summary import Summary
 from frsvt._linalg.libraries import is_dask
@@ -114,7 +115,7 @@ def save_arrays(folder: Path, arrays: Mapping[str, Matrix]) -> None:
         for name, array in arrays.items():
             path = draft / f"{name}.npy"
             if not is_dask(array) or array.ndim == 1 or array.size == 0:
-                np.save(path, np.asarray(array))
+                write_npy(path, np.asarray(array))
                 continue
             is_wide = array.shape[0] < array.shape[1]
             tall = array.T if is_wide else array

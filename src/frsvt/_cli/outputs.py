@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from frsvt import io
-from frsvt._base.files import check_output
 from frsvt._base.types import Matrix
 from frsvt._cli.changes import CellChanges
+from frsvt._cli.options import check_output
 from frsvt._cli.summary import Summary
 from frsvt.io._writer import OutputFormat, write_columns
 
@@ -20,7 +20,7 @@ def check_outputs(source: Path, output: Path | None, plot: Path | None, *, force
     check_distinct(output, plot)
     for path in (output, plot):
         if path is not None:
-            check_output(path, force=force, source=source)
+            check_output(path, force=force, source=source, is_file=path is plot)
     if plot is not None:
         from frsvt._cli import pictures
 
@@ -40,14 +40,18 @@ def check_input_survives(source: Path, outputs: Iterable[Path]) -> None:
             raise ValueError(f"the output {path} would replace the input; choose another folder")
 
 
-def output_format(output: Path | None, source: Path, data: io.Dataset) -> OutputFormat | None:
-    """The form of the output, once it is known that this install can write it."""
+def output_format(
+    output: Path | None, source: Path, data: io.Dataset, *, like_input: bool = True
+) -> OutputFormat | None:
+    """The form of the output, once it is known that a result `like_input` can be written in it."""
     if output is None:
         return None
     if output.is_dir() and output.samefile(source.resolve().parent):
         raise ValueError(f"the folder {output} holds the input; choose another, or name a file")
     target = OutputFormat.of(output, data)
     target.check_installed()
+    if like_input:
+        target.check_holds(output, data)
     return target
 
 
@@ -63,7 +67,7 @@ def check_listing(source: Path, path: Path | None, output: Path | None, *, force
     """The same checks, for a table that is saved beside the main output."""
     if path is None:
         return
-    check_output(path, force=force, source=source)
+    check_output(path, force=force, source=source, is_file=True)
     check_distinct(output, path)
     target = OutputFormat.of(path, None)
     if not target.is_table:
@@ -90,7 +94,7 @@ class ChangeOutputs:
         if self.report is not None:
             if self.report.suffix.lower() not in (".html", ".htm"):
                 raise ValueError(f"{self.report}: the name of a report must end in .html")
-            check_output(self.report, force=force, source=source)
+            check_output(self.report, force=force, source=source, is_file=True)
             import frsvt._cli.report.page  # noqa: F401 - it may need an extra
 
     def save(self, changes: CellChanges, summary: Summary) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from frsvt import Iteration, LRRResult
 from frsvt._base.drawing import colour_limits, draw
 from frsvt._base.extras import needs_extra
-from frsvt._base.files import staged
+from frsvt._base.files import CheckedFile, staged
 from frsvt._base.picture import Picture, sample_of, thinned
 from frsvt._base.types import Array
 
@@ -26,8 +26,8 @@ def check_format(path: Path) -> None:
 
 def save(figure: Figure, path: Path) -> None:
     """Write the picture whole or not at all."""
-    with staged(path) as draft:
-        figure.savefig(draft, dpi=110)
+    with staged(path) as draft, CheckedFile(draft) as file:
+        figure.savefig(file, format=path.suffix[1:].lower(), dpi=110)
 
 
 def plot_solution(

@@ -4,9 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from frsvt._base.files import check_output
 from frsvt._base.types import Array
+from frsvt._cli.options import check_output
 from frsvt._media.images import check_image_name, write_image
+from frsvt._media.metadata import PLAIN, Metadata
 
 
 def check_outputs(
@@ -23,7 +24,7 @@ def check_outputs(
         check_image_name(compare)
 
 
-def write_comparison(path: Path, before: Array, after: Array) -> None:
+def write_comparison(path: Path, before: Array, after: Array, metadata: Metadata = PLAIN) -> None:
     """Two pictures side by side, in 8 bits. Other types are stretched to fill those."""
     pair = np.hstack([before, after])
     if pair.ndim == 3:
@@ -32,4 +33,6 @@ def write_comparison(path: Path, before: Array, after: Array) -> None:
         shown = np.nan_to_num(np.abs(pair) if pair.dtype.kind == "c" else pair).astype(float)
         low, high = np.percentile(shown[:, before.shape[1] :], (0.1, 99.9))
         pair = np.rint(255 * ((shown - low) / (high - low or 1)).clip(0, 1)).astype(np.uint8)
-    write_image(path, pair)
+    is_alike = before.dtype == np.uint8 and not metadata.has_bands
+    colours = Metadata(profile=metadata.profile, colour_chunks=metadata.colour_chunks)
+    write_image(path, pair, colours if is_alike else PLAIN)

@@ -2,7 +2,6 @@
 
 import json
 import math
-import sys
 import time
 import warnings
 from collections.abc import Iterator, Sequence
@@ -14,6 +13,7 @@ import numpy as np
 
 from frsvt import io
 from frsvt._base.alerts import DegenerateWarning, list_some, warn
+from frsvt._base.losses import loss_lines
 from frsvt._base.types import Array
 from frsvt._cli.options import Status
 from frsvt._cli.reading import is_series_of_volumes
@@ -127,6 +127,8 @@ class Summary:
         """Print the report, and return the exit status."""
         if not self._summary["written"]:
             self.add("nothing was saved; name a place with -o")
+        if lost := loss_lines():
+            self.add(*lost, notes=[*self._summary.get("notes", ()), *lost])
         self.add(*(f"next: {option} {effect}" for option, effect in self._suggestions.items()))
         if as_json:
             print(json.dumps(_plain(self._summary), indent=2))
@@ -156,10 +158,8 @@ def aligned(rows: Sequence[Sequence[Any]], sides: str) -> list[str]:
 
 
 def _printable(line: str) -> str:
-    """A label may hold the codes that control a terminal, or letters that it cannot show."""
-    line = "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in line)
-    encoding = sys.stdout.encoding or "utf-8"
-    return line.encode(encoding, "backslashreplace").decode(encoding)
+    """A label may hold the codes that control a terminal."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in line)
 
 
 def _plain(value: Any) -> Any:

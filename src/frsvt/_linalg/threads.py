@@ -12,7 +12,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from typing import NamedTuple, TypeVar
 
 Outcome = TypeVar("Outcome")
@@ -100,7 +100,12 @@ class _WorkerPool:
         with self.lock:
             if self.pool is None:
                 self.pool = ThreadPoolExecutor(max(1, (os.cpu_count() or 1) - 1), "frsvt")
-            return [self.pool.submit(work, number) for number in numbers]
+            futures = []
+            # Python starts no work once the main thread has ended. The caller then does it all.
+            with suppress(RuntimeError):
+                for number in numbers:
+                    futures.append(self.pool.submit(work, number))
+            return futures
 
     def shut_down(self) -> None:
         with self.lock:
@@ -141,7 +146,17 @@ def core_count() -> int:
         if _blas_libraries() is None:
             return 1
         # Some packages bring a BLAS that is built for one thread, which says nothing of the user.
-        return max(1, min(cores or 1, max(_SERIAL.limits(), default=cores or 1)))
+        return max(
+            1, min(cores or 1, max(_SERIAL.limits() or [_limit_in_environment() or cores or 1]))
+        )
+
+
+def _limit_in_environment() -> int | None:
+    """For a BLAS that threadpoolctl cannot ask, such as Apple's Accelerate."""
+    for name in ("VECLIB_MAXIMUM_THREADS", "OMP_NUM_THREADS"):
+        with suppress(ValueError):
+            return int(os.environ.get(name, "").partition(",")[0])
+    return None
 
 
 def for_each(

@@ -17,6 +17,7 @@ from frsvt._base.alerts import DegenerateWarning, warn
 from frsvt._base.extras import needs_extra
 from frsvt._base.types import Array
 from frsvt._media import images
+from frsvt._media.metadata import PLAIN, Metadata, bridged
 from frsvt._media.pixels import PixelFormat, orientation, to_array
 
 with needs_extra("vision"):
@@ -37,6 +38,9 @@ class TimedFrame(NamedTuple):
     #: When it is shown and for how long, in ticks of the clip's `time_base`.
     time: int
     duration: int
+    #: What describes a still image, and where it has no data: `pixels` bridges that.
+    metadata: Metadata = PLAIN
+    gaps: Array | None = None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -51,6 +55,8 @@ class ClipReader:
     #: A guess at the number of frames, good for a progress bar and nothing else.
     expected: int | None
     is_video: bool
+    #: That of its first frame.
+    metadata: Metadata = PLAIN
     #: For each timestamp discontinuity that has been read so far, the seconds added from there on.
     shifts: list[Fraction] = dataclasses.field(default_factory=list)
 
@@ -76,9 +82,10 @@ def open_clip(path: Path, *, keep_yuv: bool = False, rate: float = 25) -> Iterat
     fallback = Fraction(rate).limit_denominator(1001)
     suffix = path.suffix.lower()
     if path.is_dir() or (suffix in images.IMAGE_SUFFIXES and suffix != ".gif"):
-        with closing(images.iter_images(path)) as named:
+        with closing(images.iter_pictures(path)) as named:
             yield _image_clip(path, named, fallback)
     else:
+        images.refuse_unread_format(path)
         with open_container(path) as container:
             yield _video_clip(path, container, fallback, keep_yuv)
 
@@ -96,27 +103,31 @@ def open_container(path: Path) -> Any:
         ) from None
 
 
-def _image_clip(path: Path, named: Iterator[tuple[str, Array]], rate: Fraction) -> ClipReader:
+def _image_clip(
+    path: Path, named: Iterator[tuple[str, Array, Metadata]], rate: Fraction
+) -> ClipReader:
     opening = next(named, None)
     if opening is None:
         raise ValueError(f"{path} holds no images")
-    first_name, first = opening
+    first_name, first, described = opening
 
     def frames() -> Iterator[TimedFrame]:
-        yield TimedFrame(first, Path(first_name).stem, 0, 1)
-        for index, (name, image) in enumerate(named, 1):
+        for index, (name, image, metadata) in enumerate(itertools.chain([opening], named)):
             if (image.shape, image.dtype) != (first.shape, first.dtype):
                 raise ValueError(
                     f"{name} is {image.dtype} of shape {image.shape}, but {first_name} is "
                     f"{first.dtype} of shape {first.shape}; all frames must be alike"
                 )
-            yield TimedFrame(image, Path(name).stem, index, 1)
+            gaps = metadata.gaps(image)
+            yield TimedFrame(bridged(image, gaps), Path(name).stem, index, 1, metadata, gaps)
 
     pixel_format = PixelFormat(
         "gray" if first.ndim == 2 else "rgb", 8 if first.dtype == np.uint8 else 16
     )
     count = len(images.image_paths(path)) if path.is_dir() else None
-    return ClipReader(path, frames(), pixel_format, rate, 1 / rate, count, is_video=False)
+    return ClipReader(
+        path, frames(), pixel_format, rate, 1 / rate, count, is_video=False, metadata=described
+    )
 
 
 def _video_clip(path: Path, container: Any, rate: Fraction, keep_yuv: bool) -> ClipReader:

@@ -8,8 +8,10 @@ import numpy as np
 
 from frsvt._base.extras import needs_extra
 from frsvt._base.files import staged
+from frsvt._base.losses import record_losses
 from frsvt._base.types import Array
-from frsvt._media.images import TIFF_SUFFIXES, write_image
+from frsvt._media.images import write_image
+from frsvt._media.metadata import TIFF_SUFFIXES, Metadata
 
 with needs_extra("vision"):
     import cv2
@@ -28,12 +30,13 @@ def exposure_times(paths: Sequence[Path]) -> Array:
     return times
 
 
-def write_radiance(path: Path, radiance: Array) -> None:
+def write_radiance(path: Path, radiance: Array, metadata: Metadata) -> None:
     """Write a Radiance file or a TIFF of floats, whole or not at all."""
     pixels = radiance.astype(np.float32)
     if path.suffix.lower() in TIFF_SUFFIXES:
-        write_image(path, pixels)
+        write_image(path, pixels, metadata.of_measurements())
         return
+    record_losses(".hdr", metadata.of_measurements().losses(".hdr"))
     colour = np.broadcast_to(np.atleast_3d(pixels), (*pixels.shape[:2], 3))
     with staged(path) as draft:
         draft.write_bytes(cv2.imencode(".hdr", np.ascontiguousarray(colour[..., ::-1]))[1].data)

@@ -2,8 +2,9 @@
 
 import logging
 import re
-from collections.abc import Generator, Iterator
-from contextlib import contextmanager
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,60 +13,126 @@ import numpy as np
 from frsvt._base.alerts import DegenerateWarning, warn
 from frsvt._base.extras import needs_extra
 from frsvt._base.files import staged
+from frsvt._base.signatures import why_not_read
 from frsvt._base.types import Array
-from frsvt._media.tiff_colours import as_grey_or_rgb
+from frsvt._media import pillow_files
+from frsvt._media.metadata import PLAIN, PREMULTIPLIED, TIFF_SUFFIXES, Metadata
+from frsvt._media.tiff_colours import white_level
+from frsvt._media.tiff_input import TiffFrames
+from frsvt._media.tiff_output import tiff_writer
 
 with needs_extra("vision"):
     import av
-    import imagecodecs  # noqa: F401  tifffile needs it for LZW, JPEG and the predictor of floats.
     import tifffile
     from PIL import ExifTags, Image, ImageSequence
 
 # Damage is reported here, in one line. Without a handler, tifffile's log would be printed as well.
 logging.getLogger("tifffile").addHandler(logging.NullHandler())
 
-TIFF_SUFFIXES = (".tif", ".tiff")
 IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".pgm", ".ppm", ".webp", ".gif", *TIFF_SUFFIXES)
 
 #: For each EXIF orientation: whether to mirror, and then how many quarter turns anticlockwise.
 _ORIENTATIONS = {2: (1, 0), 3: (0, 2), 4: (1, 2), 5: (1, 1), 6: (0, 3), 7: (1, 3), 8: (0, 1)}
 _PLAIN_MODES = ("L", "RGB", "RGBA", "F", "I", "I;16", "I;16B", "I;16L")
+_WITH_ALPHA = (".png", ".webp", ".gif")
+#: The longest side that each format holds.
+_LONGEST = {".jpg": 65500, ".jpeg": 65500, ".gif": 65535, ".webp": 16383}
 
 
 def read_image(path: Path) -> Array:
     """The image as (h, w), or (h, w, c) in the order RGB or RGBA. Of a stack, the first."""
-    path = Path(path)
-    with _reading(path):
-        if path.suffix.lower() in TIFF_SUFFIXES:
-            with tifffile.TiffFile(path) as stack:
-                return _read_page(stack.pages[0])[0]
-        with Image.open(path) as image:
-            pixels = _read_deep_colour(path) if _is_deep_colour(image) else _read_plain(image)
-            return _upright(pixels, image.getexif().get(ExifTags.Base.Orientation, 1))
+    return read_picture(Path(path))[0]
+
+
+def read_picture(path: Path) -> tuple[Array, Metadata]:
+    """The same, with what describes it."""
+    if path.suffix.lower() in TIFF_SUFFIXES:
+        with closing(_iter_stack(path)) as frames:
+            pixels, metadata = next(frames)
+        if metadata.pages is not None and len(metadata.pages) > 1:
+            lost = f"all but the first picture of {path.name}"
+            metadata = replace(metadata.of_one_frame(), dropped=(*metadata.dropped, lost))
+        return pixels, metadata
+    refuse_unread_format(path)  # Pillow opens FITS, and gets its bytes in the wrong order.
+    with _reading(path), Image.open(path) as image:
+        pixels = _read_deep_colour(path) if _is_deep_colour(image) else _read_plain(image)
+        orientation = image.getexif().get(ExifTags.Base.Orientation, 1)
+        metadata = pillow_files.describe(image, path, pixels)
+        return _upright(pixels, orientation), _turned(metadata, orientation)
+
+
+def refuse_animation(path: Path) -> None:
+    """For a command that would keep only its first frame."""
+    if path.suffix.lower() in (".gif", ".png", ".webp"):
+        with _reading(path), Image.open(path) as image:
+            is_animated = image.format != "MPO" and getattr(image, "is_animated", False)
+        if is_animated:
+            raise ValueError(f"{path} is animated; save its frames as a folder or a TIFF stack")
 
 
 def check_image_name(path: Path) -> None:
     """Refuse a name whose suffix is not that of an image format."""
     if path.suffix.lower() not in IMAGE_SUFFIXES:
         raise ValueError(f"{path}: the name of an image must end in {', '.join(IMAGE_SUFFIXES)}")
+    if path.is_dir():
+        raise ValueError(f"{path} is a folder, not a file")
 
 
-def write_image(path: Path, array: Array) -> None:
-    """Write an image whole or not at all. TIFF takes any type, PNG 8 or 16 bits, the rest 8."""
-    path, suffix = Path(path), Path(path).suffix.lower()
+def check_holds(path: Path, pixels: Array, metadata: Metadata = PLAIN, count: int = 1) -> None:
+    """Refuse a format that would lose frames, bits, bands or alpha. TIFF holds anything."""
+    suffix = path.suffix.lower()
     check_image_name(path)
+    if suffix in TIFF_SUFFIXES:
+        return
+    if count > 1:
+        raise ValueError(f"{path}: a stack of {count} pictures needs .tif")
+    if pixels.dtype not in ((np.uint8, np.uint16) if suffix == ".png" else (np.uint8,)):
+        raise ValueError(f"{path}: a {suffix} file cannot hold {pixels.dtype} pixels; use .tif")
+    if not fits_png(pixels, metadata):
+        raise ValueError(f"{path}: a {suffix} file cannot hold {pixels.shape[2]} bands; use .tif")
+    if pixels.shape[2:] in ((2,), (4,)) and suffix not in _WITH_ALPHA:
+        raise ValueError(f"{path}: a {suffix} file cannot hold alpha; use .png")
+    if max(pixels.shape[:2]) > _LONGEST.get(suffix, np.inf):
+        raise ValueError(f"{path}: a {suffix} file cannot be so large; use .png")
+
+
+def fits_png(pixels: Array, metadata: Metadata) -> bool:
+    """Whether PNG holds the type and the channels, and takes no band for alpha."""
+    count = np.atleast_3d(pixels).shape[2]
+    has_layout = count in (1, 3) or (count in (2, 4) and not metadata.has_bands)
+    return has_layout and pixels.dtype in (np.uint8, np.uint16)
+
+
+def write_image(path: Path, array: Array, metadata: Metadata = PLAIN) -> None:
+    """Write an image whole or not at all. TIFF takes any type, PNG 8 or 16 bits, the rest 8."""
     array = array * np.uint8(255) if array.dtype == bool else array
-    array = array[..., 0] if array.shape[2:] == (1,) else array
-    is_deep_png = suffix == ".png" and array.dtype == np.uint16
-    if array.dtype != np.uint8 and not is_deep_png and suffix not in TIFF_SUFFIXES:
-        raise ValueError(f"{path}: a {suffix} file cannot hold {array.dtype} pixels; use .tif")
+    write_stack(Path(path), [array], metadata.of_one_frame())
+
+
+def write_stack(path: Path, frames: Sequence[Array] | Array, metadata: Metadata = PLAIN) -> None:
+    """The same for all the frames that `metadata` describes."""
+    check_holds(path, frames[0], metadata, len(frames))
+    if metadata.is_grey and frames[0].shape[2:] == (4,):
+        frames = [frame[..., [0, 3]] for frame in frames]
     with staged(path) as draft:
-        if suffix in TIFF_SUFFIXES:
-            tifffile.imwrite(draft, array, **tiff_layout(array))
-        elif is_deep_png and array.ndim == 3:
-            draft.write_bytes(_encode_deep_colour(array))
+        if path.suffix.lower() in TIFF_SUFFIXES:
+            with tiff_writer(draft, metadata, len(frames)) as write:
+                for frame in frames:
+                    write(frame)
         else:
-            Image.fromarray(array).save(draft, quality=95, compress_level=3)
+            pixels = with_straight_alpha(frames[0], metadata)
+            pillow_files.write(
+                draft, pixels[..., 0] if pixels.shape[2:] == (1,) else pixels, metadata
+            )
+
+
+def with_straight_alpha(pixels: Array, metadata: Metadata) -> Array:
+    """Only TIFF has colours that are premultiplied."""
+    if PREMULTIPLIED not in metadata.extra_samples or (place := metadata.alpha_of(pixels)) is None:
+        return pixels
+    values, opacity = pixels.astype(float), pixels[..., [place]] / white_level(pixels)
+    values[..., : metadata.colours] /= np.where(opacity > 0, opacity, 1)
+    return PLAIN.as_stored(values, pixels.dtype).astype(pixels.dtype)
 
 
 def image_paths(folder: Path) -> list[Path]:
@@ -76,20 +143,21 @@ def image_paths(folder: Path) -> list[Path]:
         if path.suffix.lower() in IMAGE_SUFFIXES and path.name[0] != "." and path.is_file()
     ]
     if not paths:
+        for path in sorted(Path(folder).iterdir())[:10]:
+            refuse_unread_format(path)
         raise ValueError(f"{folder} holds no images ({', '.join(IMAGE_SUFFIXES)})")
     return sorted(paths, key=_natural_key)
 
 
-def iter_images(source: Path) -> Generator[tuple[str, Array], None, None]:
+def iter_pictures(source: Path) -> Generator[tuple[str, Array, Metadata], None, None]:
     """Each image of a folder with its file name, or of a TIFF stack with a name made up for it."""
-    source = Path(source)
     if source.is_dir():
-        yield from ((path.name, read_image(path)) for path in image_paths(source))
+        yield from ((path.name, *read_picture(path)) for path in image_paths(source))
     elif source.suffix.lower() in TIFF_SUFFIXES:
-        for index, image in enumerate(_iter_stack(source)):
-            yield f"{source.stem}_{index:06d}.tif", image
+        for index, frame in enumerate(_iter_stack(source)):
+            yield f"{source.stem}_{index:06d}.tif", *frame
     else:
-        yield source.name, read_image(source)
+        yield source.name, *read_picture(source)
 
 
 def read_animation(path: Path) -> Array:
@@ -97,14 +165,6 @@ def read_animation(path: Path) -> Array:
     with _reading(path), Image.open(path) as image:
         frames = np.stack([np.array(one.convert("RGB")) for one in ImageSequence.Iterator(image)])
     return frames[..., 0].copy() if np.all(frames == frames[..., :1]) else frames
-
-
-def tiff_layout(image: Array) -> dict[str, Any]:
-    """What tifffile must be told, lest it guess the meaning of the axes from their lengths."""
-    if image.ndim == 2:
-        return {"photometric": "minisblack"}
-    is_colour = image.shape[2] in (3, 4)
-    return {"photometric": "rgb" if is_colour else "minisblack", "planarconfig": "contig"}
 
 
 def _natural_key(path: Path) -> tuple[list[int | str], str]:
@@ -120,7 +180,22 @@ def _reading(path: Path) -> Iterator[None]:
     except Exception as error:
         if isinstance(error, MemoryError | FileNotFoundError | PermissionError):
             raise
+        refuse_unread_format(path)
         raise ValueError(f"{path} cannot be read as an image: {error}") from None
+
+
+def refuse_unread_format(path: Path) -> None:
+    """Name a format that is known by its first bytes and is not read."""
+    if path.is_file():
+        with path.open("rb") as file:
+            if reason := why_not_read(file.read(256)):
+                raise ValueError(f"{path}: {reason}") from None
+
+
+def _turned(metadata: Metadata, orientation: int) -> Metadata:
+    if metadata.resolution and _ORIENTATIONS.get(orientation, (0, 0))[1] % 2:
+        return replace(metadata, resolution=metadata.resolution[::-1])
+    return metadata
 
 
 def _upright(pixels: Array, orientation: int) -> Array:
@@ -152,29 +227,16 @@ def _read_deep_colour(path: Path) -> Array:
         return frame.to_ndarray(format="rgba64le" if has_alpha else "rgb48le")
 
 
-def _encode_deep_colour(array: Array) -> bytes:
-    layout = "rgb48be" if array.shape[2] == 3 else "rgba64be"
-    encoder = av.CodecContext.create("png", "w")
-    encoder.height, encoder.width, encoder.pix_fmt = *array.shape[:2], layout
-    frame = av.VideoFrame.from_ndarray(np.ascontiguousarray(array), format=layout)
-    return b"".join(bytes(packet) for packet in [*encoder.encode(frame), *encoder.encode(None)])
-
-
-def _iter_stack(path: Path) -> Iterator[Array]:
-    with _reading(path), tifffile.TiffFile(path) as stack:
-        for page in stack.pages:
-            yield from _read_page(page)
-        # The last page of a whole file points to no further one.
-        stack.filehandle.seek(stack.pages.next_page_offset or 0)
-        is_cut = any(stack.filehandle.read(stack.tiff.offsetsize))
-        count = len(stack.pages)
-    if is_cut and count:
-        warn(f"{path} is damaged or cut short; {count} pages could be read", DegenerateWarning)
-
-
-def _read_page(page: Any) -> list[Array]:
-    """The images of one TIFF page: several if it is a volume."""
-    pixels = page.asarray(squeeze=False)  # (planes, depth, h, w, samples)
-    volume = as_grey_or_rgb(np.moveaxis(pixels, 0, -1).reshape(*pixels.shape[1:4], -1), page)
-    orientation = page.tags.valueof("Orientation", 1)
-    return [_upright(one[..., 0] if one.shape[2] == 1 else one, orientation) for one in volume]
+def _iter_stack(path: Path) -> Generator[tuple[Array, Metadata], None, None]:
+    with _reading(path), tifffile.TiffFile(path, _multifile=False) as file:
+        frames = TiffFrames(path, file)
+        metadata = _turned(frames.metadata, frames.first.tags.valueof("Orientation", 1))
+        for pixels, orientation in frames:
+            yield (
+                _upright(pixels[..., 0] if pixels.shape[2] == 1 else pixels, orientation),
+                metadata,
+            )
+    if frames.is_cut:
+        warn(
+            f"{path} is damaged or cut short; {len(frames)} pages could be read", DegenerateWarning
+        )

@@ -24,10 +24,12 @@ class Origin:
     table: "ParsedTable | None" = None
     #: The type of an array as it was stored.
     dtype: Any = None
-    #: The coordinates and attributes of NetCDF, or the header of NIfTI.
+    #: The rest of an HDF5, NetCDF or Zarr file, the header of NIfTI, or a picture's metadata.
     template: Any = None
     #: The suffix that the file had, which may be none that is known, such as .data.
     own_suffix: str = ""
+    #: The names of the file's other arrays or sheets.
+    others: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -6,6 +6,7 @@ import zipfile
 from pathlib import PurePath
 from typing import BinaryIO
 
+from frsvt._base.signatures import why_not_read
 from frsvt.io._request import FileContentError
 
 
@@ -85,6 +86,8 @@ def kind_of_content(file: BinaryIO, name: str) -> Kind:
     for signature, reason in _REFUSED.items():
         if start.startswith(signature):
             raise FileContentError(reason)
+    if unread := why_not_read(start):
+        raise FileContentError(unread)
     if start.startswith(b"PK\x03\x04"):
         return _kind_of_zip(file)
     named = SUFFIXES.get(PurePath(name).suffix.lower(), Kind.TEXT)

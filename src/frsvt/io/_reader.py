@@ -17,6 +17,7 @@ from frsvt._base.types import Matrix
 from frsvt.io import _archives, _arrays
 from frsvt.io._arrays import zarr_folders
 from frsvt.io._dataset import Dataset, Origin
+from frsvt.io._exact import exceeds_float, warn_of_rounding
 from frsvt.io._formats import ARCHIVES, READ_ONLY, SUFFIXES, TABLES, Kind, kind_of_content
 from frsvt.io._request import FileContentError, Request
 
@@ -69,7 +70,8 @@ def read(
         ImportError: The format needs an extra that is not installed.
 
     Warns:
-        DegenerateWarning: A TIFF stack is cut short, and only its first pages were read.
+        DegenerateWarning: A TIFF stack is cut short, and only its first pages were read; or
+            `missing` turns integers above 2**53 into floats.
 
     Examples:
         >>> import pathlib, tempfile
@@ -160,7 +162,7 @@ def _read(file: BinaryIO, path: Path, request: Request) -> Dataset:
         from frsvt.io._tables.loading import load_table
 
         table = load_table(file, kind, request)
-        origin = dataclasses.replace(origin, table=table)
+        origin = dataclasses.replace(origin, table=table, others=tuple(request.others))
         return Dataset(table.matrix(), tuple(request.notes), origin)
     _refuse_table_options(request)
     return _array_dataset(*_arrays.load(file, path, kind, request), origin, request)
@@ -174,13 +176,15 @@ def _read_folder(path: Path, request: Request) -> Dataset:
 
 
 def _array_dataset(stored: Matrix, template: Any, origin: Origin, request: Request) -> Dataset:
-    origin = dataclasses.replace(origin, dtype=stored.dtype, template=template)
+    origin = dataclasses.replace(
+        origin, dtype=stored.dtype, template=template, others=tuple(request.others)
+    )
     return Dataset(_with_gaps(stored, request), tuple(request.notes), origin)
 
 
 def _refuse_table_options(request: Request) -> None:
     for option in dataclasses.fields(request):
-        is_general = option.name in ("var", "missing", "notes")
+        is_general = option.name in ("var", "missing", "notes", "others")
         if not is_general and getattr(request, option.name) != option.default:
             flag = option.name.replace("_", "-")
             raise FileContentError(f"it holds an array, and --{flag} is for tables")
@@ -190,6 +194,8 @@ def _with_gaps(stored: Any, request: Request) -> Any:
     if not request.missing:
         return stored
     request.require_sentinels()
+    if exceeds_float(stored.data if checks.is_sparse(stored) else stored):
+        warn_of_rounding("to make room for gaps")
     values = stored.astype(checks.working_dtype(stored.dtype, "the array"))
     if checks.is_sparse(values):
         values = scipy.sparse.coo_array(values)

@@ -35,6 +35,8 @@ class Request:
     numeric: tuple[str, ...] = ()
     long: bool | tuple[str, ...] | None = None
     notes: list[str] = field(default_factory=list)
+    #: The names of the arrays or sheets that were passed over.
+    others: list[str] = field(default_factory=list)
 
     @property
     def sentinels(self) -> list[float]:
@@ -83,6 +85,7 @@ def choose(entries: Sequence[ArrayEntry], request: Request, noun: str = "array")
         raise FileContentError(f"it holds {problem}; choose with --var among {listing}")
     if request.var is None and len(entries) > 1:
         request.notes.append(f"read the {noun} {matches[0].name} (--var chooses another)")
+    request.others.extend(entry.name for entry in entries if entry is not matches[0])
     return matches[0].load()
 
 

@@ -1,8 +1,10 @@
 """`write`: from arrays to any supported file."""
 
+import errno
 import importlib
+import math
 import os
-import tempfile
+import shutil
 from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,10 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from frsvt._base import checks
+from frsvt._base.alerts import list_some
 from frsvt._base.extras import needs_extra
 from frsvt._base.files import check_output, staged
+from frsvt._base.losses import record_losses
+from frsvt._base.memory import format_bytes
 from frsvt._base.types import Array, Matrix
-from frsvt.io import _archives, _arrays
+from frsvt.io import _archives, _arrays, _exact
 from frsvt.io._dataset import Dataset, Origin
 from frsvt.io._formats import ARCHIVES, CONTAINERS, READ_ONLY, SUFFIXES, TABLES, Kind
 from frsvt.io._request import require_array
@@ -59,6 +64,33 @@ class OutputFormat(NamedTuple):
             with needs_extra(extra):
                 importlib.import_module(module)
 
+    def check_holds(self, path: Path, like: Dataset) -> None:
+        """Fail now if a result with the shape of `like` could not be written."""
+        origin, shape = like._origin, like.values.shape
+        is_complex = like.values.dtype.kind == "c"
+        if is_complex and (self.is_table or self.kind is Kind.NETCDF):
+            raise ValueError(f"{path} cannot hold complex numbers; write .npy, .mat or .mtx")
+        if self.kind is Kind.EXCEL:
+            from frsvt.io._tables.excel_output import check_size
+
+            if origin.table is None:
+                check_size(shape[0], math.prod(shape[1:]))
+            else:
+                check_size(
+                    len(origin.table.above) + len(origin.table.widths), len(origin.table.columns)
+                )
+        elif self.is_image:
+            result = np.broadcast_to(1j if is_complex else 0.0, shape)
+            _arrays.images.check(path.with_suffix(self.suffix), result, origin)
+        elif self.kind is Kind.NETCDF and origin.kind is Kind.NETCDF:
+            from frsvt.io._arrays import netcdf
+
+            netcdf.check_installed(origin.template)
+        elif self.kind is Kind.NPY and not (self.compression or self.is_inferred):
+            needed = 4 * math.prod(shape)  # At least: as float32.
+            if needed > shutil.disk_usage(path.absolute().parent).free:
+                raise OSError(errno.ENOSPC, f"no room for {format_bytes(needed)}", str(path))
+
     @classmethod
     def of(cls, path: Path, like: Dataset | None) -> "OutputFormat":
         """The format that the name of `path` asks for."""
@@ -98,8 +130,9 @@ def write(
             .nc or .xlsx file, or into a folder if `path` has no suffix.
         like: What `read` returned. A table keeps its header, labels, other columns and dialect,
             and each number that has not changed keeps its text. A long table gets a new row
-            for each entry that it did not list, unless that is NaN or is not stored. NetCDF
-            and NIfTI keep their coordinates and attributes.
+            for each entry that it did not list, unless that is NaN or is not stored. HDF5,
+            NetCDF, NIfTI and pictures keep their metadata and their other objects. What the
+            format cannot keep is logged to "frsvt", at the level INFO.
         force: Replace a file that exists.
         mended: Whether `values` are those of the table `like`, with some cells imputed or
             corrected; or the names of the parts that are. In a table, those cells are rounded to
@@ -116,6 +149,10 @@ def write(
         TypeError: `values` are not numbers.
         MemoryError: A sparse matrix, or the rows that a long table gains, cannot fit in memory.
         ImportError: The format needs an extra that is not installed.
+
+    Warns:
+        DegenerateWarning: The format rounds integers above 2**53 or long floats; or the large
+            HDF5 or NetCDF file of `like` has changed since, so that its other objects are left out.
 
     Examples:
         >>> import pathlib, tempfile
@@ -147,6 +184,10 @@ def write(
     parts = {name: _as_part(name, part, like, target) for name, part in given.items()}
     if isinstance(mended, bool | str):
         mended = [name for name in parts if mended in (True, name)]
+    parts = {
+        name: _with_all_digits(part, like, target, is_mended=name in mended)
+        for name, part in parts.items()
+    }
     if not (target.is_inferred and (len(parts) > 1 or path.is_dir())):
         _write_atomically(path, target, lambda draft: _save(draft, target, parts, like, mended))
         return
@@ -174,6 +215,49 @@ def _as_part(name: str, value: Any, like: Dataset | None, target: OutputFormat) 
     return part
 
 
+def _with_all_digits(
+    part: Matrix, like: Dataset | None, target: OutputFormat, *, is_mended: bool
+) -> Matrix:
+    """Give back to known integers what floats rounded off, and warn where that is impossible."""
+    if checks.is_sparse(part):
+        return part
+    if like is not None and is_mended and part.dtype.kind == "f":
+        known = like.values
+        if (
+            like.layout == "array"
+            and not checks.is_sparse(known)
+            and known.shape == part.shape
+            and _exact.exceeds_float(known)
+        ):
+            exact = _exact.with_known_integers(known, part, known.astype(float) == part)
+            if exact is None:
+                _exact.warn_of_rounding("beside new values that are not whole")
+            part = part if exact is None else exact
+    if part.real.dtype.itemsize > 8 and target.kind not in (Kind.NPY, Kind.NPZ, Kind.HDF5):
+        if _exact.exceeds_float(part):
+            _exact.warn_of_rounding(f"in {target.suffix}; .npy and .h5 keep them")
+        return part.astype(complex if part.dtype.kind == "c" else float)
+    return part
+
+
+def _losses(origin: Origin, target: OutputFormat) -> list[str]:
+    """What is lost in a change of format. Each writer records what it loses within its own."""
+    lost = []
+    keeps_file = origin.kind is target.kind and target.kind in (Kind.EXCEL, Kind.HDF5, Kind.NETCDF)
+    keeps_file |= target.kind is Kind.NETCDF and _arrays.is_labelled(origin)
+    if origin.others and not keeps_file:
+        lost.append(f"the rest of the input ({list_some(origin.others, 5)})")
+    if origin.table is not None and not target.is_table:
+        named = [*origin.table.names[:1], *origin.table.carried] or origin.table.pivot
+        lost += ["the names of the columns, and those that are not data"] * bool(named)
+    elif origin.table is not None and target.kind is Kind.PARQUET:
+        has_text = len(origin.table.above) > 1 or len(origin.table.rows) < len(origin.table.widths)
+        lost += ["the rows that are not data"] * (has_text and origin.kind is not Kind.ARFF)
+    elif origin.table is None and origin.kind is not target.kind and not keeps_file:
+        lost += _arrays.metadata_of(origin)
+    return lost
+
+
 def _save(
     path: Path,
     target: OutputFormat,
@@ -182,7 +266,13 @@ def _save(
     mended: Collection[str],
 ) -> None:
     origin = like._origin if like else _PLAIN
+    record_losses(target.suffix, _losses(origin, target))
     if not target.is_table:
+        if origin.table is not None:
+            from frsvt.io._tables.integers import large_integers
+
+            if mended and large_integers(origin.table):
+                _exact.warn_of_rounding(f"in {target.suffix}; CSV and Parquet keep them")
         _arrays.save(path, target.kind, parts, origin)
         return
     from frsvt.io._tables import saving
@@ -205,10 +295,10 @@ def _save_tables(
 
 
 def _write_atomically(path: Path, target: OutputFormat, save: Callable[[Path], None]) -> None:
-    with staged(path) as draft, tempfile.TemporaryDirectory(dir=draft.parent) as folder:
+    with staged(path) as draft:
         # Some writers go by the suffix, and an archive records the name.
         stem = path.stem.removesuffix(target.suffix) if target.compression else path.stem
-        plain = Path(folder) / f"{stem}{target.suffix}"
+        plain = draft.with_name(f"{stem}{target.suffix}")
         save(plain)
         if target.compression:
             _archives.pack(plain, draft)

@@ -113,7 +113,7 @@ PRIVATE = {
     "feature_scaler": ("tables._tagging.FeatureScaler", "units means spreads filler"),
     "feature_map": ("tables._tagging.FeatureMap", "landmarks projection"),
     "tagger": ("tables._tagging.Tagger", "scaler feature_maps models weights calibration"),
-    "origin": ("io._dataset.Origin", "kind suffix table dtype template own_suffix"),
+    "origin": ("io._dataset.Origin", "kind suffix table dtype template own_suffix others"),
     "file_kind": ("io._formats.Kind", "value"),
     "parsed_table": (
         "io._tables.table.ParsedTable",

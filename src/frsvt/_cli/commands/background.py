@@ -74,7 +74,9 @@ def background(
         check_input_survives(source, [output / name for name in names])
         draft.mkdir()
         writers = [
-            stack.enter_context(open_writer(draft / name, clip, lossless=lossless))
+            stack.enter_context(
+                open_writer(draft / name, clip, lossless=lossless, is_mask=name.startswith("mask"))
+            )
             for name in names
         ]
         pairs = clip.map_frames(lambda frames: separator.stream(checked_stream(frames)))
@@ -88,7 +90,7 @@ def background(
     if not quiet:
         print(options.throughput(count, start))
         print(f"foreground: {covered / count:.1%} of the pixels")
-        print(f"wrote {', '.join(str(output / name) for name in names)}")
+        options.print_written(f"{', '.join(str(output / name) for name in names)}")
     return options.Status.OK if separator.converged else options.Status.NOT_CONVERGED
 
 

@@ -70,7 +70,7 @@ def cluster(
     with needs_extra("sklearn"):
         from frsvt.sklearn import SubspaceClustering
     data = read(source)
-    target = output_format(output, source, data)
+    target = output_format(output, source, data, like_input=False)
     if target is not None and target.is_image:
         raise ValueError(f"{output}: labels are no image; name a .csv or .npy file")
     matrix = dense_matrix(data)

@@ -9,7 +9,6 @@ import numpy as np
 import typer
 
 import frsvt
-from frsvt._base.files import check_output
 from frsvt._base.types import Array
 from frsvt._cli import options
 from frsvt._thresholding.methods import Method
@@ -44,7 +43,7 @@ def demo(
         return options.Status.OK
 
     # The default name is the demo's own, so that it can be run twice.
-    check_output(output or _DEFAULT_OUTPUT, force=force or output is None)
+    options.check_output(output or _DEFAULT_OUTPUT, force=force or output is None)
     output = output or _DEFAULT_OUTPUT
     pictures.check_format(output)
     originals = _sample_pictures()

@@ -67,5 +67,5 @@ def denoise(
             print(line)
     if not quiet:
         written = ", ".join(str(path) for path in (output, noise_map, compare) if path)
-        print(f"wrote {written}, in {time.perf_counter() - start:.1f} s")
+        options.print_written(f"{written}, in {time.perf_counter() - start:.1f} s")
     return options.Status.OK

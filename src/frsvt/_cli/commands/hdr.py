@@ -47,7 +47,7 @@ def hdr(
     from frsvt import vision
     from frsvt._cli import image_stacks
     from frsvt._media.exposures import exposure_times, write_radiance
-    from frsvt._media.images import write_image
+    from frsvt._media.images import check_holds, write_image
 
     picture = picture or output.with_suffix(".jpg")
     paths = image_stacks.picture_paths(sources)
@@ -57,7 +57,8 @@ def hdr(
     elif stops:
         raise ValueError("--stops says how to read --times, which was not given")
     _check_outputs(output, picture, paths, force=force)
-    stack = image_stacks.read_stack(paths)
+    stack, metadata = image_stacks.read_stack(paths)
+    check_holds(picture, np.zeros(stack.shape[1:], np.uint8), metadata)
     if times is None:
         seconds = exposure_times(paths)
         if untimed := [paths[index].name for index in np.flatnonzero(np.isnan(seconds))]:
@@ -65,15 +66,15 @@ def hdr(
 
     result = vision.merge_exposures(stack, seconds, linear=linear, align=align, progress=not quiet)
     with staged(picture) as draft:
-        write_image(draft, result.tone_mapped())
-        write_radiance(output, result.radiance)
+        write_image(draft, result.tone_mapped(), metadata.of_rendering(is_linear=linear))
+        write_radiance(output, result.radiance, metadata)
     if not quiet:
         print(f"{len(paths)} exposures, with times from {times or 'EXIF'}")
         centre = [stack.shape[2] / 2, stack.shape[1] / 2, 1]
         shifts = np.linalg.norm(result.transforms @ centre - centre, axis=1)
         for path, time, shift, moving in zip(paths, seconds, shifts, result.moving, strict=True):
             print(f"  {path.name}: {time:.4g}, moved {shift:.1f} px, {moving.mean():.1%} left out")
-        print(f"wrote {output}, {picture}")
+        options.print_written(f"{output}, {picture}")
     return options.Status.OK
 
 
@@ -87,4 +88,4 @@ def _check_outputs(output: Path, picture: Path, inputs: list[Path], *, force: bo
             raise ValueError(f"{path} must name a file that ends in {', '.join(suffixes)}")
         for source in inputs:
             check_output(path, force=True, source=source)
-        check_output(path, force=force)
+        options.check_output(path, force=force)

@@ -38,7 +38,7 @@ def inpaint(
     """
     from frsvt import vision
     from frsvt._cli.restoration import check_outputs, write_comparison
-    from frsvt._media.photos import check_writable, read_photos, write_photos
+    from frsvt._media.photos import check_photos, read_photos, write_photos
     from frsvt._media.tiff_colours import white_level
 
     check_choice(fill, "--fill", ("auto", "white", "black"))
@@ -50,22 +50,30 @@ def inpaint(
         missing, reading = _read_mask(mask, fill, photo.colours.shape[:2])
     elif photo.alpha is not None and fill == "auto":
         missing = photo.alpha < white_level(photo.alpha) / 2
-        photo, reading = replace(photo, alpha=None), "transparent in the input"
+        photo, reading = photo.opaque(), "transparent in the input"
+    elif photo.gaps is not None and fill == "auto":
+        missing, reading = np.atleast_3d(photo.gaps).max(axis=2), "without data in the input"
     else:
         raise ValueError(f"give --mask, or an input with alpha and no --fill: {source}")
-    check_writable(output, [photo])
+    if photo.gaps is not None:
+        photo = replace(
+            photo, gaps=photo.gaps & ~missing.reshape(missing.shape + (1,) * (photo.gaps.ndim - 2))
+        )
+    check_photos(output, [photo])
     if not missing.any():
         warn(f"no pixel is {reading}, so nothing is filled", DegenerateWarning)
     if not quiet:
         print(f"filling the {missing.sum()} pixels ({missing.mean():.1%}) that are {reading}")
     start = time.perf_counter()
-    whole = vision.inpaint(photo.colours, missing, progress=not quiet)
-    write_photos(output, [photo.with_colours(whole)])
+    whole = photo.with_layers(
+        [vision.inpaint(one, missing, progress=not quiet) for one in photo.layers]
+    )
+    write_photos(output, [whole])
     if compare:
-        write_comparison(compare, photo.colours, whole)
+        write_comparison(compare, photo.colours, whole.colours, photo.metadata)
     if not quiet:
         written = ", ".join(str(path) for path in (output, compare) if path)
-        print(f"wrote {written}, in {time.perf_counter() - start:.1f} s")
+        options.print_written(f"{written}, in {time.perf_counter() - start:.1f} s")
     return options.Status.OK
 
 
@@ -74,6 +82,7 @@ def _read_mask(path: Path, fill: str, shape: tuple[int, ...]) -> tuple[Array, st
     from frsvt._media.photos import read_photos
 
     mask = read_photos(path)[0]
+    mask = mask.with_colours(mask.metadata.with_gaps(mask.colours, mask.gaps))
     if mask.colours.shape[:2] != shape:
         raise ValueError(f"{path} has shape {mask.colours.shape[:2]}, and the input {shape}")
     # Strokes on a transparent layer are all in its alpha.

@@ -7,7 +7,7 @@ import numpy as np
 import typer
 
 from frsvt._base.checks import as_number
-from frsvt._base.files import check_output, staged
+from frsvt._base.files import staged
 from frsvt._cli import options
 
 
@@ -44,7 +44,7 @@ def normals(
     from frsvt._cli import image_stacks
     from frsvt._media.images import image_paths, write_image
 
-    check_output(output, force=force, source=source)
+    options.check_output(output, force=force, source=source)
     if output.is_file():
         raise ValueError(f"the output {output} is a file; name a folder")
     gamma = as_number(gamma, "--gamma", strict=True)
@@ -58,9 +58,9 @@ def normals(
         vectors = vectors * rows[:, 3:] / np.where(lengths > 0, lengths, 1)
     region = None
     if mask is not None:
-        grey = np.atleast_3d(image_stacks.read_stack([mask])[0]).max(axis=2)
+        grey = np.atleast_3d(image_stacks.read_stack([mask])[0][0]).max(axis=2)
         region = grey > grey.max() / 2
-    stack = image_stacks.read_stack(paths)
+    stack, metadata = image_stacks.read_stack(paths)
     white = np.iinfo(stack.dtype).max if stack.dtype.kind in "iu" else 1
     linear = np.maximum(stack / np.float32(white), 0) ** gamma
 
@@ -76,9 +76,9 @@ def normals(
     with staged(output) as draft:
         draft.mkdir()
         for name, picture in pictures.items():
-            write_image(draft / name, picture)
+            write_image(draft / name, picture, metadata.of_measurements())
     if not quiet:
         print(f"{len(paths)} pictures, {paths[0].name} to {paths[-1].name}, with gamma {gamma:g}")
         print(f"normals at {solved.sum()} of {solved.size} pixels, in the axes of the lights")
-        print(f"wrote {', '.join(str(output / name) for name in pictures)}")
+        options.print_written(f"{', '.join(str(output / name) for name in pictures)}")
     return options.Status.OK if result.converged else options.Status.NOT_CONVERGED

@@ -6,7 +6,6 @@ from typing import Annotated, cast
 
 import typer
 
-from frsvt._base.files import check_output
 from frsvt._cli import options
 from frsvt._thresholding.methods import Method
 
@@ -39,14 +38,16 @@ def rectify(
     Example: frsvt rectify house.jpg --box 200 120 300 240 --margin 0.5 -o front.png
     """
     from frsvt import vision
-    from frsvt._media.images import check_image_name, read_image, write_image
+    from frsvt._cli.registration import resampled, to_register
+    from frsvt._media.images import check_holds, check_image_name, read_picture, write_image
 
-    check_output(output, force=force, source=source)
+    options.check_output(output, force=force, source=source)
     check_image_name(output)
-    image = read_image(source)
+    image, metadata = read_picture(source)
+    check_holds(output, image, metadata)
     start = time.perf_counter()
     result = vision.rectify(
-        image,
+        to_register(image, metadata),
         box=box,
         transform=transform,
         margin=margin,
@@ -58,7 +59,10 @@ def rectify(
         progress=not quiet,
     )
     seconds = time.perf_counter() - start
-    write_image(output, result.image)
+    (front,) = resampled(
+        [image], [metadata], result.transform[None], result.image[None], result.observed[None]
+    )
+    write_image(output, front, metadata.moved(result.transform, front.shape))
     if not quiet:
         height, width = result.observed.shape
         state = "converged" if result.converged else "did not converge"
@@ -66,5 +70,5 @@ def rectify(
         print("transform, from (x, y, 1) in the output to the input:")
         for row in result.transform:
             print("".join(f"{entry:16.8g}" for entry in row))
-        print(f"wrote {output}")
+        options.print_written(output)
     return options.Status.OK if result.converged else options.Status.NOT_CONVERGED

@@ -1,6 +1,9 @@
 """``frsvt weather``."""
 
+import itertools
+import operator
 import time
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, cast
@@ -8,7 +11,9 @@ from typing import Annotated, Any, cast
 import numpy as np
 import typer
 
+from frsvt._base.types import Array
 from frsvt._cli import options
+from frsvt._media.metadata import Metadata
 
 
 def weather(
@@ -52,7 +57,9 @@ def weather(
             window=window,
             channels="yuv" if clip.pixel_format.is_yuv else "rgb",
         )
-        pairs = clip.map_frames(clean)
+        pairs = clip.map_frames(
+            partial(_by_layer, clean, clip.metadata) if clip.metadata.has_bands else clean
+        )
         for frame, cleaned in with_progress(pairs, "weather", clip.expected, enabled=not quiet):
             write(frame, np.hstack([frame.pixels, cleaned]) if side_by_side else cleaned)
             count += 1
@@ -60,5 +67,14 @@ def weather(
     if not quiet:
         print(options.throughput(count, start))
         print(f"changed {changed} of them" if changed else "found no weather")
-        print(f"wrote {output}")
+        options.print_written(output)
     return options.Status.OK
+
+
+def _by_layer(clean: Any, metadata: Metadata, frames: Iterator[Array]) -> Iterator[Array]:
+    """Each band as a clip of its own, lest one be taken for a colour or for alpha."""
+    layers = map(metadata.layers_of, frames)
+    first = next(layers)
+    copies = itertools.tee(itertools.chain([first], layers), len(first))
+    streams = [clean(map(operator.itemgetter(at), copy)) for at, copy in enumerate(copies)]
+    yield from map(np.dstack, zip(*streams, strict=True))

@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from frsvt._base import files
 from frsvt._base.types import Array
 from frsvt._solvers.iteration import Iteration, Monitor
 from frsvt._solvers.lagrangian.schedules import Schedule
@@ -64,16 +65,14 @@ class Checkpoint:
         record, arrays = self._contents(monitor, stage, schedule)
         self._draft.unlink(missing_ok=True)
         require_disk(sum(array.nbytes for array in arrays.values()), self._path.absolute().parent)
-        try:
+        with files.temporary(self._draft):
             with self._draft.open("wb") as file:
                 np.savez(
                     file, record=np.frombuffer(json.dumps(record).encode(), np.uint8), **arrays
                 )
                 file.flush()
                 os.fsync(file.fileno())
-            os.replace(self._draft, self._path)
-        finally:
-            self._draft.unlink(missing_ok=True)
+            files.replace(self._draft, self._path)
         self._due = start + (1 + _WORK_PER_SAVE) * (time.perf_counter() - start)
 
     def resume(self, monitor: Monitor) -> int | None:

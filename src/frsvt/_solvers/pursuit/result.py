@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from frsvt._base import checks
-from frsvt._base.files import check_output, staged
+from frsvt._base.files import check_output, check_writable, staged, write_npy
 from frsvt._base.layout import Labelled
 from frsvt._base.picture import Picture
 from frsvt._base.types import Array, Matrix
@@ -169,7 +169,7 @@ def write_parts(pursuit: Pursuit, final: FinalIterate, folder: Path, *, as_facto
             blocks.arrays[name] = new_npy(path, blocks.shape, blocks.dtype, transposed=transposed)
         low_rank, _, outliers = form_parts(pursuit, final, as_factors=as_factors)
         for factor in _FACTORS if as_factors else ():
-            np.save(draft / f"{factor}.npy", getattr(low_rank, factor))
+            write_npy(draft / f"{factor}.npy", getattr(low_rank, factor))
         blocks.arrays.clear()  # Windows does not move a file that is mapped.
         low_rank = low_rank if as_factors else None
     if not as_factors:
@@ -192,6 +192,7 @@ def check_folder(folder: Path, M: object, *, force: bool) -> None:
     """Refuse, before any work is done, a folder that cannot be made or that holds a result."""
     if not folder.absolute().parent.is_dir() or folder.is_file():
         raise ValueError(f"out must be a folder, or a new name in one, and {folder} is neither")
+    check_writable(folder)
     source = Path(M.filename) if isinstance(M, np.memmap) and M.filename else None
     for path in (folder / name for name in RESULT_FILES if (folder / name).exists()):
         check_output(path, force=True, source=source)

@@ -10,7 +10,8 @@ import scipy
 
 from frsvt._base.extras import needs_extra
 from frsvt._base.types import Array, Matrix
-from frsvt.io._arrays import packing
+from frsvt.io._arrays import packing, snapshots
+from frsvt.io._arrays.deferred import deferring_errors
 from frsvt.io._request import ArrayEntry, FileContentError, Request, choose, require_array
 
 with needs_extra("io"):
@@ -23,16 +24,24 @@ _MATLAB_CLASSES = {"float64": "double", "float32": "single", "bool": "logical"} 
 _MATLAB_HEADER = b"MATLAB 7.3 MAT-file, written by frsvt".ljust(116) + bytes(8) + b"\x00\x02IM"
 
 
-def read(file: BinaryIO, request: Request, *, is_matlab: bool) -> Matrix:
-    """One array; the others are not loaded."""
+def read_matlab(file: BinaryIO, request: Request) -> Matrix:
+    """One variable; the others are not loaded."""
     with h5py.File(file, "r") as root:
-        if is_matlab:
-            seen: set[Any] = set()
-            names = [name for name in root if not name.startswith("#")]
-            entries = [entry for name in names for entry in _walk(name, root[name], seen)]
-        else:
-            entries = _datasets(root, _load_decoded, request)
-        return choose(entries, request)
+        seen: set[Any] = set()
+        names = [name for name in root if not name.startswith("#")]
+        return choose([entry for name in names for entry in _walk(name, root[name], seen)], request)
+
+
+def read(file: BinaryIO, request: Request) -> tuple[Matrix, snapshots.Snapshot]:
+    """One array, and the file around it; the others are not loaded."""
+    with h5py.File(file, "r") as root:
+        entries = _datasets(root, _load_decoded, request, has_sparse=True)
+        named = [one._replace(load=partial(tuple, (one.name, one.load))) for one in entries]
+        name, load = choose(named, request)
+        values, node = load(), root[name]
+        is_alone = list(root) == [name] and not (root.attrs or node.attrs or node.chunks)
+    snapshot = {"name": name} if is_alone else snapshots.take(file, name)
+    return values, snapshot | {"shape": values.shape}
 
 
 def open_dataset(path: Path, request: Request) -> Any:
@@ -40,12 +49,17 @@ def open_dataset(path: Path, request: Request) -> Any:
     return choose(_datasets(h5py.File(path, "r"), _decoded, request), request)
 
 
-def _datasets(root: Any, get: Callable[[Any], Any], request: Request) -> list[ArrayEntry]:
+def _datasets(
+    root: Any, get: Callable[[Any], Any], request: Request, *, has_sparse: bool = False
+) -> list[ArrayEntry]:
     entries = []
 
     def note(name: str, node: Any) -> None:
         if isinstance(node, h5py.Dataset) and node.shape and node.dtype.kind in "biufc":
             entries.append(ArrayEntry(name, node.shape, partial(get, node)))
+        elif has_sparse and _is_anndata_sparse(node):
+            shape = tuple(node.attrs["shape"].tolist())
+            entries.append(ArrayEntry(name, shape, partial(_load_anndata_sparse, node, shape)))
 
     root.visititems(note)
     # That gives each dataset by one of its names. Any other may be the one that is asked for.
@@ -91,6 +105,19 @@ def _load(dataset: Any) -> Array:
     return array["real"] + 1j * array["imag"] if array.dtype.names else array
 
 
+def _is_anndata_sparse(node: Any) -> bool:
+    is_compressed = isinstance(node, h5py.Group) and "indptr" in node
+    return is_compressed and node.attrs.get("encoding-type") in ("csr_matrix", "csc_matrix")
+
+
+def _load_anndata_sparse(node: Any, shape: tuple[int, ...]) -> Matrix:
+    is_by_rows = node.attrs["encoding-type"] == "csr_matrix"
+    arrays = tuple(_load(node[name]) for name in ("data", "indices", "indptr"))
+    matrix = (scipy.sparse.csr_array if is_by_rows else scipy.sparse.csc_array)(arrays, shape)
+    matrix.check_format()
+    return matrix
+
+
 def _walk(name: str, node: Any, seen: set[Any]) -> Iterator[ArrayEntry]:
     matlab_class = np.bytes_(node.attrs.get("MATLAB_class", b"")).decode()
     if "MATLAB_sparse" in node.attrs:
@@ -131,17 +158,14 @@ def _load_sparse(node: Any, shape: tuple[int, int]) -> Matrix:
     return matrix
 
 
-def write(path: Path, parts: Mapping[str, Array], *, is_matlab: bool) -> None:
-    """Write each part as a dataset, or as a variable."""
-    with h5py.File(path, "w", userblock_size=512 if is_matlab else None) as root:
-        for name, array in parts.items():
-            if is_matlab:
+def write_matlab(path: Path, parts: Mapping[str, Array]) -> None:
+    """Write each part as a variable."""
+    with deferring_errors(path) as file:
+        with h5py.File(file, "w", userblock_size=512) as root:
+            for name, array in parts.items():
                 _add_variable(root, name, array)
-            else:
-                root[name] = array
-    if is_matlab:
-        with path.open("r+b") as file:
-            file.write(_MATLAB_HEADER)
+        file.seek(0)
+        file.write(_MATLAB_HEADER)
 
 
 def _add_variable(root: Any, name: str, array: Array) -> None:

@@ -9,6 +9,8 @@ import numpy as np
 import scipy
 
 from frsvt._base.types import Array, Matrix
+from frsvt.io._arrays.deferred import deferring_errors
+from frsvt.io._exact import fits
 from frsvt.io._request import FileContentError, require_array, require_table
 
 _COMMENTS = re.compile(rb"(?:\s*%[^\n]*\n)*+")
@@ -35,7 +37,7 @@ def _checked(content: bytes, field: str) -> bytes:
     """SciPy reads a number up to the first character that it does not know, and drops the rest."""
     start = _COMMENTS.match(content).end()  # type: ignore[union-attr]
     body = content[start:].translate(_FORTRAN_EXPONENT)
-    is_whole = field in ("integer", "pattern")
+    is_whole = field in ("integer", "unsigned-integer", "pattern")
     if body.translate(None, b"0123456789+- \t\r\n" + (b"" if is_whole else b".eE")) or (
         not is_whole and _RUN_ON.search(body)
     ):
@@ -51,6 +53,8 @@ def _checked(content: bytes, field: str) -> bytes:
 def write(path: Path, matrix: Array) -> None:
     """Write every entry, at full precision."""
     # The shortest digits of a float32 would read back as another double.
-    wide = matrix.astype(np.result_type(matrix, float if matrix.dtype.kind in "fc" else np.int64))
-    with path.open("wb") as file:
+    is_unsigned = matrix.dtype == np.uint64 and not fits(matrix, np.int64)
+    whole = np.uint64 if is_unsigned else np.int64
+    wide: Array = matrix.astype({"f": float, "c": complex}.get(matrix.dtype.kind, whole))
+    with deferring_errors(path) as file:
         scipy.io.mmwrite(file, wide.reshape(len(wide), -1), symmetry="general")

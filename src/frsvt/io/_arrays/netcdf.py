@@ -1,7 +1,9 @@
 """NetCDF 3 and 4. The file is kept as it is stored, and only the chosen variable is unpacked."""
 
 import io
+import json
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
@@ -11,14 +13,15 @@ import numpy as np
 from frsvt._base.extras import needs_extra
 from frsvt._base.stored.finder import released_names
 from frsvt._base.types import Array
-from frsvt.io._arrays import packing
+from frsvt.io._arrays import hdf5_output, packing, snapshots
+from frsvt.io._arrays.deferred import deferring_errors
 from frsvt.io._request import ArrayEntry, Request, choose, require_array
 
 with needs_extra("io"):
     import h5netcdf  # noqa: F401
     import xarray
 
-#: The other variables of a file are held for the output only up to this size.
+#: The other variables of a Zarr folder are held for the output only up to this size.
 _MOST_OTHER_BYTES = 1 << 28
 #: open_groups does not heed decode_cf. An index would load its axis, whatever the size of that.
 _AS_STORED: dict[str, Any] = dict.fromkeys(
@@ -28,45 +31,65 @@ _AS_STORED: dict[str, Any] = dict.fromkeys(
 
 
 class NetCDFTemplate(NamedTuple):
-    """A group as it is stored, the variable that was read from it, and xarray's engine."""
+    """A group of Zarr as it is stored, the variable that was read from it, and xarray's engine.
+
+    Older pickles hold one for a NetCDF file too.
+    """
 
     dataset: Any
     name: str
     engine: Any
 
 
-def read(file: BinaryIO, request: Request) -> tuple[Array, NetCDFTemplate]:
-    """One variable, with NaN for its gaps."""
-    engine = _engine(file)
+def read(file: BinaryIO, request: Request) -> tuple[Array, snapshots.Snapshot]:
+    """One variable, with NaN for its gaps, and the file around it."""
+    engine, source = _engine(file), file
     if engine == "scipy":  # It reads the whole file, and closes it afterwards.
         require_array((file.seek(0, io.SEEK_END), 2), np.uint8)
         file.seek(0)
-        file = io.BytesIO(file.read())
-    groups = _open(file, engine)
+        source = io.BytesIO(file.read())
+    groups = _open(source, engine)
     try:
-        dataset, name = choose(_entries(groups, request), request, "variable")
-        return _load(dataset, name, engine, request)
+        path, name = choose(_entries(groups, request), request, "variable")
+        values = _load(groups[path].variables[name], name, request, is_netcdf=True)
     finally:
         for group in groups.values():
             group.close()
+    if engine == "scipy":  # It takes names for Latin-1, and they are UTF-8.
+        name = name.encode("latin-1").decode(errors="replace")
+    return values, snapshots.take(file, f"{path}/{name}".strip("/")) | {"shape": values.shape}
 
 
 def read_zarr(path: Path, member: str, request: Request) -> tuple[Array, NetCDFTemplate]:
-    """The same of a Zarr folder that xarray wrote, which has the same model."""
-    group, _, name = member.rpartition("/")
-    with xarray.open_zarr(
-        path, group or None, consolidated=False, chunks=None, **_AS_STORED
-    ) as dataset:
-        return _load(dataset, name, "h5netcdf", request)
+    """The same of a Zarr folder that xarray wrote, with the coordinates that its group inherits."""
+    *steps, name = member.split("/")
+    options: dict[str, Any] = {"consolidated": False, "chunks": None, **_AS_STORED}
+    dataset = xarray.open_zarr(path, "/".join(steps) or None, **options)
+    for depth in reversed(range(len(steps))):
+        with suppress(ValueError, KeyError):  # That group is not xarray's, or has other sizes.
+            parent = xarray.open_zarr(path, "/".join(steps[:depth]) or None, **options)
+            inherited = (parent.coords.keys() & dataset.dims) - dataset.variables.keys()
+            dataset = dataset.assign_coords({axis: parent.variables[axis] for axis in inherited})
+            dataset.attrs = parent.attrs | dataset.attrs
+    others = [other for other in dataset.data_vars if other not in {name, *_axes_of(dataset)}]
+    if sum(dataset[other].nbytes for other in others) > _MOST_OTHER_BYTES:
+        request.notes.append("the other variables are large, so a NetCDF output leaves them out")
+        dataset = dataset.drop_vars(others)
+    require_array((dataset.nbytes,), np.uint8)
+    dataset = dataset.compute()
+    values = _load(dataset.variables[name], name, request, is_netcdf=False)
+    return values.copy(), NetCDFTemplate(dataset, name, "h5netcdf")
 
 
 def open_variable(path: Path, request: Request) -> Any:
     """One variable, not loaded. The file stays open as long as it is in use."""
     with path.open("rb") as file:
         engine = _engine(file)
-    dataset, name = choose(_entries(_open(path, engine), request), request, "variable")
-    variable = dataset.variables[name]
-    return packing.Unpacked(variable, variable.attrs, variable.encoding.get("chunksizes"))
+    groups = _open(path, engine)
+    group, name = choose(_entries(groups, request), request, "variable")
+    variable = groups[group].variables[name]
+    chunks = variable.encoding.get("chunksizes")
+    return packing.Unpacked(variable, variable.attrs, chunks, is_netcdf=True)
 
 
 def _engine(file: BinaryIO) -> str:
@@ -84,7 +107,7 @@ def _open(source: BinaryIO | Path, engine: str) -> dict[str, Any]:
 
 def _entries(groups: Mapping[str, Any], request: Request) -> list[ArrayEntry]:
     return [
-        ArrayEntry(f"{path}/{name}".strip("/"), variable.shape, partial(tuple, (dataset, name)))
+        ArrayEntry(f"{path}/{name}".strip("/"), variable.shape, partial(tuple, (path, name)))
         for path, dataset in groups.items()
         for name, variable in dataset.variables.items()
         if variable.dtype.kind in "biuf" and variable.ndim
@@ -98,29 +121,40 @@ def _axes_of(dataset: Any) -> set[str]:
     return {*dataset.coords, *packing.coordinate_names(each.attrs for each in holders)}
 
 
-def _load(dataset: Any, name: str, engine: str, request: Request) -> tuple[Array, NetCDFTemplate]:
-    """The values of a variable of an undecoded dataset, and all that surrounds them."""
-    variable = dataset.variables[name]
+def _load(variable: Any, name: str, request: Request, *, is_netcdf: bool) -> Array:
+    """The values of an undecoded variable."""
     require_array((*variable.shape, 2))
-    others = [other for other in dataset.data_vars if other not in {name, *_axes_of(dataset)}]
-    if sum(dataset[other].nbytes for other in others) > _MOST_OTHER_BYTES:
-        request.notes.append("the other variables are large, so a NetCDF output leaves them out")
-        dataset = dataset.drop_vars(others)
-    require_array((dataset.nbytes,), np.uint8)
-    dataset = dataset.compute()
     applied = packing.conventions(variable.attrs)
     request.notes.append(
         f"{name} has the axes {', '.join(map(str, variable.dims))}"
         + (f", and was read by its {', '.join(applied)}" if applied else "")
     )
-    values = packing.unpack(dataset.variables[name].to_numpy().copy(), applied)
-    return values, NetCDFTemplate(dataset, name, engine)
+    return packing.unpack(np.require(variable.to_numpy(), None, "W"), applied, is_netcdf=is_netcdf)
 
 
-def write(path: Path, parts: Mapping[str, Array], template: NetCDFTemplate | None) -> None:
+def check_installed(template: Any) -> None:
+    """Fail now if the writer of the classic format is needed and missing."""
+    if isinstance(template, dict) and template["is_classic"]:
+        import frsvt.io._arrays.netcdf_classic  # noqa: F401
+
+
+def write(path: Path, parts: Mapping[str, Array], template: Any) -> None:
     """One part takes the place of the variable that was read. Several stand beside the others."""
     if any(part.dtype.kind == "c" for part in parts.values()):
         raise ValueError("NetCDF cannot hold complex numbers; write .npy, .mat or .h5")
+    if not isinstance(template, dict):
+        _write_new(path, parts, template)
+    elif not snapshots.is_available(template):
+        _write_new(path, parts, None)
+    elif template["is_classic"]:
+        from frsvt.io._arrays import netcdf_classic
+
+        netcdf_classic.write(path, parts, template)
+    else:
+        hdf5_output.write_netcdf(path, parts, template)
+
+
+def _write_new(path: Path, parts: Mapping[str, Array], template: NetCDFTemplate | None) -> None:
     dataset, name, engine = template or NetCDFTemplate(xarray.Dataset(), "", "h5netcdf")
     old = dataset.variables.get(name)
     dataset = dataset.drop_vars([name] if template else []).copy()
@@ -128,7 +162,12 @@ def write(path: Path, parts: Mapping[str, Array], template: NetCDFTemplate | Non
         if old is not None and part.shape == old.shape:
             dataset[name if len(parts) == 1 else title] = _like(old, part)
         else:
-            dataset[title] = [f"{title}_{axis}" for axis in range(part.ndim)], _as_float(part)
+            dataset[title] = (
+                [*packing.new_axes(title, part.shape, dataset.dims)],
+                packing.plain(part),
+            )
+    for holder in (dataset, *dataset.variables.values()):
+        holder.attrs = {key: _as_attribute(value) for key, value in holder.attrs.items()}
     for variable in dataset.variables.values():
         kept = ["zlib", "complevel", "shuffle"] if engine == "h5netcdf" else []
         if "char_dim_name" in variable.encoding:  # Text that is stored letter by letter.
@@ -138,22 +177,32 @@ def write(path: Path, parts: Mapping[str, Array], template: NetCDFTemplate | Non
         }
         if "_FillValue" not in variable.attrs:  # Or else xarray would add one to every axis.
             variable.encoding["_FillValue"] = None
-    dataset.to_netcdf(path, engine=engine)
+    if engine == "scipy":  # SciPy's own writer puts a scalar over the records.
+        dataset.to_netcdf(path, format="NETCDF3_64BIT", engine="netcdf4")
+        return
+    with deferring_errors(path) as file:
+        dataset.to_netcdf(file, engine="h5netcdf")
+
+
+def _as_attribute(value: Any) -> Any:
+    """Zarr holds any JSON, and NetCDF only text, numbers and flat lists of either."""
+    if isinstance(value, str):
+        return value.encode(errors="surrogateescape").decode(errors="replace")
+    kinds = set(map(type, value if isinstance(value, list) else [value]))
+    is_flat = (
+        kinds <= {int, float}
+        or kinds == {str}
+        or isinstance(value, bytes | np.ndarray | np.generic)
+    )
+    return value if is_flat else json.dumps(value, ensure_ascii=False, default=str)
 
 
 def _like(old: Any, values: Array) -> Any:
     """Packed as `old` is if that changes no value, and otherwise as plain floats."""
-    stored, attributes = packing.pack(values, old.dtype, old.attrs), dict(old.attrs)
+    stored, attributes = packing.pack(values, old.dtype, old.attrs, is_netcdf=True), old.attrs
     if stored is None:
-        stored = _as_float(values)
-        for name in (*packing.SCALING, *packing.FILLS, *packing.LIMITS, "actual_range"):
-            attributes.pop(name, None)
-        attributes["_FillValue"] = stored.dtype.type(np.nan)
+        stored, attributes = packing.as_unpacked(values, attributes)
     return xarray.Variable(old.dims, stored, attributes, old.encoding)
-
-
-def _as_float(values: Array) -> Array:
-    return values if values.dtype == np.float32 else values.astype(float)
 
 
 __getattr__ = released_names(__name__)

@@ -58,12 +58,6 @@ def read_npz(file: BinaryIO, request: Request) -> Matrix:
         return choose(entries, request)
 
 
-def write_npy(path: Path, array: Array) -> None:
-    """Write at exactly this name, to which NumPy would add a suffix."""
-    with path.open("wb") as file:
-        np.save(file, array, allow_pickle=False)
-
-
 def write_npz(path: Path, parts: Mapping[str, Array]) -> None:
     """Write at exactly this name, with any names for the parts."""
     with zipfile.ZipFile(path, "w") as archive:

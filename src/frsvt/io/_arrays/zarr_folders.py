@@ -2,6 +2,7 @@
 
 import base64
 import struct
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -23,11 +24,13 @@ def read(path: Path, request: Request) -> tuple[Array, Any]:
     """One array, and its coordinates if xarray wrote it."""
     array = _chosen(path, request)
     require_array(array.shape)
-    if not (_dimensions(array) and array.path):
-        return np.asarray(packing.decoded(array, _attributes(array))[...]), None
-    from frsvt.io._arrays import netcdf
+    if _dimensions(array) and array.path:
+        from frsvt.io._arrays import netcdf
 
-    return netcdf.read_zarr(path, array.path, request)
+        # xarray refuses a group whose arrays give one axis several sizes, or name no axes.
+        with suppress(ValueError, KeyError):
+            return netcdf.read_zarr(path, array.path, request)
+    return np.asarray(packing.decoded(array, _attributes(array))[...]), None
 
 
 def open_array(path: Path, request: Request) -> Any:

@@ -5,7 +5,7 @@ import io
 import warnings
 import zipfile
 from collections.abc import Iterable, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from frsvt.io._formats import Kind, kind_of_content
 from frsvt.io._request import ArrayEntry, Request, choose, require_table
 from frsvt.io._tables import literals
 from frsvt.io._tables.cells import Cells
+from frsvt.io._tables.xlsx_repair import is_strict, repaired
 
 with needs_extra("io"):
     import openpyxl
@@ -34,7 +35,10 @@ def open_xlsx(content: bytes, **options: bool) -> Any:
     """An openpyxl workbook."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # About styles and extensions that it lacks.
-        return openpyxl.load_workbook(io.BytesIO(content), keep_links=False, **options)
+        if not is_strict(content):
+            with suppress(KeyError, IndexError, AttributeError):  # A reference leads nowhere.
+                return openpyxl.load_workbook(io.BytesIO(content), keep_links=False, **options)
+        return openpyxl.load_workbook(io.BytesIO(repaired(content)), keep_links=False, **options)
 
 
 def read(content: bytes, request: Request) -> tuple[Cells, WorkbookTemplate]:

@@ -2,15 +2,21 @@
 
 import copy
 import datetime
+import io
+import math
 import re
+import zipfile
 from collections.abc import Iterator, Mapping
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from frsvt._base.extras import needs_extra
+from frsvt._base.losses import record_losses
 from frsvt._base.types import Array
+from frsvt.io._exact import warn_of_rounding
 from frsvt.io._formats import Kind
 from frsvt.io._tables.excel import WorkbookTemplate, is_xlsx, open_xlsx
 from frsvt.io._tables.table import ParsedTable, has_changed
@@ -18,25 +24,35 @@ from frsvt.io._tables.table import ParsedTable, has_changed
 with needs_extra("io"):
     import openpyxl
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, MergedCell
+    from openpyxl.drawing.spreadsheet_drawing import SpreadsheetDrawing
     from openpyxl.styles import PatternFill
+    from openpyxl.worksheet._writer import WorksheetWriter
+    from openpyxl.writer.excel import ExcelWriter
 
 _MOST_ROWS, _MOST_COLUMNS = 1 << 20, 1 << 14
 #: Light blue and light orange, which differ for the colour-blind too.
 _FILLED, _CORRECTED = (PatternFill("solid", fgColor=rgb) for rgb in ("FFBDD7EE", "FFF8CBAD"))
 #: What copy_worksheet leaves out.
 _SETTINGS = ("views", "conditional_formatting", "data_validations", "auto_filter")
+_FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
+#: The parts of a workbook that openpyxl drops, or writes only in part.
+_LOST = {
+    "xl/charts/": "the styles of charts",
+    "xl/externalLinks/": "links to other workbooks",
+    "xl/slicers/": "slicers",
+    "xl/threadedComments/": "threads of comments",
+    "xl/embeddings/": "embedded objects",
+}
 
 
 def write(path: Path, parts: Mapping[str, tuple[ParsedTable, Array]]) -> None:
     """One sheet for each part. A workbook that was read keeps its formats and its other sheets."""
     table, _ = next(iter(parts.values()))
-    height = len(table.above) + len(table.widths)
-    if height > _MOST_ROWS or len(table.columns) > _MOST_COLUMNS:
-        raise ValueError(
-            f"{height} x {len(table.columns)} cells do not fit on a sheet; write CSV or Parquet"
-        )
+    check_size(len(table.above) + len(table.widths), len(table.columns))
     is_like_input = table.kind is Kind.EXCEL
-    first = _sheet_like(table.template) if is_like_input else openpyxl.Workbook().active
+    first = (
+        _sheet_like(table.template, path.suffix) if is_like_input else openpyxl.Workbook().active
+    )
     book = first.parent
     sheets = [first, *(_copied(first) for _ in range(len(parts) - 1))]
     for sheet, (name, (table, values)) in zip(sheets, parts.items(), strict=True):
@@ -52,10 +68,38 @@ def write(path: Path, parts: Mapping[str, tuple[ParsedTable, Array]]) -> None:
             changed if is_like_input else ~np.isnan(values)
         ).tolist():
             row = len(table.above) + int(table.rows[position]) + 1
-            _put(_own_cell(sheet, row, table.numeric[index] + 1), float(values[position, index]))
+            _put(_own_cell(sheet, row, table.numeric[index] + 1), values[position, index].item())
         if table.is_mended:
             _colour(sheet, table, changed)
-    book.save(path)
+    book.template = path.suffix in (".xltx", ".xltm")
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        _ExactWriter(book, archive).write_data()
+
+
+def check_size(height: int, width: int) -> None:
+    """Refuse a table that is larger than a sheet."""
+    if height > _MOST_ROWS or width > _MOST_COLUMNS:
+        raise ValueError(f"{height} x {width} cells do not fit on a sheet; write CSV or Parquet")
+
+
+class _ExactWriter(ExcelWriter):
+    """openpyxl's own rounds numbers to 16 digits, and leaves temporary files if it is stopped."""
+
+    def write_worksheet(self, sheet: Any) -> None:
+        is_rounded = False
+        for cell in sheet._cells.values():
+            if type(value := cell._value) in (int, float):
+                cell._value = repr(value) if math.isfinite(value) else None
+                is_rounded |= type(value) is int and float(value) != value
+        if is_rounded:
+            warn_of_rounding("by a spreadsheet, though the file has them all")
+        sheet._drawing = SpreadsheetDrawing()
+        sheet._drawing.charts, sheet._drawing.images = sheet._charts, sheet._images
+        writer = WorksheetWriter(sheet, io.BytesIO())
+        writer.write()
+        sheet._rels = writer._rels
+        self._archive.writestr(sheet.path[1:], writer.read())
+        self.manifest.append(sheet)
 
 
 def _copied(sheet: Any) -> Any:
@@ -78,21 +122,45 @@ def _colour(sheet: Any, table: ParsedTable, changed: Array) -> None:
                 cell.number_format = model
 
 
-def _sheet_like(template: WorkbookTemplate) -> Any:
+def _sheet_like(template: WorkbookTemplate, suffix: str) -> Any:
     """The sheet that was read, in its workbook. Of xls and ods, only the values are kept."""
     if is_xlsx(template.content):
-        return open_xlsx(template.content, data_only=True, rich_text=True)[template.sheet]
-    from frsvt.io._tables.other_workbooks import read_sheets
+        has_macros = suffix in (".xlsm", ".xltm")
+        with suppress(Exception):  # Of a chart or a pivot table, which reading did not parse.
+            book = open_xlsx(template.content, data_only=True, rich_text=True, keep_vba=has_macros)
+            record_losses(suffix, _losses(template.content, has_macros=has_macros))
+            return book[template.sheet]
+        if has_macros:
+            raise ValueError(
+                f"only the values of this workbook can be kept; write .xlsx, not {suffix}"
+            )
+        with closing(open_xlsx(template.content, data_only=True, read_only=True)) as book:
+            for sheet in book.worksheets:
+                sheet.reset_dimensions()
+            contents = {sheet.title: list(sheet.values) for sheet in book.worksheets}
+    else:
+        from frsvt.io._tables.other_workbooks import read_sheets
 
+        contents = read_sheets(template.content)
+    record_losses(suffix, ["all of the workbook but its values"])
     book, sheets = openpyxl.Workbook(), {}
     book.remove(book.active)
-    for title, rows in read_sheets(template.content).items():
+    for title, rows in contents.items():
         sheet = sheets[title] = book.create_sheet(re.sub(r"[\\*?:/\[\]]", " ", title)[:31])
         for row, values in enumerate(rows, 1):
             for column, value in enumerate(values, 1):
                 if value is not None:
                     _put(sheet.cell(row, column), value)
     return sheets[template.sheet]
+
+
+def _losses(content: bytes, *, has_macros: bool) -> list[str]:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        names = archive.namelist()
+        sheets = (archive.read(name) for name in names if name.startswith("xl/worksheets/"))
+        lost = ["formulas, which became their values"] * any(map(_FORMULA.search, sheets))
+    found = [what for start, what in _LOST.items() if any(n.startswith(start) for n in names)]
+    return lost + found + ["macros"] * ("xl/vbaProject.bin" in names and not has_macros)
 
 
 def _own_cell(sheet: Any, row: int, column: int) -> Any:
@@ -116,8 +184,7 @@ def _text_cells(table: ParsedTable) -> Iterator[tuple[int, int, Any]]:
 
 def _put(cell: Any, value: Any) -> None:
     if isinstance(value, float):
-        cell.value = None if np.isnan(value) else repr(value)
-        cell.data_type = "n"  # openpyxl would round a float to 16 digits, where it can need 17.
+        cell.value = None if math.isnan(value) else value
     elif (
         isinstance(value, int | datetime.date | datetime.time)
         and getattr(value, "tzinfo", None) is None

@@ -53,7 +53,8 @@ def write(path: Path, table: ParsedTable, values: Array) -> None:
         kind = columns[index].type
         if table.kind is not Kind.PARQUET or not np.array_equal(old, new, equal_nan=True):
             single = kind == pa.float32() and fits(new, np.float32)
-            columns[index] = pa.array(new.astype(np.float32 if single else float), from_pandas=True)
+            dtype = np.float32 if single else float if new.dtype.kind == "f" else new.dtype
+            columns[index] = pa.array(new.astype(dtype), from_pandas=True)
             if columns[index].type != kind:
                 retyped.add(table.name(index))
     if table.kind is Kind.PARQUET:

@@ -8,8 +8,9 @@ import numpy as np
 import pyarrow as pa
 
 from frsvt._base.types import Array, Matrix
+from frsvt.io._exact import exceeds_float
 from frsvt.io._formats import Kind
-from frsvt.io._tables import long, parquet, precision, text_output
+from frsvt.io._tables import integers, long, parquet, precision, text_output
 from frsvt.io._tables.dialect import Dialect
 from frsvt.io._tables.table import ParsedTable
 
@@ -28,7 +29,8 @@ def _laid_out(table: ParsedTable | None, matrix: Matrix) -> Revision:
         raise ValueError("a table cannot hold complex numbers; write .npy, .mat or .mtx")
     if table is not None and table.pivot is not None:
         return long.unpivot(table, table.pivot, matrix)
-    values = matrix if matrix.dtype.kind == "f" else matrix.astype(float)
+    is_kept = matrix.dtype in (np.float32, np.float64) or exceeds_float(matrix)
+    values = matrix if is_kept else matrix.astype(float)
     if table is not None:
         return table, values
     values = values.reshape(len(values), -1)
@@ -70,6 +72,10 @@ def save(path: Path, kind: Kind, parts: Mapping[str, Revision], dialect: Dialect
     """Write the parts, of which there is one unless this is a workbook. `dialect` is for text."""
     if kind is not Kind.ARFF:
         parts = {name: (_without_arff(table), values) for name, (table, values) in parts.items()}
+    source = next(iter(parts.values()))[0].kind
+    # Text and workbooks of the input's own kind copy the cells that have not changed.
+    if source is not None and (source is not kind or kind is Kind.PARQUET):
+        parts = {name: integers.with_exact_columns(*part) for name, part in parts.items()}
     table, values = next(iter(parts.values()))
     if kind is Kind.ARFF and not (table.dialect.is_arff and table.template):
         raise ValueError(f"{path.name}: ARFF is written only with the input's columns; write .csv")
