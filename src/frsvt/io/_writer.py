@@ -222,22 +222,36 @@ def _with_all_digits(
     if checks.is_sparse(part):
         return part
     if like is not None and is_mended and part.dtype.kind == "f":
-        known = like.values
-        if (
-            like.layout == "array"
-            and not checks.is_sparse(known)
-            and known.shape == part.shape
-            and _exact.exceeds_float(known)
-        ):
-            exact = _exact.with_known_integers(known, part, known.astype(float) == part)
-            if exact is None:
-                _exact.warn_of_rounding("beside new values that are not whole")
-            part = part if exact is None else exact
+        part = _with_known_integers(part, like, target)
     if part.real.dtype.itemsize > 8 and target.kind not in (Kind.NPY, Kind.NPZ, Kind.HDF5):
         if _exact.exceeds_float(part):
             _exact.warn_of_rounding(f"in {target.suffix}; .npy and .h5 keep them")
         return part.astype(complex if part.dtype.kind == "c" else float)
     return part
+
+
+def _with_known_integers(part: Array, like: Dataset, target: OutputFormat) -> Array:
+    known, table = like.values, like._origin.table
+    if checks.is_sparse(known) or known.shape != part.shape:
+        return part
+    large: dict[Any, Array]
+    if table is None:
+        large = {...: known} if known.dtype.kind in "iu" and _exact.exceeds_float(known) else {}
+    elif target.is_table:  # That is done column by column.
+        return part
+    else:
+        from frsvt.io._tables.integers import large_integers
+
+        large = {(..., at): column for at, column in large_integers(table).items()}
+    if not large:
+        return part
+    dtype = np.uint64 if any(one.dtype == np.uint64 for one in large.values()) else np.int64
+    exact, is_known = np.zeros(part.shape, dtype), np.zeros(part.shape, bool)
+    for place, integers in large.items():
+        exact[place], is_known[place] = integers, integers.astype(float) == part[place]
+    if (merged := _exact.with_known_integers(exact, part, is_known)) is None:
+        _exact.warn_of_rounding("in an array whose other values are not whole")
+    return part if merged is None else merged
 
 
 def _losses(origin: Origin, target: OutputFormat) -> list[str]:
@@ -268,11 +282,6 @@ def _save(
     origin = like._origin if like else _PLAIN
     record_losses(target.suffix, _losses(origin, target))
     if not target.is_table:
-        if origin.table is not None:
-            from frsvt.io._tables.integers import large_integers
-
-            if mended and large_integers(origin.table):
-                _exact.warn_of_rounding(f"in {target.suffix}; CSV and Parquet keep them")
         _arrays.save(path, target.kind, parts, origin)
         return
     from frsvt.io._tables import saving

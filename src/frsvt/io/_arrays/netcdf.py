@@ -2,8 +2,8 @@
 
 import io
 import json
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
@@ -18,12 +18,12 @@ from frsvt.io._arrays.deferred import deferring_errors
 from frsvt.io._request import ArrayEntry, Request, choose, require_array
 
 with needs_extra("io"):
-    import h5netcdf  # noqa: F401
+    import h5netcdf
     import xarray
 
 #: The other variables of a Zarr folder are held for the output only up to this size.
 _MOST_OTHER_BYTES = 1 << 28
-#: open_groups does not heed decode_cf. An index would load its axis, whatever the size of that.
+#: An index would load its axis, whatever the size of that.
 _AS_STORED: dict[str, Any] = dict.fromkeys(
     ("mask_and_scale", "decode_times", "decode_timedelta", "decode_coords"),
     False,
@@ -41,23 +41,26 @@ class NetCDFTemplate(NamedTuple):
     engine: Any
 
 
+class _NetCDFVariable(NamedTuple):
+    """A variable of numbers, not loaded."""
+
+    stored: Any
+    axes: tuple[str, ...]
+    attributes: dict[str, Any]
+
+
 def read(file: BinaryIO, request: Request) -> tuple[Array, snapshots.Snapshot]:
     """One variable, with NaN for its gaps, and the file around it."""
-    engine, source = _engine(file), file
-    if engine == "scipy":  # It reads the whole file, and closes it afterwards.
+    source = file
+    if is_classic := _is_classic(file):  # SciPy reads the whole file, and closes it afterwards.
         require_array((file.seek(0, io.SEEK_END), 2), np.uint8)
         file.seek(0)
         source = io.BytesIO(file.read())
-    groups = _open(source, engine)
-    try:
-        path, name = choose(_entries(groups, request), request, "variable")
-        values = _load(groups[path].variables[name], name, request, is_netcdf=True)
-    finally:
-        for group in groups.values():
-            group.close()
-    if engine == "scipy":  # It takes names for Latin-1, and they are UTF-8.
-        name = name.encode("latin-1").decode(errors="replace")
-    return values, snapshots.take(file, f"{path}/{name}".strip("/")) | {"shape": values.shape}
+    root, entries = _open(source, request, is_classic=is_classic)
+    with closing(root):
+        name, variable = choose(entries, request, "variable")
+        values = _load(variable, name.rpartition("/")[2], request, is_netcdf=True)
+    return values, snapshots.take(file, name) | {"shape": values.shape}
 
 
 def read_zarr(path: Path, member: str, request: Request) -> tuple[Array, NetCDFTemplate]:
@@ -77,42 +80,77 @@ def read_zarr(path: Path, member: str, request: Request) -> tuple[Array, NetCDFT
         dataset = dataset.drop_vars(others)
     require_array((dataset.nbytes,), np.uint8)
     dataset = dataset.compute()
-    values = _load(dataset.variables[name], name, request, is_netcdf=False)
+    stored = dataset.variables[name]
+    values = _load(
+        _NetCDFVariable(stored, stored.dims, stored.attrs), name, request, is_netcdf=False
+    )
     return values.copy(), NetCDFTemplate(dataset, name, "h5netcdf")
 
 
 def open_variable(path: Path, request: Request) -> Any:
     """One variable, not loaded. The file stays open as long as it is in use."""
     with path.open("rb") as file:
-        engine = _engine(file)
-    groups = _open(path, engine)
-    group, name = choose(_entries(groups, request), request, "variable")
-    variable = groups[group].variables[name]
-    chunks = variable.encoding.get("chunksizes")
-    return packing.Unpacked(variable, variable.attrs, chunks, is_netcdf=True)
+        is_classic = _is_classic(file)
+    root, entries = _open(path, request, is_classic=is_classic)
+    stored, _, attributes = choose(entries, request, "variable")[1]
+    chunks = None if is_classic else stored.chunks
+    return packing.Unpacked(stored, attributes, chunks, netcdf_file=root)
 
 
-def _engine(file: BinaryIO) -> str:
+def _is_classic(file: BinaryIO) -> bool:
     is_classic = file.read(3) == b"CDF"
     file.seek(0)
-    return "scipy" if is_classic else "h5netcdf"
+    return is_classic
 
 
-def _open(source: BinaryIO | Path, engine: str) -> dict[str, Any]:
-    options: dict[str, Any] = {"engine": engine, **_AS_STORED}
-    if engine == "scipy":
-        return {"/": xarray.open_dataset(source, **options)}
-    return xarray.open_groups(source, phony_dims="sort", **options)
-
-
-def _entries(groups: Mapping[str, Any], request: Request) -> list[ArrayEntry]:
-    return [
-        ArrayEntry(f"{path}/{name}".strip("/"), variable.shape, partial(tuple, (path, name)))
-        for path, dataset in groups.items()
-        for name, variable in dataset.variables.items()
-        if variable.dtype.kind in "biuf" and variable.ndim
-        if name == request.var or name not in _axes_of(dataset)
+def _open(source: Any, request: Request, *, is_classic: bool) -> tuple[Any, list[ArrayEntry]]:
+    """The file, and its variables of measurements."""
+    if is_classic:
+        root = xarray.open_dataset(source, engine="scipy", **_AS_STORED)
+        found = {
+            _as_utf8(name): _NetCDFVariable(one, tuple(map(_as_utf8, one.dims)), one.attrs)
+            for name, one in root.variables.items()
+            if one.dtype.kind in "biuf"
+        }
+        axes = _axes_of(root)
+    else:  # Not by xarray, which gives up on the whole file for one variable of a rare type.
+        root = h5netcdf.File(source, "r", phony_dims="sort")
+        found = dict(_variables(root))
+        axes = packing.coordinate_names(
+            [_attributes(root), *(one.attributes for one in found.values())]
+        )
+    return root, [
+        ArrayEntry(path, one.stored.shape, partial(tuple, (path, one)))
+        for path, one in found.items()
+        if one.axes
+        if request.var in (path, name := path.rpartition("/")[2]) or name not in {*axes, *one.axes}
     ]
+
+
+def _as_utf8(name: Any) -> str:
+    """SciPy takes names for Latin-1."""
+    return str(name).encode("latin-1").decode(errors="replace")
+
+
+def _variables(group: Any) -> Iterator[tuple[str, _NetCDFVariable]]:
+    for name, one in group.variables.items():
+        with suppress(TypeError, KeyError):  # It has a type that NumPy lacks.
+            if np.dtype(one.dtype).kind in "biuf":
+                yield (
+                    f"{group.name}/{name}".strip("/"),
+                    _NetCDFVariable(one, one.dimensions, _attributes(one)),
+                )
+    for child in group.groups.values():
+        yield from _variables(child)
+
+
+def _attributes(holder: Any) -> dict[str, Any]:
+    """Only those that reading needs: the others may be of any type."""
+    return {
+        name: holder.attrs[name]
+        for name in (*packing.OF_PACKING, *packing.REFERENCES)
+        if name in holder.attrs
+    }
 
 
 def _axes_of(dataset: Any) -> set[str]:
@@ -121,15 +159,17 @@ def _axes_of(dataset: Any) -> set[str]:
     return {*dataset.coords, *packing.coordinate_names(each.attrs for each in holders)}
 
 
-def _load(variable: Any, name: str, request: Request, *, is_netcdf: bool) -> Array:
+def _load(variable: _NetCDFVariable, name: str, request: Request, *, is_netcdf: bool) -> Array:
     """The values of an undecoded variable."""
-    require_array((*variable.shape, 2))
-    applied = packing.conventions(variable.attrs)
+    require_array((*variable.stored.shape, 2))
+    applied = packing.conventions(variable.attributes)
     request.notes.append(
-        f"{name} has the axes {', '.join(map(str, variable.dims))}"
+        f"{name} has the axes {', '.join(variable.axes)}"
         + (f", and was read by its {', '.join(applied)}" if applied else "")
     )
-    return packing.unpack(np.require(variable.to_numpy(), None, "W"), applied, is_netcdf=is_netcdf)
+    return packing.unpack(
+        np.require(np.asarray(variable.stored[...]), None, "W"), applied, is_netcdf=is_netcdf
+    )
 
 
 def check_installed(template: Any) -> None:

@@ -14,7 +14,7 @@ from frsvt.io._exact import exceeds_float, fits, warn_of_rounding
 SCALING = ("scale_factor", "add_offset", "_Unsigned")
 FILLS = ("_FillValue", "missing_value")
 LIMITS = ("valid_min", "valid_max", "valid_range")
-_REFERENCES = ("coordinates", "bounds", "climatology", "grid_mapping")
+REFERENCES = ("coordinates", "bounds", "climatology", "grid_mapping")
 #: The attributes that are no longer true of values that have been unpacked.
 OF_PACKING = (*SCALING, *FILLS, *LIMITS, "actual_range")
 #: What NetCDF puts in cells that were never written, if the file names no fill value. Bytes have
@@ -44,7 +44,7 @@ def conventions(attributes: Mapping[str, Any]) -> dict[str, Any]:
 
 def coordinate_names(attributes: Iterable[Mapping[str, Any]]) -> set[str]:
     """The names of the variables that others refer to as their coordinates or their bounds."""
-    named = (str(each.get(reference, "")) for each in attributes for reference in _REFERENCES)
+    named = (str(each.get(reference, "")) for each in attributes for reference in REFERENCES)
     return set(" ".join(named).split())
 
 
@@ -170,9 +170,10 @@ class Unpacked:
     """An array in a file, whose slices are unpacked as they are read."""
 
     def __init__(
-        self, stored: Any, attributes: Mapping[str, Any], chunks: Any, *, is_netcdf: bool = False
+        self, stored: Any, attributes: Mapping[str, Any], chunks: Any, *, netcdf_file: Any = None
     ) -> None:
-        self._stored = stored
+        self._stored, self._file = stored, netcdf_file  # It closes when nothing refers to it.
+        is_netcdf = netcdf_file is not None
         self._unpack = partial(unpack, attributes=conventions(attributes), is_netcdf=is_netcdf)
         self.shape, self.ndim, self.chunks = stored.shape, len(stored.shape), chunks
         self.dtype = self._unpack(np.zeros(1, stored.dtype)).dtype
