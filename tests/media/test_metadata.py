@@ -15,6 +15,8 @@ from frsvt import io
 from frsvt._media.images import read_picture, write_image
 from frsvt._media.metadata import Metadata
 
+pytestmark = pytest.mark.usefixtures("cli")
+
 RNG = np.random.default_rng(0)
 SCENE = 2000 + 4000 * ndimage.gaussian_filter(RNG.normal(size=(2, 24, 28)), (0, 2, 2))
 STACK = np.uint16(SCENE + RNG.normal(0, 10, (5, 2, 24, 28)))
@@ -66,6 +68,13 @@ def test_a_stack_keeps_its_axes_and_its_channels_apart(cli, line, kind):
     if line.startswith("background"):
         axes, shape, _, resolution, *_ = description_of("out/mask.tif")
         assert (axes, shape, resolution) == ("TYX", (5, 24, 28), description_of("in.tif")[3])
+
+
+def test_a_stack_keeps_its_shape_beside_a_description_in_words(cli):
+    tifffile.imwrite("in.tif", STACK, description="<dish 3>", photometric="minisblack")
+    assert cli("denoise", "in.tif", "-o", "out.tif", "--noise", 0)[0] == 0
+    with tifffile.TiffFile("out.tif") as file:
+        assert (file.pages[0].description, file.asarray().shape) == ("<dish 3>", STACK.shape)
 
 
 def test_only_full_pictures_are_pages():

@@ -40,7 +40,7 @@ def save_in_zarr():
 def save_for_matlab():
     from frsvt.io._arrays import hdf5
 
-    hdf5.write(Path("in.mat"), {"M": M}, is_matlab=True)
+    hdf5.write_matlab(Path("in.mat"), {"M": M})
     return ["in.mat"]
 
 

@@ -121,7 +121,9 @@ class DenoiseJob:
 
     def _write_map(self, noise: Array, photo: Photo) -> None:
         assert self.noise_map is not None
-        write_image(self.noise_map, noise, photo.metadata.of_one_frame().of_measurements())
+        write_image(
+            self.noise_map, noise, photo.metadata.of_one_frame().of_measurements(by_channel=True)
+        )
 
     def _volumes(self) -> Iterator[str]:
         self._check_map(is_nifti=True)

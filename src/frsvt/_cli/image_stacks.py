@@ -3,6 +3,7 @@
 import codecs
 import re
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
@@ -34,13 +35,18 @@ def read_stack(paths: Sequence[Path]) -> tuple[Array, Metadata]:
     photos = [Photo.of(*read_picture(path)) for path in paths]
     photos = [one if one.alpha is None else one.opaque() for one in photos]
     pictures = [one.pixels for one in photos]
+    pictures = [each[..., :3] if each.shape[2:] == (4,) else each for each in pictures]
     for path, picture in zip(paths, pictures, strict=True):
         if (picture.shape, picture.dtype) != (pictures[0].shape, pictures[0].dtype):
             raise ValueError(
                 f"{path.name} is {picture.dtype} of shape {picture.shape}, but {paths[0].name} is "
                 f"{pictures[0].dtype} of shape {pictures[0].shape}; all pictures must be alike"
             )
-    return np.stack(pictures), photos[0].metadata
+    metadata = photos[0].metadata
+    if photos[0].colours.shape[2:] == (4,):
+        plain = metadata.of_measurements()
+        metadata = replace(plain, profile=metadata.profile, dropped=("the fourth channel",))
+    return np.stack(pictures), metadata
 
 
 def read_text(path: Path) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 
 from frsvt._base.alerts import DegenerateWarning, warn
 from frsvt._base.extras import needs_extra
+from frsvt._base.losses import record_losses
 from frsvt._base.types import Array
 from frsvt._media import matroska
 from frsvt._media.audio import AudioCopier
@@ -66,7 +67,9 @@ class VideoWriter:
 
     def write(self, frame: TimedFrame, pixels: Array) -> None:
         """Add `pixels` in the place of `frame`. Video has no alpha channel."""
-        pixels = pixels[..., :3] if pixels.ndim == 3 else pixels
+        if pixels.shape[2:] > (3,):
+            record_losses(self._suffix, ["alpha, and any channel after the third"])
+            pixels = pixels[..., :3]
         if self._stream is None:
             # The audio of an AVI starts at 0 whatever it is told, so the video must too.
             self._origin = frame.time if self._suffix == ".avi" else 0

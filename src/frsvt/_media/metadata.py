@@ -53,7 +53,8 @@ class Metadata:
     lengths: tuple[int, ...] = ()
     #: The number of the page for each frame (row) and each channel (column).
     pages: Array | None = None
-    #: TIFF's description, which ImageJ and OME fill, and ImageJ's binary one.
+    #: TIFF's description if it is free text; that of ImageJ, OME or tifffile; ImageJ's binary one.
+    comment: str = ""
     description: str = ""
     imagej: dict[str, Any] = field(default_factory=dict)
     #: How the description is out of date: the growth of a pixel, and whether planes have gone.
@@ -71,11 +72,6 @@ class Metadata:
     def has_bands(self) -> bool:
         """Whether some channels are neither colour nor alpha."""
         return self.channels > 1 or BAND in self.extra_samples
-
-    @property
-    def has_axes(self) -> bool:
-        """Whether the description is that of ImageJ, OME or tifffile."""
-        return self.description.startswith(("ImageJ=", "<", "{"))
 
     def alpha_of(self, pixels: Array) -> int | None:
         """The channel that is alpha."""
@@ -106,18 +102,20 @@ class Metadata:
         pages = np.arange(count * one.channels).reshape(count, -1)
         return one._regrouped(f"T{one.axes}", (count, *one.lengths), pages)
 
-    def of_measurements(self) -> "Metadata":
+    def of_measurements(self, *, by_channel: bool = False) -> "Metadata":
         """For a mask or a map of the picture, which shares only its geometry."""
         tags = {code: tag for code, tag in self.geo_tags.items() if code != GEO_TAGS[-1]}
         plain = Metadata(self.resolution, self.unit, geo_tags=tags, zoom=self.zoom)
         if self.pages is None:
             return plain
+        plain = replace(plain, description=self.description)
+        if by_channel:
+            return plain._regrouped(self.axes, self.lengths, self.pages)
         kept = [at for at, axis in enumerate(self.axes) if axis != "C" or self.channels == 1]
         axes, lengths = (
             "".join(self.axes[at] for at in kept),
             tuple(self.lengths[at] for at in kept),
         )
-        plain = replace(plain, description=self.description * self.has_axes)
         return plain._regrouped(axes, lengths, np.arange(len(self.pages))[:, None])
 
     def of_rendering(self, *, is_linear: bool) -> "Metadata":
@@ -173,6 +171,7 @@ class Metadata:
             "the colour profile": (self.profile, _WITH_EXIF),
             "EXIF": (self.exif, _WITH_EXIF),
             "XMP": (self.xmp, _WITH_EXIF),
+            "the description": (self.comment, TIFF_SUFFIXES),
             "gamma": (self.colour_chunks, (".png",)),
             "the text in the file": (self.text, (".png",)),
             "the transparent colour": (self.transparent is not None, (".png",)),

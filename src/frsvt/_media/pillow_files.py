@@ -23,6 +23,8 @@ with needs_extra("vision"):
 _COLOUR_CHUNKS = (b"gAMA", b"cHRM", b"sRGB", b"cICP")
 #: The signature of a PNG file, and that with its first chunk.
 _SIGNATURE_BYTES, _HEADER_BYTES = 8, 33
+#: What a segment of JPEG holds, beside its name.
+_MOST_SEGMENT_BYTES = 65504
 
 
 def describe(image: Any, path: Path, pixels: Array) -> Metadata:
@@ -87,6 +89,11 @@ def _options(metadata: Metadata, suffix: str) -> dict[str, Any]:
         if metadata.xmp:
             info.add_itxt("XML:com.adobe.xmp", metadata.xmp)
         given |= {"pnginfo": info, "transparency": metadata.transparent}
+    elif suffix in (".jpg", ".jpeg"):
+        for key in ("exif", "xmp"):
+            if len(given[key] or b"") > _MOST_SEGMENT_BYTES:
+                record_losses(suffix, [f"{key.upper()}, which is too long"])
+                del given[key]
     given |= {"quality": 95, "subsampling": 0, "compress_level": 3}
     return {name: value for name, value in given.items() if value is not None}
 

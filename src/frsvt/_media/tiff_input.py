@@ -99,8 +99,13 @@ class TiffFrames:
             self._file.flags - _UNDERSTOOD - {"reduced", "mask", "multipage", "subifd"}
         )
         dropped += [f"the metadata of {name}" for name in vendors]
-        is_known = self._file.is_imagej or self._file.is_ome or page.is_shaped
-        is_text = not vendors and not page.description.startswith(("<", "{"))
+        # tifffile puts its own description after the user's.
+        comment = "" if vendors or page.description == page.shaped_description else page.description
+        description = (self._file.ome_metadata or page.imagej_description or "").strip()
+        if description:
+            comment = ""
+        elif (shaped := page.shaped_description) and shaped.startswith("{"):
+            description = shaped
         metadata = Metadata(
             profile=None if is_cmyk else page.iccprofile,
             xmp=exif.upright_xmp(tags.valueof(XMP_TAG)),
@@ -113,12 +118,16 @@ class TiffFrames:
                 for code in GEO_TAGS
                 if code in tags
             },
-            description=page.description if is_known or is_text else "",
+            description=description,
+            comment=comment,
             dropped=tuple(dropped),
         )
         found: dict[str, Any] = {}
         with suppress(ValueError, AttributeError):
-            found["no_data"] = float(tags.valueof(NO_DATA_TAG).replace(",", "."))
+            code = float(tags.valueof(NO_DATA_TAG).replace(",", "."))
+            with np.errstate(invalid="ignore"):
+                if page.dtype.kind == "f" or np.array(code).astype(page.dtype) == code:
+                    found["no_data"] = code
         with suppress(ZeroDivisionError, TypeError, ValueError):
             (a, b), (c, d) = tags.valueof("XResolution"), tags.valueof("YResolution")
             if a and c and (a / b, c / d, page.resolutionunit) != (1, 1, NO_UNIT):
@@ -133,7 +142,7 @@ class TiffFrames:
     def _with_axes(self, metadata: Metadata) -> Metadata:
         numbers = np.arange(self._count)
         flat = replace(metadata, pages=numbers[:, None])
-        if not metadata.has_axes:
+        if not metadata.description:
             return flat
         series = self._file.series
         axes, lengths = series[0].axes, series[0].shape

@@ -24,6 +24,7 @@ with needs_extra("vision"):
 #: A plain TIFF ends at 4 GB, and needs some of that for its tags.
 _MOST_PLAIN_BYTES = 2**32 - 2**26
 _BYTE, _ASCII = 1, 2
+_DESCRIPTION = 270
 
 
 @contextmanager
@@ -37,16 +38,17 @@ def tiff_writer(
         itertools.count() if metadata.pages is None else iter(metadata.pages.flat)
     )
     waiting: dict[int, Array] = {}
-    writer, options, written = None, {}, 0
+    writer, options, written, description = None, {}, 0, ""
 
     def write(frame: Array) -> None:
-        nonlocal writer, options, written
+        nonlocal writer, options, written, description
         pages = np.split(np.atleast_3d(frame), metadata.channels, axis=2)
         if writer is None:
             is_big = count is None or count * (frame.nbytes + 512 * len(pages)) > _MOST_PLAIN_BYTES
             writer = tifffile.TiffWriter(file, bigtiff=is_big, byteorder="<", ome=False)
             stack.enter_context(writer)
-            options = _options(metadata, pages[0])
+            description = described(metadata, pages[0], _as_stored(pages[0], metadata).shape)
+            options = _options(metadata, pages[0], description)
         # A channel's page may belong after those of later frames.
         waiting.update((next(numbers), _as_stored(page, metadata)) for page in pages)
         while written in waiting:
@@ -55,6 +57,10 @@ def tiff_writer(
 
     with CheckedFile(path) as file, ExitStack() as stack:
         yield write
+    if metadata.comment and description:  # tifffile has added its own, which knows only one axis.
+        with tifffile.TiffFile(path, mode="r+") as whole:
+            tags: Any = whole.pages.first.tags
+            tags.get(_DESCRIPTION, index=1).overwrite(description)
     if any(tag in exif.parsed(metadata.exif) for tag in exif.DIRECTORIES):
         _append_exif(path, metadata)
 
@@ -65,7 +71,7 @@ def _as_stored(page: Array, metadata: Metadata) -> Array:
     return np.moveaxis(page, 2, 0) if metadata.is_planar else page
 
 
-def _options(metadata: Metadata, page: Array) -> dict[str, Any]:
+def _options(metadata: Metadata, page: Array, description: str) -> dict[str, Any]:
     """All is said, lest tifffile guess the meaning of the axes from their lengths."""
     samples = page.shape[2]
     colours, extras = metadata.colours, metadata.extra_samples
@@ -85,8 +91,10 @@ def _options(metadata: Metadata, page: Array) -> dict[str, Any]:
         options |= {"photometric": "palette", "colormap": metadata.lookup_table}
     if metadata.resolution:
         options |= {"resolution": metadata.resolution, "resolutionunit": metadata.unit}
-    if text := described(metadata, page, _as_stored(page, metadata).shape):
-        options |= {"description": text.encode(), "metadata": None}
+    if comment := metadata.comment or str(exif.parsed(metadata.exif).get(_DESCRIPTION, "")):
+        options["description"] = comment.encode(errors="replace")
+    elif description:
+        options |= {"description": description.encode(), "metadata": None}
     return options
 
 

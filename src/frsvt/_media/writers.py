@@ -39,8 +39,6 @@ def open_writer(
         check_encodable(path, lossless=lossless)
     with staged(path) as draft:
         if suffix in ENCODERS:
-            if clip.metadata.has_bands:
-                raise ValueError(f"{path}: a video cannot hold these channels; write a .tif")
             record_losses(suffix, clip.metadata.losses(suffix))
             with video_writer(draft, clip, lossless=lossless) as video:
                 yield video.write

@@ -152,7 +152,11 @@ def _read(file: BinaryIO, path: Path, request: Request) -> Dataset:
             raise FileContentError(f"{name} cannot be read inside an archive; unpack it first")
     own_suffix = PurePath(name).suffix.lower()
     suffix = own_suffix if SUFFIXES.get(own_suffix) is kind else kind.value.split()[0]
-    if own_suffix in SUFFIXES and own_suffix != suffix:
+    is_hdf5_too = (
+        kind is Kind.NETCDF and SUFFIXES.get(own_suffix) is Kind.HDF5 and file.read(1) != b"C"
+    )
+    file.seek(0)
+    if own_suffix in SUFFIXES and own_suffix != suffix and not is_hdf5_too:
         own_suffix = suffix  # The name is misleading, and must not decide the form of an output.
     origin = Origin(kind, suffix, own_suffix=own_suffix)
     if kind in READ_ONLY:

@@ -258,9 +258,12 @@ def _losses(origin: Origin, target: OutputFormat) -> list[str]:
     """What is lost in a change of format. Each writer records what it loses within its own."""
     lost = []
     keeps_file = origin.kind is target.kind and target.kind in (Kind.EXCEL, Kind.HDF5, Kind.NETCDF)
-    keeps_file |= target.kind is Kind.NETCDF and _arrays.is_labelled(origin)
-    if origin.others and not keeps_file:
-        lost.append(f"the rest of the input ({list_some(origin.others, 5)})")
+    others = [] if keeps_file else list(origin.others)
+    if target.kind is Kind.NETCDF and origin.kind is Kind.NPY and origin.template:  # From Zarr.
+        keeps_file, kept = True, origin.template.dataset.variables
+        others = [name for name in others if name.rpartition("/")[2] not in kept]
+    if others:
+        lost.append(f"the rest of the input ({list_some(others, 5)})")
     if origin.table is not None and not target.is_table:
         named = [*origin.table.names[:1], *origin.table.carried] or origin.table.pivot
         lost += ["the names of the columns, and those that are not data"] * bool(named)

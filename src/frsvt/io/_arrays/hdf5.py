@@ -62,6 +62,12 @@ def _datasets(
             entries.append(ArrayEntry(name, shape, partial(_load_anndata_sparse, node, shape)))
 
     root.visititems(note)
+    names = {entry.name for entry in entries}
+    entries[:] = [
+        one
+        for one in entries
+        if one.name.rpartition("/")[0] not in names or one.name == request.var
+    ]
     # That gives each dataset by one of its names. Any other may be the one that is asked for.
     asked = (request.var or "").strip("/")
     if asked and all(entry.name != asked for entry in entries):

@@ -32,14 +32,14 @@ def write(path: Path, parts: Mapping[str, Array], snapshot: snapshots.Snapshot |
         name = snapshot["name"] if snapshot else ""
         old = root[name] if is_copy else None
         is_anndata = root.attrs.get("encoding-type") in ("anndata", b"anndata")
-        for title, part in parts.items():
+        for title, part in _replacing_last(parts, name):
             is_alike = snapshot is not None and part.shape == snapshot["shape"]
             place = name if is_alike and len(parts) == 1 else title
             if is_anndata and place != name:  # AnnData refuses other names at the root.
                 is_layer = is_alike and name.partition("/")[0] in ("X", "layers")
                 place = f"{'layers' if is_layer else 'uns'}/{title}"
             if is_alike and isinstance(old, h5py.Dataset):
-                put_like(old, place, part, is_netcdf=False)
+                _put_like(old, place, part, is_netcdf=False)
             else:
                 root.pop(place, None)
                 root[place] = part
@@ -61,8 +61,8 @@ def write_netcdf(path: Path, parts: Mapping[str, Array], snapshot: snapshots.Sna
     with deferring_errors(path, "r+") as file:
         with h5py.File(file, "r+") as root:
             old = root[name]
-            for title, part in alike.items():
-                put_like(old, places[title], part, is_netcdf=True)
+            for title, part in _replacing_last(alike, posixpath.basename(name)):
+                _put_like(old, places[title], part, is_netcdf=True)
             for place in {name, *places.values()} - {places[title] for title in alike}:
                 _remove(root, place)
         if len(alike) < len(parts) and file.error is None:
@@ -74,7 +74,12 @@ def write_netcdf(path: Path, parts: Mapping[str, Array], snapshot: snapshots.Sna
                     group.create_variable(title, tuple(axes), data=packing.plain(parts[title]))
 
 
-def put_like(old: Any, place: str, values: Array, *, is_netcdf: bool) -> None:
+def _replacing_last(parts: Mapping[str, Array], name: str) -> list[tuple[str, Array]]:
+    """The dataset that was read is the model of them all, so it must go last."""
+    return sorted(parts.items(), key=lambda part: part[0] == name)
+
+
+def _put_like(old: Any, place: str, values: Array, *, is_netcdf: bool) -> None:
     """With the attributes, filters and scales of `old`, and packed as it is if that is exact."""
     root = old.file
     stored = packing.pack(values, old.dtype, old.attrs, is_netcdf=is_netcdf)

@@ -163,6 +163,11 @@ def _load(variable: _NetCDFVariable, name: str, request: Request, *, is_netcdf: 
     """The values of an undecoded variable."""
     require_array((*variable.stored.shape, 2))
     applied = packing.conventions(variable.attributes)
+    for ignored in packing.unusable(applied, variable.stored.dtype) if is_netcdf else ():
+        del applied[ignored]
+        request.notes.append(
+            f"ignored {ignored}, which the type of {name} cannot hold (--missing marks a gap)"
+        )
     request.notes.append(
         f"{name} has the axes {', '.join(variable.axes)}"
         + (f", and was read by its {', '.join(applied)}" if applied else "")

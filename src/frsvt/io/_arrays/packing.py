@@ -50,7 +50,10 @@ def coordinate_names(attributes: Iterable[Mapping[str, Any]]) -> set[str]:
 
 def unpack(stored: Array, attributes: Mapping[str, Any], *, is_netcdf: bool) -> Array:
     """The values that `stored` stands for, with NaN for the gaps that netCDF4 would mask."""
-    given = conventions(attributes)
+    given, stored = (
+        conventions(attributes),
+        stored.astype(stored.dtype.newbyteorder("="), copy=False),
+    )
     codes = {
         name: _as_stored(given[name], stored.dtype) for name in (*FILLS, *LIMITS) if name in given
     }
@@ -98,6 +101,15 @@ def _unpacked_type(dtype: np.dtype[Any], given: Mapping[str, Any]) -> np.dtype[A
     """Floats that hold every stored number, and are as precise as the scale and the offset."""
     factors = [given[name].dtype for name in ("scale_factor", "add_offset") if name in given]
     return np.result_type(dtype, np.float32, *factors)
+
+
+def unusable(given: Mapping[str, Any], dtype: np.dtype[Any]) -> list[str]:
+    """The codes for gaps that NetCDF ignores, since the type of the variable cannot hold them."""
+    return [
+        name
+        for name in (*FILLS, *LIMITS)
+        if name in given and _as_stored(given[name], dtype) is None
+    ]
 
 
 def _as_stored(code: Any, dtype: np.dtype[Any]) -> Array | None:
