@@ -225,6 +225,15 @@ def test_hdf5_keeps_all_else(cli, name):
     assert notes[-1] == "not kept in .npy: its groups and attributes"
 
 
+def test_a_classic_file_that_has_not_changed_keeps_every_byte():
+    with netCDF4.Dataset("a.nc", "w", format="NETCDF3_CLASSIC") as file:
+        file.createDimension("y", 3), file.createDimension("x", 3)
+        file.createVariable("v", "i2", ("y", "x"))[:] = 1
+    data = io.read("a.nc")
+    io.write("b.nc", data.values, like=data)
+    assert Path("b.nc").read_bytes()[:-2] == Path("a.nc").read_bytes()[:-2]  # But its padding.
+
+
 def test_a_large_input_that_has_changed_is_not_copied(monkeypatch):
     monkeypatch.setattr("frsvt.io._arrays.snapshots._MOST_HELD_BYTES", 0)
     write_netcdf("a.nc", FLOATS)
@@ -272,6 +281,13 @@ DAMAGE = {
             "docProps",
         )
     },
+    "names": lambda name, part: part.replace(
+        b"</sheets>",
+        b'<sheet xmlns:q="http://schemas.openxmlformats.org/officeDocument/2006/relationships" '
+        b'name="gone" sheetId="9" q:id="rId99"/></sheets><definedNames>'
+        b'<definedName name="_xlnm.Print_Titles" localSheetId="0">#N/A</definedName>'
+        b"</definedNames>",
+    ),
     "chart": lambda name, part: b"<broken" if "charts/" in name else part,
 }
 
@@ -312,3 +328,10 @@ def test_the_suffix_of_a_workbook_is_true(suffix, kind):
         io.write(name, FLOATS, like=data)
         with zipfile.ZipFile(name) as archive:
             assert declared in archive.read("[Content_Types].xml")
+
+
+def test_a_row_that_starts_with_an_error_is_no_comment():
+    Path("a.csv").write_text("p,q\n#DIV/0!,1.5\n2.5,3.1\n4.2,5.7\n1.1,0.3\n")
+    with pytest.raises(ValueError, match="row 2, column 1"):
+        io.read("a.csv")
+    assert io.read("a.csv", missing="#DIV/0!").values.shape == (4, 2)

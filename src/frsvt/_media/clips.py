@@ -55,6 +55,7 @@ class ClipReader:
     #: A guess at the number of frames, good for a progress bar and nothing else.
     expected: int | None
     is_video: bool
+    has_sound: bool = False
     #: That of its first frame.
     metadata: Metadata = PLAIN
     #: For each timestamp discontinuity that has been read so far, the seconds added from there on.
@@ -161,6 +162,7 @@ def _video_clip(path: Path, container: Any, rate: Fraction, keep_yuv: bool) -> C
         time_base,
         expected,
         is_video=True,
+        has_sound=bool(container.streams.audio),
         shifts=timestamper.shifts,
     )
 

@@ -120,6 +120,7 @@ class VideoWriter:
         self._stream = stream
         if self._source is not None:
             self._container.metadata.update(self._source.metadata)
+            record_losses(self._suffix, ["subtitles"] * bool(self._source.streams.subtitles))
             origin = self._origin * self._clip.time_base
             self._audio = AudioCopier(
                 self._source, self._container, self._suffix, origin, self._clip.shifts

@@ -54,7 +54,8 @@ def describe(image: Any, path: Path, pixels: Array) -> Metadata:
             if not key.startswith(("XML:", "Raw profile"))
         },
         transparent=info.get("transparency") if has_key else None,
-        dropped=("CMYK, which became RGB",) * is_cmyk,
+        dropped=("CMYK, which became RGB",) * is_cmyk
+        + (f"all but the first picture of {path.name}",) * getattr(image, "is_animated", False),
     )
 
 

@@ -37,6 +37,8 @@ def open_writer(
         )
     if suffix in ENCODERS:
         check_encodable(path, lossless=lossless)
+    elif clip.has_sound and not is_mask:
+        record_losses(suffix or "a folder", ["the sound"])
     with staged(path) as draft:
         if suffix in ENCODERS:
             record_losses(suffix, clip.metadata.losses(suffix))

@@ -3,10 +3,14 @@
 SciPy's writer puts a scalar variable over the records, so this takes the C library's.
 """
 
+import io
+import mmap
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
+
+import scipy
 
 from frsvt._base.extras import needs_extra
 from frsvt._base.types import Array
@@ -37,11 +41,26 @@ def write(path: Path, parts: Mapping[str, Array], snapshot: snapshots.Snapshot) 
             ) from None
         finally:
             written = target.close()
-    path.write_bytes(written)
+    path.write_bytes(written if form == "NETCDF4_CLASSIC" else _trimmed(written))
+
+
+def _trimmed(content: Any) -> Any:
+    """A small file comes in a whole page of memory, whose rest is whatever was there before."""
+    if len(content) > mmap.ALLOCATIONGRANULARITY:
+        return content
+    ends = []
+
+    class Watched(io.BytesIO):
+        def read(self, size: int | None = -1) -> bytes:
+            ends.append(self.tell() + (size or 0))
+            return super().read(size)
+
+    scipy.io.netcdf_file(Watched(content), mmap=False).close()
+    used = bytes(content[: max(ends)])
+    return used + bytes(-len(used) % 4)
 
 
 def _fill(target: Any, source: Any, parts: Mapping[str, Array], name: str) -> None:
-    target.set_fill_off()
     target.setncatts(_attributes(source))
     for axis, dimension in source.dimensions.items():
         target.createDimension(axis, None if dimension.isunlimited() else len(dimension))

@@ -36,7 +36,7 @@ def open_xlsx(content: bytes, **options: bool) -> Any:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # About styles and extensions that it lacks.
         if not is_strict(content):
-            with suppress(KeyError, IndexError, AttributeError):  # A reference leads nowhere.
+            with suppress(LookupError, AttributeError, ValueError):  # A reference leads nowhere.
                 return openpyxl.load_workbook(io.BytesIO(content), keep_links=False, **options)
         return openpyxl.load_workbook(io.BytesIO(repaired(content)), keep_links=False, **options)
 

@@ -129,6 +129,12 @@ def _sheet_like(template: WorkbookTemplate, suffix: str) -> Any:
         with suppress(Exception):  # Of a chart or a pivot table, which reading did not parse.
             book = open_xlsx(template.content, data_only=True, rich_text=True, keep_vba=has_macros)
             record_losses(suffix, _losses(template.content, has_macros=has_macros))
+            if (
+                has_macros
+            ):  # openpyxl leaves it open for writing, and it fails when it is collected.
+                content = book.vba_archive.fp
+                book.vba_archive.close()
+                book.vba_archive = zipfile.ZipFile(content)
             return book[template.sheet]
         if has_macros:
             raise ValueError(

@@ -6,7 +6,8 @@ from collections.abc import Iterable, Sequence
 
 from frsvt.io._tables import literals
 
-_COMMENT = re.compile(r"#|%|//|!|@(?!\w)")
+#: A spreadsheet's error in the first cell does not make its row a comment.
+_COMMENT = re.compile(r"#(?!(?:DIV/0|VALUE|REF|NUM|NULL)!|N/A|NAME\?)|%|//|!|@(?!\w)")
 _RULE = re.compile(r"[:+|]?([-=_])\1{2,}[-=_:+|]*")
 _TOTAL = re.compile(
     r"(grand )?(totals?|totale|totaal|sum|summe|gesamt|insgesamt|mean|average|итого|合计|合計):?",

@@ -13,9 +13,10 @@ _STRICT_NAMES = {
     b"/customProperties": b"/custom-properties",
 }
 _REFERENCE = re.compile(
-    rb"<(?:\w+:)?(?:tablePart|drawing|legacyDrawing|hyperlink|pivotCache|externalReference)\s"
+    rb"<(?:\w+:)?(?:sheet|tablePart|drawing|legacyDrawing|hyperlink|pivotCache|externalReference)\s"
     rb'[^<>]*?\w+:id="([^"]*)"[^<>]*/>'
 )
+_STALE_NAME = re.compile(rb'<((?:\w+:)?definedName)\s[^<>]*"_xlnm\.[^<>]*>[^<]*#[^<]*</\1>')
 _OVERRIDE = re.compile(rb'<(?:\w+:)?Override\s[^<>]*?PartName="/([^"]*)"[^<>]*/>')
 
 
@@ -26,7 +27,7 @@ def is_strict(content: bytes) -> bool:
 
 
 def repaired(content: bytes) -> bytes:
-    """With the usual namespaces, and without references to parts that are absent."""
+    """With the usual namespaces, and without references to what is absent."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         parts = {name: archive.read(name) for name in archive.namelist()}
     for name in parts:
@@ -37,6 +38,7 @@ def repaired(content: bytes) -> bytes:
     for name in parts:
         if name.endswith(".xml"):
             _drop_stale_references(parts, name)
+    parts["xl/workbook.xml"] = _STALE_NAME.sub(b"", parts["xl/workbook.xml"])
     types = "[Content_Types].xml"
     parts[types] = _OVERRIDE.sub(lambda one: one[0] * (one[1].decode() in parts), parts[types])
     with zipfile.ZipFile(copy := io.BytesIO(), "w") as archive:
@@ -53,9 +55,7 @@ def _drop_stale_references(parts: dict[str, bytes], name: str) -> None:
         for relation in list(relations):
             target = posixpath.join("/", folder, unquote(relation.get("Target", "")))
             is_present = posixpath.normpath(target).lstrip("/") in parts
-            # openpyxl skips an absent sheet by itself, but only if it is listed here.
-            is_sheet = relation.get("Type", "").endswith("sheet")
-            if is_present or is_sheet or relation.get("TargetMode") == "External":
+            if is_present or relation.get("TargetMode") == "External":
                 valid.add(relation.get("Id", "").encode())
             else:
                 relations.remove(relation)
