@@ -47,7 +47,8 @@ def limited(kind, size):
 
 
 @pytest.mark.parametrize("line", COMMANDS)
-def test_without_room_the_old_file_survives(cli, line):
+def test_without_room_the_old_file_survives(cli, monkeypatch, line):
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)  # The limit would cut it short.
     Image.fromarray(PIXELS).save("in.png")
     tifffile.imwrite("clip.tif", np.stack([PIXELS] * 5))
     command, source, *rest = line.split()
