@@ -85,7 +85,7 @@ def test_the_file_of_another_signature_is_not_used(package):
     [
         (os, "mkdir", errno.EROFS),
         (tempfile, "TemporaryFile", errno.EACCES),
-        (tempfile, "mkdtemp", errno.ENOSPC),
+        (Path, "mkdir", errno.ENOSPC),
         (Path, "write_bytes", errno.ENOSPC),
         (os, "replace", errno.ENOSPC),
     ],
