@@ -50,7 +50,7 @@ def nearest(tau, **options):
         functools.partial(frsvt.complete, NOISY, observed=random_mask(L.shape, 0.7), tau=1),
         functools.partial(frsvt.regress, NOISY[:, :9], L, tau=1),
         functools.partial(frsvt.lrr, NOISY),
-        functools.partial(nearest, 1),
+        functools.partial(nearest, 10),
         functools.partial(vision.separate_background, TRAFFIC),
     ],
     ids=lambda solve: solve.func.__name__,

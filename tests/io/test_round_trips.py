@@ -225,6 +225,16 @@ def test_hdf5_keeps_all_else(cli, name):
     assert notes[-1] == "not kept in .npy: its groups and attributes"
 
 
+def test_the_only_result_among_other_matrices_is_read_back_unasked(cli):
+    with h5py.File("a.h5", "w") as file:
+        file["scan/X"], file["Y"] = HOLED, np.ones((4, 5))
+    assert cli("complete", "a.h5", "--var", "scan/X", "-o", "filled.h5", "--rank", 1)[0] == 0
+    assert_array_equal(io.read("filled.h5").values, io.read("filled.h5", var="filled").values)
+    assert cli("rpca", "filled.h5", "-o", "parts.h5")[0] == 0
+    with pytest.raises(ValueError, match="several arrays"):
+        io.read("parts.h5")
+
+
 def test_a_classic_file_that_has_not_changed_keeps_every_byte():
     with netCDF4.Dataset("a.nc", "w", format="NETCDF3_CLASSIC") as file:
         file.createDimension("y", 3), file.createDimension("x", 3)

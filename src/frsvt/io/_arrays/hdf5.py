@@ -1,6 +1,7 @@
 """HDF5, and MATLAB v7.3, which is HDF5 with every array transposed."""
 
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -10,7 +11,7 @@ import scipy
 
 from frsvt._base.extras import needs_extra
 from frsvt._base.types import Array, Matrix
-from frsvt.io._arrays import packing, snapshots
+from frsvt.io._arrays import hdf5_output, packing, snapshots
 from frsvt.io._arrays.deferred import deferring_errors
 from frsvt.io._request import ArrayEntry, FileContentError, Request, choose, require_array
 
@@ -37,7 +38,7 @@ def read(file: BinaryIO, request: Request) -> tuple[Matrix, snapshots.Snapshot]:
     with h5py.File(file, "r") as root:
         entries = _datasets(root, _load_decoded, request, has_sparse=True)
         named = [one._replace(load=partial(tuple, (one.name, one.load))) for one in entries]
-        name, load = choose(named, request)
+        name, load = choose(named, _defaulting_to_result(root, named, request))
         values, node = load(), root[name]
         is_alone = list(root) == [name] and not (root.attrs or node.attrs or node.chunks)
     snapshot = {"name": name} if is_alone else snapshots.take(file, name)
@@ -46,7 +47,18 @@ def read(file: BinaryIO, request: Request) -> tuple[Matrix, snapshots.Snapshot]:
 
 def open_dataset(path: Path, request: Request) -> Any:
     """One dataset, not loaded. The file stays open as long as it is in use."""
-    return choose(_datasets(h5py.File(path, "r"), _decoded, request), request)
+    root = h5py.File(path, "r")
+    entries = _datasets(root, _decoded, request)
+    return choose(entries, _defaulting_to_result(root, entries, request))
+
+
+def _defaulting_to_result(root: Any, entries: list[ArrayEntry], request: Request) -> Request:
+    """An output with one result reads as that, whatever else it has kept from its input."""
+    name = hdf5_output.marked_result(root)
+    if request.var is not None or len(entries) < 2 or all(one.name != name for one in entries):
+        return request
+    request.notes.append(f"read the result {name} (--var chooses another array)")
+    return replace(request, var=name)
 
 
 def _datasets(

@@ -18,6 +18,8 @@ with needs_extra("io"):
 #: They tie a dataset to its dimension scales, and HDF5 maintains them.
 _SCALE_LINKS = ("DIMENSION_LIST", "REFERENCE_LIST")
 _ANNDATA_ARRAY = {"encoding-type": "array", "encoding-version": "0.2.0"}
+#: Begins the comment that names a file's only result. AnnData and NeXus give attributes meanings.
+_RESULT_MARK = b"The result of frsvt is "
 
 
 def write(path: Path, parts: Mapping[str, Array], snapshot: snapshots.Snapshot | None) -> None:
@@ -46,6 +48,14 @@ def write(path: Path, parts: Mapping[str, Array], snapshot: snapshots.Snapshot |
                 root[place].attrs.update(_ANNDATA_ARRAY if is_anndata else {})
             if title not in root and not is_anndata:
                 root[title] = h5py.SoftLink(f"/{place}")
+        if is_copy and (marked_result(root) or not root.id.get_comment(b".")):
+            root.id.set_comment(b".", _RESULT_MARK + place.encode() if len(parts) == 1 else b"")
+
+
+def marked_result(root: Any) -> str | None:
+    """The name of the only result that `write` has put into a copy of a file."""
+    before, _, name = root.id.get_comment(b".").partition(_RESULT_MARK)
+    return None if before else name.decode(errors="replace") or None
 
 
 def write_netcdf(path: Path, parts: Mapping[str, Array], snapshot: snapshots.Snapshot) -> None:
