@@ -29,6 +29,9 @@ FORMS = {
     "hankel": lambda X, y: (y - 1)[STEPS[:, None] + STEPS].T[1:],
     "axes": lambda X, y: X.reshape((2, -1, 4)).transpose(2, 0, 1).mean(axis=(0, -1), keepdims=True),
     "centred": lambda X, y: X - X.mean(axis=0) - X.sum(1, keepdims=True) + X.T.reshape(-1)[:6],
+    "parts": lambda X, y: (1j * X + 2j).real + (X + 1j).imag + ((1 + 1j) * (y - 1j)).conj(),
+    "joined": lambda X, y: np.block([[X + 1, A[:4]], [np.tile(y, (5, 1)), A]]),
+    "diagonals": lambda X, y: np.diag(y) + np.trace(X, 1) + np.sum(np.triu(X), axis=0),
 }
 
 
@@ -76,6 +79,11 @@ MISTAKES = {
     "not terms": lambda: m.nuclear(X) <= 1,
     "as two": lambda: 0 <= X <= 1,
     "strict": lambda: X > 0,
+    "written psd": lambda: X >> 0,
+    "np.fft does not take": lambda: np.fft.fft(X),
+    "is not that of its value": lambda: m.solve(
+        m.sum_squares(X - MASK) + m.smooth(lambda v: (np.sum(v**2), -2 * v), X)
+    ),
     "no order": lambda: Z >= 0,
     "needs a matrix": lambda: m.nuclear(X[0]),
     "square matrix": lambda: m.psd(X),

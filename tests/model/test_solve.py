@@ -127,6 +127,8 @@ DEGENERATE = {
     "a linear program": (TRACE - 1, [V >= 0, V.sum(axis=0) == 1, V[0, 0] >= 0.5], -0.5),
     "a weight of zero": (m.sum_squares(V - 1) + 0 * m.nuclear(V), [], 0),
     "a variable that cancels": (m.l1(V - 1) + m.l1(W - W + V), [], 16),
+    "a far bound": (-V[0, 0], [V <= 1e12], -1e12),
+    "a far bound of a weak term": (m.sum_squares(V - 1) + 1e-6 * W.mean(), [W >= -1e9], -1e3),
     "a large offset": (m.l1(V - 1e7 - np.eye(4)) + m.nuclear(V - V.mean()) / 2, [], 1.5),
 }
 

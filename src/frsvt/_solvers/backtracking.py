@@ -64,6 +64,7 @@ def evaluate(fun: Smooth, x: Array) -> Evaluation:
 class Backtracking:
     """`resolution` is the share of |x| that counts as a gradient's step where there is none.
 
+    The objective is not taken for unbounded before |x| is past `far`.
     If f `is_quadratic`, its gradient at the extrapolated point follows from the last two.
     """
 
@@ -75,11 +76,12 @@ class Backtracking:
         *,
         factor: float = 1.0,
         resolution: float = 0.0,
+        far: float = 0.0,
         is_quadratic: bool = False,
         step_size: float | None = None,
     ) -> None:
         self._f, self._prox, self._factor = f, prox, max(factor * _CONTINUATION, 1.0)
-        self._resolution, self._is_quadratic = resolution, is_quadratic
+        self._resolution, self._far, self._is_quadratic = resolution, far, is_quadratic
         self.current = self._previous = start
         self.step_size = self._longest_step = step_size or first_step_size(f, start)
         self._movement, self._divergence = math.inf, Divergence()
@@ -106,6 +108,8 @@ class Backtracking:
                 self.step_size *= min(max(0.9 / excess, 0.1), 0.7)
             if excess <= (_STABLE if self._is_quadratic else 1.01):
                 break
+            if not following.is_finite and point is not current:  # Momentum led to the edge.
+                point, slope = current, norm_at_any_scale(current.gradient)
         else:
             raise ValueError(
                 "no step lowers f; is the gradient that fun returns that of its value?"
@@ -120,8 +124,9 @@ class Backtracking:
             length / step_size, max(slope, self._resolution * size / self._longest_step)
         )
         is_final = self._factor == 1
-        if residual <= _CAUGHT_UP:
+        if length / step_size <= _CAUGHT_UP * slope or residual <= _CAUGHT_UP**2:
             self._factor = max(self._factor * _CONTINUATION, 1.0)
+        is_unbounded = self._divergence.is_seen(residual, size) and size > self._far
         return ProximalStep(
             residual,
             following.value + self.latest.value,
@@ -129,7 +134,7 @@ class Backtracking:
             self.latest.route,
             overshot=inner_product(direction, following.x - current.x) < 0,
             unmet=None if is_final else "the threshold has not come down to its weight yet",
-            failure=UNBOUNDED if self._divergence.is_seen(residual, size) else None,
+            failure=UNBOUNDED if is_unbounded else None,
         )
 
     def _extrapolated(self, momentum: float) -> Evaluation:
@@ -155,6 +160,24 @@ class Backtracking:
             return 2 * rise / length
         # Near the optimum the values differ by less than their rounding, but the gradients do not.
         return inner_product(direction, following.gradient - point.gradient) / length
+
+
+def check_gradient(f: Callable[[Array], Evaluation], x: Array) -> None:
+    """Over a short step, the slope of the values lies between those of the gradients."""
+    if not (middle := f(x)).is_finite or not (slope := norm_at_any_scale(middle.gradient)):
+        return
+    direction, length = middle.gradient / slope, 1e-3 * norm_at_any_scale(x)
+    before, after = f(x - length * direction), f(x + length * direction)
+    if length and before.is_finite and after.is_finite:
+        slopes = [slope, *(inner_product(direction, each.gradient) for each in (before, after))]
+        found = (after.value - before.value) / (2 * length)
+        # The values may have been computed in single precision.
+        slack = 0.1 * max(map(abs, slopes)) + 1e-5 * abs(middle.value) / length
+        if not min(slopes) - slack <= found <= max(slopes) + slack:
+            raise ValueError(
+                f"the gradient that fun returns is not that of its value: it has a slope of "
+                f"{slope:.3g} where the values have one of {found:.3g}"
+            )
 
 
 def first_step_size(f: Callable[[Array], Evaluation], start: Evaluation) -> float:

@@ -9,7 +9,8 @@ Examples:
     array([1., 2., 3.])
 """
 
-from frsvt.model._expressions import Variable, apply
+from frsvt.model._expressions import Variable
+from frsvt.model._operators import apply
 from frsvt.model._solve import solve
 from frsvt.model._terms import l1, nuclear, proximal, psd, smooth, sum_squares
 

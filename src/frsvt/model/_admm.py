@@ -27,7 +27,7 @@ from frsvt._thresholding.outcome import Accuracy
 from frsvt.model import _functions as functions
 from frsvt.model._least_squares import LeastSquaresStep
 from frsvt.model._linear import Values
-from frsvt.model._pieces import Piece, Solution, Space, summary_of
+from frsvt.model._pieces import Piece, Solution, Space, beyond_the_data, summary_of
 
 _RELAXATION = 1.5
 #: The error allowed in a proximal step, as a share of the latest residual.
@@ -48,6 +48,8 @@ _PERIOD, _MOST_CHANGE, _DAMPED_AFTER = 3, 5.0, 50
 _SPREAD = 30.0
 #: A problem that is not convex can cycle at a fixed penalty, so its logarithm grows by this.
 _NONCONVEX_GROWTH = 0.2
+#: Past this bound on the objective's relative error, the multipliers dwarf its gradient.
+_DWARFED = 3.0
 _SAMPLE = 8192
 _INFEASIBLE = (
     "the constraints cannot all be met: they stay as far apart while their multipliers grow "
@@ -102,16 +104,17 @@ class ADMM:
         self, pieces: Sequence[Piece], space: Space, multipliers: Sequence[tuple[float, Array]] = ()
     ) -> None:
         self._space, self._step = space, LeastSquaresStep(pieces, space)
-        self._multipliers, self._splits = multipliers, list[_Split]()
+        self._pieces, self._multipliers, self._splits = pieces, multipliers, list[_Split]()
         #: The residual in the norm of the penalties, and the logarithms of their relative changes.
         self._error, self._shares = math.inf, np.zeros(len(self._step.split))
-        self._largest_objective = 0.0
+        self._largest_objective = self._earlier_primal = 0.0
         self._largest_gradients = dict(self._step.gradients)
 
     def run(self, start: Values, monitor: Monitor, constant: float) -> Solution:
         x, splits = self._begin(self._space.flat(start)), self._splits
         verify, residuals, first = False, _Residuals(), len(monitor.history)
         multipliers, iterates = Divergence(drift=1.05), Divergence()
+        far = beyond_the_data(self._pieces)
         while True:
             self._take_proximal_steps(verify)
             if (done := len(monitor.history) - first) % _PERIOD == 0 and not verify:
@@ -119,7 +122,7 @@ class ADMM:
             x, value, inner = self._step.solve(x, self._targets(), self._error)
             for split in splits:
                 r = split.piece.at(x) - split.found.point
-                split.residual = norm(r)
+                split.residual = norm(r) + split.piece.function.shortfall
                 r *= _RELAXATION
                 split.v += r
                 del r
@@ -129,7 +132,7 @@ class ADMM:
             largest = max((split.rho * split.multiplier for split in splits), default=0)
             if multipliers.is_seen(residuals.primal, largest) and residuals.primal > monitor.tol:
                 monitor.failure = _INFEASIBLE
-            elif iterates.is_seen(residuals.dual, abs(value)) and value < 0:
+            elif iterates.is_seen(residuals.dual, abs(value)) and value < 0 and far < norm(x):
                 monitor.failure = UNBOUNDED
             passes = monitor.accepts(max(residuals))
             unmet = "the last step is not checked yet" if passes and not verify else None
@@ -216,6 +219,10 @@ class ADMM:
         level = imbalance / 2 * (damping if abs(imbalance) < 6 else 1)
         level += damping * (max(too_low, 0) - max(too_high, 0)) / 4
         level = min(max(level, -most), most)
+        # Constraints that are still closing in gain nothing by it, and their multipliers overshoot.
+        if residuals.primal_gap > _DWARFED and residuals.primal < 0.999 * self._earlier_primal:
+            level = min(level, 0.0)
+        self._earlier_primal = residuals.primal
         if residuals.rounding > max(tol / 2, residuals.primal):
             level = -most
         elif not all(split.piece.function.is_convex for split in self._splits):
@@ -246,12 +253,14 @@ class ADMM:
         """Where the terms of a difference vanish at the optimum, their largest size counts."""
         space = self._space
         sizes = {leaf: norm(x[own]) for leaf, own in space.slices.items()}
-        # For each leaf: its dual residual, the rounding in that, and the gradients that act on it.
-        forces = {leaf: np.zeros(3) for leaf in space.leaves}
+        # For each leaf: its dual residual, the rounding in that, and the gradients that act on it;
+        # and the same times its size.
+        forces, works = ({leaf: np.zeros(3) for leaf in space.leaves} for _ in range(2))
         primal = gap = multiplier = self._error = 0.0
         for split in self._splits:
             gains = {leaf: math.sqrt(own) for leaf, own in split.piece.curvatures.items()}
-            reach = sum(gain * sizes[leaf] for leaf, gain in gains.items())
+            reaches = split.piece.reaches(x, sizes)
+            reach = sum(reaches.values())
             split.largest = max(split.largest, reach)
             scale = max(norm(split.found.point), split.offset, reach / 10, split.largest / 100)
             rounding = space.epsilon * scale
@@ -260,15 +269,17 @@ class ADMM:
             primal = max(primal, ratio(split.residual, max(scale, least)))
             slope = max(split.slope, split.rho * split.multiplier)
             gap += slope * max(split.residual - 30 * rounding, 0)
+            own = split.rho * np.array([split.residual, rounding, split.multiplier])
             for leaf, gain in gains.items():
-                forces[leaf] += (
-                    split.rho * gain * np.array([split.residual, rounding, split.multiplier])
-                )
+                forces[leaf] += gain * own
+                works[leaf] += reaches[leaf] * own
             self._error = math.hypot(self._error, math.sqrt(split.rho) * split.residual)
             multiplier = math.hypot(multiplier, math.sqrt(split.rho) * split.multiplier)
 
         self._largest_objective = max(self._largest_objective, abs(objective))
-        unit = _GAP * max(abs(objective), 1e-6 * self._largest_objective) or math.inf
+        # An objective that is within its error of zero is no scale.
+        floor = min(1e-6 * self._largest_objective, math.inf if abs(objective) <= 3 * gap else 0)
+        unit = _GAP * max(abs(objective), floor) or math.inf
         dual, noise, primal_gap = 0.0, 0.0, gap
         for leaf, (residual, rounding, gradient) in forces.items():
             largest = self._largest_gradients[leaf] = max(self._largest_gradients[leaf], gradient)
@@ -277,10 +288,9 @@ class ADMM:
             dual = max(dual, ratio(residual, scale))
             # Where constraints barely meet, their multipliers dwarf the gradient of the objective,
             # and only the objective itself gives a scale.
-            gap += max(residual - 30 * rounding, 0) * sizes[leaf] / _DUAL_GAP
-            noise = max(
-                noise, ratio(rounding, scale), tol * rounding * sizes[leaf] / _DUAL_GAP / unit
-            )
+            work, rounded_work, _ = works[leaf] / _DUAL_GAP
+            gap += max(work - 30 * rounded_work, 0)
+            noise = max(noise, ratio(rounding, scale), tol * rounded_work / unit)
         inner = ratio(inner, max(multiplier, self._error / tol))
         return _Residuals(primal, dual, noise, gap / unit, primal_gap / unit, inner)
 

@@ -20,10 +20,14 @@ from frsvt._thresholding.outcome import Accuracy
 from frsvt._thresholding.semidefinite import SemidefiniteProjector
 
 _MOST_INNER_STEPS = 50
+#: Relative to the proximal step. Backtracking gets there only against the edge of a domain.
+_SHORTEST_STEP = 1e-30
 
 
 class _Function:
     is_entrywise, is_convex = False, True
+    #: How far its last proximal step may have ended from the exact one.
+    shortfall = 0.0
 
     def largest_slope(self, shape: tuple[int, ...]) -> float:
         """A bound on the length of a subgradient; 0 if none is known."""
@@ -171,10 +175,14 @@ class UserProximal(_Function):
 
 @dataclass(eq=False)
 class UserSmooth(_Function):
-    """Its proximal operator is a few gradient steps from where the last one ended."""
+    """Its proximal operator is a few gradient steps from where the last one ended.
+
+    They keep within `bounds`, which the constraints imply, and so away from its domain's edge.
+    """
 
     fun: Smooth
     shape: tuple[int, ...] = ()
+    bounds: Bounds | None = None
     latest: Evaluation | None = None
     step_size: float | None = None
 
@@ -197,8 +205,11 @@ class UserSmooth(_Function):
         return self.evaluate(point).value
 
     def prox(self, point: Array, step: Any, accuracy: Accuracy) -> Proximate:
+        def within(z: Array) -> Array:
+            return z if self.bounds is None else self.bounds.prox(z, 0.0, accuracy).point
+
         def towards_point(z: Array, length: float, _: Accuracy) -> Proximate:
-            return Proximate(z + (point - z) * (length / (step + length)), 0.0)
+            return Proximate(within(z + (point - z) * (length / (step + length))), 0.0)
 
         assert self.latest is not None
         inner = Backtracking(self.evaluate, towards_point, self.latest, step_size=self.step_size)
@@ -206,8 +217,14 @@ class UserSmooth(_Function):
         for _ in range(_MOST_INNER_STEPS * (20 if accuracy.certain else 1)):
             age = 0 if inner.step(age / (age + 3), verify=False).overshot else age + 1
             z, value, gradient = self.latest = inner.current
-            if norm_at_any_scale(z + step * gradient - point) <= accuracy.absolute:
+            self.shortfall = norm_at_any_scale(z - within(point - step * gradient))
+            if self.shortfall <= accuracy.absolute:
                 break
+            if inner.step_size < _SHORTEST_STEP * step:
+                raise ValueError(
+                    "a smooth term cannot be minimised up to the edge of its domain; bound its "
+                    "argument away from that edge, or give it by proximal"
+                )
         self.step_size = min(inner.step_size, 1e6 * step)
         return Proximate(z, value)
 

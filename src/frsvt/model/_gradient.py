@@ -14,7 +14,7 @@ from frsvt._solvers.proximal import accelerate
 from frsvt._thresholding.outcome import Accuracy
 from frsvt.model import _functions as functions
 from frsvt.model._linear import Leaf, Values
-from frsvt.model._pieces import Diagonal, Piece, Solution, Space, summary_of
+from frsvt.model._pieces import Diagonal, Piece, Solution, Space, beyond_the_data, summary_of
 
 _SMOOTH = functions.SumSquares | functions.UserSmooth | functions.Inner
 #: ADMM does better, if so many iterations do not shrink the residual by this factor.
@@ -69,7 +69,8 @@ class ProximalGradient:
             self._prox,
             first,
             factor=self._vanishing_factor(first),
-            resolution=self.space.epsilon**0.75 / monitor.tol,
+            resolution=self.space.epsilon**0.88 / monitor.tol,
+            far=beyond_the_data([*self.smooth, *self.separable]),
             is_quadratic=is_quadratic,
         )
         del first

@@ -200,10 +200,10 @@ class LeastSquaresStep:
         return chosen if all(piece.diagonal is not None for piece in rest) else []
 
     def _inverse_diagonal(self, weights: dict[Piece, float]) -> dict[Leaf, Diagonal]:
-        """0 where the diagonal is. A piece that has none counts with a typical eigenvalue."""
+        """0 where the diagonal is. A piece that has none counts with a rough one."""
         steps: dict[Leaf, Diagonal] = {}
         for leaf in self._space.leaves:
-            total = sum(w * (p.diagonal or p.curvatures).get(leaf, 0.0) for p, w in weights.items())
+            total = sum(w * p.rough_diagonal.get(leaf, 0.0) for p, w in weights.items())
             inverse = np.where(total, 1 / np.where(total, total, 1), 0)
             steps[leaf] = inverse.astype(self._space.dtype) if inverse.ndim else float(inverse)
         return steps

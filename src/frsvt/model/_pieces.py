@@ -19,6 +19,7 @@ from frsvt._linalg.precision import epsilon, norm_at_any_scale
 from frsvt._solvers.nuclear import Proximate
 from frsvt._thresholding.outcome import Accuracy
 from frsvt.model import _functions as functions
+from frsvt.model._equilibration import column_lengths
 from frsvt.model._linear import Leaf, Linear, Values
 
 #: A diagonal matrix on the entries of an array; a number if all are the same.
@@ -144,6 +145,26 @@ class Piece:
         is_diagonal = all(each is not None for each in diagonals.values())
         return diagonals if is_diagonal else None  # type: ignore[return-value]
 
+    @functools.cached_property
+    def rough_diagonal(self) -> dict[Leaf, Diagonal]:
+        """To precondition K'K: a typical eigenvalue, unless the columns are in different units."""
+        if self.diagonal is not None:
+            return self.diagonal
+        lengths = {leaf: column_lengths(self.linear, leaf) for leaf in self.curvatures}
+        return {
+            leaf: own if (each := lengths[leaf]) is None else own * np.square(each / each.max())
+            for leaf, own in self.curvatures.items()
+        }
+
+    def reaches(self, x: Array, sizes: Mapping[Leaf, float]) -> dict[Leaf, float]:
+        """What each leaf, whose length is in `sizes`, adds to K x where nothing cancels."""
+        return {
+            leaf: norm_at_any_scale(np.sqrt(own) * self.space.views(x)[leaf])
+            if self.diagonal is None and np.ndim(own := self.rough_diagonal[leaf])
+            else math.sqrt(curvature) * sizes[leaf]
+            for leaf, curvature in self.curvatures.items()
+        }
+
     def row_gram(self, steps: Mapping[Leaf, Diagonal]) -> Diagonal | None:
         """K diag(steps) K', if it is diagonal and such as the function's prox can take as steps."""
         gram: Diagonal | None
@@ -221,6 +242,18 @@ class Solution(NamedTuple):
     #: The last proximal steps.
     found: Mapping[Piece, Proximate]
     multipliers: Sequence[tuple[float, Array]] = ()
+
+
+def beyond_the_data(pieces: Iterable[Piece]) -> float:
+    """A length of x that is far past every bound and constant, any of which could still stop it."""
+    reach = 0.0
+    for piece in (piece for piece in pieces if piece.curvatures):
+        own = piece.function
+        data = (own.lower, own.upper) if isinstance(own, functions.Bounds) else (piece.constant,)
+        for each in (np.asarray(each) for each in data if each is not None):
+            largest = float(np.abs(each).max(initial=0, where=np.isfinite(each)))
+            reach = max(reach, largest / math.sqrt(min(piece.curvatures.values())))
+    return 1e3 * reach
 
 
 def summary_of(steps: Iterable[Proximate]) -> tuple[int, str]:

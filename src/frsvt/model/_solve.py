@@ -1,19 +1,19 @@
 """The entry point, which chooses the algorithm and checks the answer."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from frsvt._base import checks
-from frsvt._base.alerts import DegenerateWarning, warn
+from frsvt._base.alerts import ConvergenceWarning, DegenerateWarning, warn
 from frsvt._base.coverage import check_coverage
 from frsvt._base.types import Array, Seed
 from frsvt._linalg.adjoints import probe
+from frsvt._linalg.precision import norm_at_any_scale as norm
+from frsvt._solvers.backtracking import check_gradient
 from frsvt._solvers.iteration import Callback, as_tolerance, monitored
 from frsvt._solvers.nuclear import NuclearNorm
-from frsvt._thresholding.lowrank import LowRank, from_image
 from frsvt._thresholding.methods import Method, as_method
 from frsvt.model import _functions as functions
 from frsvt.model._admm import ADMM
@@ -58,12 +58,12 @@ def solve(
 
     Raises:
         ValueError: A variable is in no term; `start` does not fit; a function of yours is not
-            finite at the start; or an option is out of range.
+            finite at the start, or has a wrong gradient; or an option is out of range.
         TypeError: The objective or a constraint is none, or an option has the wrong type.
 
     Warns:
-        ConvergenceWarning: The constraints cannot be met, the objective is unbounded, or
-            `max_iter` was reached.
+        ConvergenceWarning: The constraints cannot be met, the objective is unbounded, `max_iter`
+            was reached, or rounding exceeds the tolerance.
         DegenerateWarning: The low-rank part is zero, or no data bears on some of its lines.
 
     Examples:
@@ -88,7 +88,8 @@ def solve(
     tol = as_tolerance(tol, problem.space.dtype, double=1e-4, single=1e-4)
     pieces, constant = problem.pieces(as_method(method), checks.as_generator(random_state))
     constant += objective.constant
-    first, multipliers = _as_start(start, problem), getattr(start, "_multipliers", [])
+    first = problem.in_own_units(_as_start(start, problem))
+    multipliers = getattr(start, "_multipliers", [])
     with monitored("solve", tol, max_iter, progress=progress, callback=callback) as monitor:
         algorithm: ProximalGradient | ADMM | None = ProximalGradient.of(
             pieces, problem.space, first
@@ -99,18 +100,17 @@ def solve(
         if algorithm is None or not monitor.is_over:
             algorithm = ADMM(pieces, problem.space, multipliers)
             solution = algorithm.run(first, monitor, constant)
+        for piece in pieces:
+            if isinstance(piece.function, functions.UserSmooth):
+                check_gradient(piece.function.evaluate, piece.at(solution.x))
     if monitor.converged:
         _diagnose(pieces, solution)
-    values, found = (
-        problem.values(solution.x),
-        {p.linear: each for p, each in solution.found.items()},
-    )
-    spectral = []
+        _check_precision(pieces, tol)
+    values, spectral = problem.values(solution.x), []
     for term in filter(is_spectral, problem.terms):
-        own, factors = term.expression, None
-        if (proximate := found.get(own._linear)) and proximate.factors:
-            factors = _orthonormal(proximate.factors, own.dtype)
-        spectral.append((own.shape, sample_of(own._value(values)), factors))
+        value = term.expression._value(values)
+        spectral.append((value.shape, sample_of(value), problem.factors(term, solution.found)))
+        del value
     return ModelResult(
         objective=monitor.history[-1].objective,
         algorithm=algorithm.name,
@@ -158,13 +158,18 @@ def _as_start(start: Any, problem: Problem) -> dict[Any, Array]:
     return values
 
 
-def _orthonormal(factors: LowRank, dtype: np.dtype[Any]) -> LowRank:
-    """A step of a solve needs only their product to be accurate."""
-    if not factors.rank:
-        return replace(factors, U=factors.U.astype(dtype), Vt=factors.Vt.astype(dtype))
-    if factors.shape[0] < factors.shape[1]:
-        return _orthonormal(factors.T, dtype).T
-    return from_image(factors.U * factors.s, factors.Vt.conj().T, dtype, factors.route)
+def _check_precision(pieces: list[Piece], tol: float) -> None:
+    """Residuals are excused their rounding, which a large offset in the data makes large."""
+    for piece in pieces:
+        if (data := piece.constant) is not None and np.any(data != data.flat[0]):
+            blur = piece.space.epsilon * norm(data) / norm(data - data.flat[0])
+            if blur > max(3 * tol, 100 * piece.space.epsilon):
+                warn(
+                    f"the data has such an offset that {piece.space.dtype} holds its variation "
+                    f"only to {blur:.0e}; subtract its offset, or raise tol",
+                    ConvergenceWarning,
+                )
+                return
 
 
 def _diagnose(pieces: list[Piece], solution: Solution) -> None:

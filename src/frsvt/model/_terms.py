@@ -83,8 +83,8 @@ def as_objective(value: Any) -> Objective:
     if isinstance(value, Expression):
         if value.size != 1 or value.dtype.kind == "c":
             raise TypeError(
-                f"an objective is one real number, and {value!r} is not; put it into a term, such "
-                "as nuclear, l1 or sum_squares"
+                f"an objective is one real number, and {value!r} is not; take its .real, or put it "
+                "into a term, such as nuclear, l1 or sum_squares"
             )
         return _of(functions.Inner(1.0), value)
     if isinstance(value, Constraint):
