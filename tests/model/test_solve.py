@@ -139,6 +139,13 @@ def test_a_degenerate_problem_converges(name):
     assert m.solve(*problem).objective == pytest.approx(optimum, rel=1e-3, abs=1e-6)
 
 
+def test_constraints_that_barely_meet_do_not_drown_the_objective():
+    X = m.Variable((2, 2))
+    with pytest.warns(frsvt.ConvergenceWarning, match="did not converge"):
+        result = m.solve(m.nuclear(X), [m.psd(X), X[0, 0] == 0.01, X[0, 1] == 1], max_iter=500)
+    assert max(rho * np.abs(u).max() for rho, u in result._multipliers) < 1e8  # 1e4 at the optimum
+
+
 def test_an_answer_that_says_nothing_is_warned_of():
     X = m.Variable(CLEAN.shape)
     with pytest.warns(frsvt.DegenerateWarning, match="lower its weight"):

@@ -38,7 +38,7 @@ class NuclearNorm:
     keep: int = 0
     router: Router | None = None
 
-    is_entrywise, shortfall = False, 0.0
+    is_entrywise, is_constraint, shortfall = False, False, 0.0
 
     def for_solve(self, method: Method, rng: np.random.Generator) -> Self:
         return replace(self, router=Router(method, rng))

@@ -50,6 +50,8 @@ _SPREAD = 30.0
 _NONCONVEX_GROWTH = 0.2
 #: Past this bound on the objective's relative error, the multipliers dwarf its gradient.
 _DWARFED = 3.0
+#: Constraints whose residual keeps within this factor stay as far apart.
+_DRIFT = 1.05
 _SAMPLE = 8192
 _INFEASIBLE = (
     "the constraints cannot all be met: they stay as far apart while their multipliers grow "
@@ -107,13 +109,14 @@ class ADMM:
         self._pieces, self._multipliers, self._splits = pieces, multipliers, list[_Split]()
         #: The residual in the norm of the penalties, and the logarithms of their relative changes.
         self._error, self._shares = math.inf, np.zeros(len(self._step.split))
-        self._largest_objective = self._earlier_primal = 0.0
+        self._largest_objective = self._inflation = self._primal_before = 0.0
+        self._objective_gradients = dict(self._step.gradients)
         self._largest_gradients = dict(self._step.gradients)
 
     def run(self, start: Values, monitor: Monitor, constant: float) -> Solution:
         x, splits = self._begin(self._space.flat(start)), self._splits
         verify, residuals, first = False, _Residuals(), len(monitor.history)
-        multipliers, iterates = Divergence(drift=1.05), Divergence()
+        multipliers, iterates = Divergence(drift=_DRIFT), Divergence()
         far = beyond_the_data(self._pieces)
         while True:
             self._take_proximal_steps(verify)
@@ -219,10 +222,6 @@ class ADMM:
         level = imbalance / 2 * (damping if abs(imbalance) < 6 else 1)
         level += damping * (max(too_low, 0) - max(too_high, 0)) / 4
         level = min(max(level, -most), most)
-        # Constraints that are still closing in gain nothing by it, and their multipliers overshoot.
-        if residuals.primal_gap > _DWARFED and residuals.primal < 0.999 * self._earlier_primal:
-            level = min(level, 0.0)
-        self._earlier_primal = residuals.primal
         if residuals.rounding > max(tol / 2, residuals.primal):
             level = -most
         elif not all(split.piece.function.is_convex for split in self._splits):
@@ -237,7 +236,23 @@ class ADMM:
             split.v /= math.exp(change)
             split.v += split.found.point
         self._shares = shares
+        self._undo_inflation(level, residuals, tol)
         self._step.set_penalties([split.rho for split in self._splits])
+
+    def _undo_inflation(self, level: float, residuals: _Residuals, tol: float) -> None:
+        """Once the multipliers dwarf the objective, higher penalties only inflate them.
+
+        That shows up constraints that cannot be met. If they close in after all, it is taken back,
+        for the multipliers would need far longer to come down than to go up.
+        """
+        if residuals.primal_gap < _DWARFED:
+            self._inflation, self._primal_before = 0.0, residuals.primal
+            return
+        self._inflation = max(self._inflation + level, 0.0)
+        if residuals.primal < max(self._primal_before / _DRIFT, tol):
+            for split in self._splits:
+                split.rho /= math.exp(self._inflation)
+            self._inflation, self._primal_before = 0.0, residuals.primal
 
     def _targets(self) -> Iterator[Array]:
         for split in self._splits:
@@ -273,6 +288,9 @@ class ADMM:
             for leaf, gain in gains.items():
                 forces[leaf] += gain * own
                 works[leaf] += reaches[leaf] * own
+                if not split.piece.function.is_constraint:
+                    known = self._objective_gradients[leaf]
+                    self._objective_gradients[leaf] = max(known, gain * slope)
             self._error = math.hypot(self._error, math.sqrt(split.rho) * split.residual)
             multiplier = math.hypot(multiplier, math.sqrt(split.rho) * split.multiplier)
 
@@ -291,6 +309,8 @@ class ADMM:
             work, rounded_work, _ = works[leaf] / _DUAL_GAP
             gap += max(work - 30 * rounded_work, 0)
             noise = max(noise, ratio(rounding, scale), tol * rounded_work / unit)
+            if primal <= tol and (pull := self._objective_gradients[leaf]):
+                noise = max(noise, rounding / pull / _DUAL_SLACK**2)  # It must still be felt.
         inner = ratio(inner, max(multiplier, self._error / tol))
         return _Residuals(primal, dual, noise, gap / unit, primal_gap / unit, inner)
 

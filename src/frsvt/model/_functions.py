@@ -25,7 +25,7 @@ _SHORTEST_STEP = 1e-30
 
 
 class _Function:
-    is_entrywise, is_convex = False, True
+    is_entrywise, is_convex, is_constraint = False, True, False
     #: How far its last proximal step may have ended from the exact one.
     shortfall = 0.0
 
@@ -112,7 +112,7 @@ class L1Norm(_Function):
 class Zero(_Function):
     """The constraint that all entries are zero."""
 
-    is_entrywise = True
+    is_entrywise = is_constraint = True
 
     def prox(self, point: Array, step: Any, accuracy: Accuracy) -> Proximate:
         return Proximate(np.zeros_like(point), 0.0)
@@ -125,7 +125,7 @@ class Bounds(_Function):
     lower: Array | float = -math.inf
     upper: Array | float = math.inf
 
-    is_entrywise = True
+    is_entrywise = is_constraint = True
 
     def prox(self, point: Array, step: Any, accuracy: Accuracy) -> Proximate:
         return Proximate(np.clip(point, self.lower, self.upper, out=np.empty_like(point)), 0.0)
@@ -136,6 +136,8 @@ class Semidefinite(_Function):
     """The constraint that z is Hermitian and positive semidefinite."""
 
     project: SemidefiniteProjector | None = None
+
+    is_constraint = True
 
     def for_solve(self, method: Method, rng: np.random.Generator) -> Self:
         return replace(self, project=SemidefiniteProjector(method, rng))
