@@ -62,3 +62,11 @@ def test_an_offset_that_single_precision_cannot_carry_is_warned_of():
     X, data = m.Variable((8, 8), np.float32), planted(8, 8, 2)[0] + 1e4
     with pytest.warns(frsvt.ConvergenceWarning, match="subtract its offset"):
         m.solve(m.sum_squares(X - data) + m.nuclear(X - 1e4))
+
+
+def test_small_weights_are_not_taken_for_rounding():
+    weights, data = np.geomspace(1, 1e-4, 8), planted(8, 8, 2)[0]
+    X, Y = m.Variable((8, 8), np.float32), cp.Variable((8, 8))
+    found = m.solve(m.l1(weights * (X - data)) + 1e-3 * m.nuclear(X) + 1e-4 * m.l1(X))
+    misfit = cp.sum(cp.abs((Y - data) @ np.diag(weights)))
+    assert found.objective == optimum(misfit + 1e-3 * cp.normNuc(Y) + 1e-4 * cp.sum(cp.abs(Y)))

@@ -159,10 +159,20 @@ class Piece:
     def reaches(self, x: Array, sizes: Mapping[Leaf, float]) -> dict[Leaf, float]:
         """What each leaf, whose length is in `sizes`, adds to K x where nothing cancels."""
         return {
-            leaf: norm_at_any_scale(np.sqrt(own) * self.space.views(x)[leaf])
-            if self.diagonal is None and np.ndim(own := self.rough_diagonal[leaf])
+            leaf: norm_at_any_scale(self._uneven_gains[leaf] * self.space.views(x)[leaf])
+            if leaf in self._uneven_gains
             else math.sqrt(curvature) * sizes[leaf]
             for leaf, curvature in self.curvatures.items()
+        }
+
+    @functools.cached_property
+    def _uneven_gains(self) -> dict[Leaf, Array]:
+        """The lengths of the columns of K, for the leaves where a typical one would mislead."""
+        diagonals = {leaf: np.asarray(own) for leaf, own in self.rough_diagonal.items()}
+        return {
+            leaf: np.sqrt(own)
+            for leaf, own in diagonals.items()
+            if own.max() > 1e4 * own.min(initial=np.inf, where=own > 0)
         }
 
     def row_gram(self, steps: Mapping[Leaf, Diagonal]) -> Diagonal | None:
@@ -228,11 +238,13 @@ class Piece:
         """The `row_sums` of a matrix, if it takes `given` to `found` as they would alone."""
         diagonal, tolerance = np.array(row_sums.real), self.space.epsilon**0.6
         rounding = 100 * self.space.epsilon * (largest := float(diagonal.max()))
-        if np.any(np.abs(found - diagonal * given) > tolerance * diagonal + rounding):
+        excess = np.abs(found - diagonal * given) - tolerance * diagonal
+        if np.any(excess > rounding):
             return None
         if diagonal.min() >= (1 - tolerance) * largest:
             return float(diagonal.mean(dtype=float))
-        return np.where(diagonal > rounding, diagonal, 0)
+        # A small entry that is mere rounding differs from one probe to the next.
+        return np.where((diagonal > rounding) | (excess < 0), diagonal, 0)
 
 
 class Solution(NamedTuple):

@@ -109,12 +109,15 @@ class Problem:
         return None
 
     def _choose_units(self) -> dict[Leaf, Array]:
-        """A congruence leaves the columns of its term uneven, and these undo that."""
+        """A congruence leaves the columns of its term uneven, and these undo that.
+
+        A variable that is itself the argument of another spectral term is better left as it is.
+        """
         units, spectral = {}, [term for term in self.terms if is_spectral(term)]
         for term in (term for term in spectral if congruence(term) is not None):
             linear = congruent(term).expression._linear
-            shared = {leaf for other in spectral if other is not term for leaf in _leaves(other)}
-            for leaf in set(_leaves(term)) - shared:
+            shared = {other.expression._linear.leaf for other in spectral if other is not term}
+            for leaf in (leaf for leaf in _leaves(term) if leaf not in shared):
                 if (lengths := column_lengths(linear, leaf)) is not None:
                     units[leaf] = 1 / lengths
         return units
