@@ -62,16 +62,18 @@ _INFEASIBLE = (
 class _Split:
     """A piece that is split off, and its state."""
 
-    def __init__(self, piece: Piece, v: Array, rho: float = 0.0) -> None:
-        self.piece, self.v, self.rho = piece, v, rho
+    def __init__(self, piece: Piece, v: Array) -> None:
+        self.piece, self.v, self.rho = piece, v, 0.0
         self.found = Proximate(v, 0.0)
         #: The norms of b, of u and of r, and the largest that K x has had.
         self.offset = 0.0 if piece.constant is None else norm(piece.constant)
         self.multiplier = self.residual = self.largest = 0.0
         #: A bound on the length of a subgradient, or 0.
         self.slope = piece.weight * piece.function.largest_slope(v.shape)
-        places = np.sort(np.random.default_rng(0).integers(v.size, size=_SAMPLE))
-        self._places = places if v.size > _SAMPLE else np.arange(v.size)
+        if v.size > _SAMPLE:
+            self._places = np.sort(np.random.default_rng(0).integers(v.size, size=_SAMPLE))
+        else:
+            self._places = np.arange(v.size)
         self._before: tuple[Array, Array, float] | None = None
 
     def movements(self) -> tuple[float, float]:
@@ -296,7 +298,7 @@ class ADMM:
 
         self._largest_objective = max(self._largest_objective, abs(objective))
         # An objective that is within its error of zero is no scale.
-        floor = min(1e-6 * self._largest_objective, math.inf if abs(objective) <= 3 * gap else 0)
+        floor = 1e-6 * self._largest_objective if abs(objective) <= 3 * gap else 0.0
         unit = _GAP * max(abs(objective), floor) or math.inf
         dual, noise, primal_gap = 0.0, 0.0, gap
         for leaf, (residual, rounding, gradient) in forces.items():

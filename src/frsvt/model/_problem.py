@@ -90,6 +90,8 @@ class Problem:
 
     def _implied_bounds(self, expression: Expression) -> functions.Bounds | None:
         """Those on the expression itself, or on a variable whose entries it only picks."""
+        if expression.dtype.kind == "c":
+            return None
         linear, data = expression._linear, expression._constant
         shift = 0 if data is None else data
         for term in self.terms:
@@ -99,7 +101,7 @@ class Problem:
             if bounded.parts == linear.parts:
                 return functions.Bounds(*(limit + shift for limit in limits))
             leaf, *others = linear.leaves()
-            if bounded.parts == {leaf: 1} and not others and expression.dtype.kind == "f":
+            if bounded.parts == {leaf: 1} and not others:
                 numbers = np.arange(math.prod(leaf.shape), dtype=leaf.dtype).reshape(leaf.shape)
                 noise = probe(leaf.shape, leaf.dtype)
                 picked = np.clip(linear({leaf: numbers}), 0, noise.size - 1).astype(int)
